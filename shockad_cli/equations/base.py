@@ -1,0 +1,118 @@
+"""What a conservation law U_t + f(U)_x = S provides. Everything is pointwise, on traced values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from shockad_cli.ad.graph import ALWAYS, Node, maximum, minimum, substitute, total, variable, where
+from shockad_cli.ad.modes import jacobian
+from shockad_cli.ad.state import State
+
+X, T = variable("x"), variable("t")
+TINY = 1e-140  # keeps 0/0 out of a ratio; its reciprocal can still be squared
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A key of [equation]. With no default it is required, unless it is a profile in x."""
+
+    default: float | None = None
+    above: float = -math.inf
+    profile: bool = False
+
+
+@dataclass(frozen=True)
+class SchemeDefaults:
+    flux: str = "hll"
+    reconstruction: str = "van-albada"
+    integrator: str = "hancock"
+    viscosity: float = 0.0
+
+
+class Equation:
+    """A conservation law. `w` stands for the fields that users name, `conserved` for U."""
+
+    name: ClassVar[str]
+    constants: ClassVar[Mapping[str, Constant]] = {}
+    fields: tuple[str, ...]
+    defaults = SchemeDefaults()
+    positive: tuple[int, ...] = ()  # fields that cannot be negative
+    can_vanish = False  # whether those fields may be zero
+    contact_families: tuple[int, ...] = ()  # families whose waves neither steepen nor spread
+    mirror: tuple[int, ...] | None = None  # the sign that each component takes behind a wall
+    source: State | None = None  # in the fields' names, x and t
+
+    def __init__(self, values: Mapping[str, Node]) -> None:
+        self.values = values
+
+    @property
+    def symbols(self) -> State:
+        """The fields, as variables under their own names."""
+        return State.named(self.fields)
+
+    def at(self, template: State, w: State) -> State:
+        """A formula in the fields' names, at the state w."""
+        return State(substitute(template, dict(zip(self.symbols, w, strict=True))))
+
+    def primitive(self, conserved: State) -> State:
+        return conserved
+
+    def conserved(self, w: State) -> State:
+        return w
+
+    def field_change(self, w: State, change: State) -> State:
+        """The change of the fields for a small change of U: forward substitution in the triangular ∂U/∂w."""
+        solved: list[Node] = []
+        for row, wanted in zip(jacobian(self.conserved(self.symbols), self.symbols), change, strict=True):
+            row = self.at(row, w)
+            known = total(a * b for a, b in zip(row, solved, strict=False))
+            diagonal = row[len(solved)]
+            solved.append(
+                where(diagonal > TINY, (wanted - known) / diagonal, 0)
+                if self.can_vanish
+                else (wanted - known) / diagonal
+            )
+        return State(solved)
+
+    def flux(self, w: State) -> State:
+        raise NotImplementedError
+
+    def speeds(self, w: State) -> State:
+        """The eigenvalues of f′, ascending. A scalar law has them from AD."""
+        return self.at(jacobian(self.flux(self.symbols), self.symbols)[0], w)
+
+    def speed_range(self, left: State, right: State) -> tuple[Node, Node]:
+        """The slowest and the fastest wave between two states (Davis's estimate)."""
+        a, b = self.speeds(left), self.speeds(right)
+        return minimum(a[0], b[0]), maximum(a[-1], b[-1])
+
+    def max_speed(self, left: State, right: State) -> Node:
+        slowest, fastest = self.speed_range(left, right)
+        return maximum(-slowest, fastest)
+
+    def squared_scales(self, w: State) -> State:
+        """The square of each field's natural size at w, against which a difference counts as small."""
+        return w * w
+
+    def signal_speed(self, w: State) -> Node:
+        """The speed that scales the viscosity: that of sound in a gas."""
+        return abs(self.speeds(w)[0])
+
+    def compression(self, left: State, right: State) -> Node:
+        """How fast the flow between two states closes up; negative where it expands."""
+        return self.speeds(left)[0] - self.speeds(right)[0]
+
+    def shock_speed(self, left: State, right: State, family: Node) -> Node:
+        """The Rankine–Hugoniot speed Δf/ΔU; for a system, its least-squares value."""
+        jump = self.conserved(right) - self.conserved(left)
+        return jump.dot(self.flux(right) - self.flux(left)) / (jump.dot(jump) + TINY)
+
+    def admissible(self, conserved: State) -> Node:
+        """Whether a finite state is physical."""
+        w, verdict = self.primitive(conserved), ALWAYS
+        for index in self.positive:
+            verdict &= w[index] >= 0 if self.can_vanish else w[index] > 0
+        return verdict

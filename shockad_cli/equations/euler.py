@@ -1,0 +1,63 @@
+"""The Euler equations of an ideal gas."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from shockad_cli.ad.graph import Node, sqrt, where
+from shockad_cli.ad.state import State, choose
+from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
+
+
+class Euler(Equation):
+    """Mass, momentum and energy, with p = (γ − 1)(E − ρu²/2). With `area`, in a duct."""
+
+    name = "euler"
+    fields = ("rho", "u", "p")
+    constants: ClassVar[Mapping[str, Constant]] = {
+        "gamma": Constant(1.4, above=1),
+        "area": Constant(above=0, profile=True),
+    }
+    defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
+    positive = (0, 2)
+    contact_families = (1,)
+    mirror = (1, -1, 1)
+
+    @property
+    def gamma(self) -> Node:
+        return self.values["gamma"]
+
+    def primitive(self, conserved: State) -> State:
+        rho, momentum, energy = conserved
+        u = momentum / rho
+        return State([rho, u, (self.gamma - 1) * (energy - 0.5 * momentum * u)])
+
+    def conserved(self, w: State) -> State:
+        rho, u, p = w
+        return State([rho, rho * u, p * (1 / (self.gamma - 1)) + 0.5 * (rho * u) * u])
+
+    def flux(self, w: State) -> State:
+        _, u, p = w
+        _, momentum, energy = self.conserved(w)
+        return State([momentum, momentum * u + p, (energy + p) * u])
+
+    def squared_scales(self, w: State) -> State:
+        rho, _, p = w
+        return State([rho * rho, self.gamma * p / rho, p * p])
+
+    def signal_speed(self, w: State) -> Node:
+        return sqrt(self.squared_scales(w)[1])
+
+    def speeds(self, w: State) -> State:
+        u, sound = w[1], self.signal_speed(w)
+        return State([u - sound, u, u + sound])
+
+    def compression(self, left: State, right: State) -> Node:
+        return left[1] - right[1]
+
+    def shock_speed(self, left: State, right: State, family: Node) -> Node:
+        """S = u ∓ a √((γ + 1)/2γ · p_behind/p + (γ − 1)/2γ), with u, a and p ahead of the shock."""
+        faces_left = family < 1
+        ahead, behind = choose(faces_left, left, right), choose(faces_left, right, left)
+        mach = sqrt(((self.gamma + 1) * (behind[2] / ahead[2]) + self.gamma - 1) / (2 * self.gamma))
+        shock = ahead[1] + (family - 1) * self.signal_speed(ahead) * mach
+        return where(abs(family - 1) > 0, shock, (left[1] + right[1]) / 2)

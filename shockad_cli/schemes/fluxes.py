@@ -1,0 +1,81 @@
+"""Numerical fluxes between the fields on the left and the right of a face."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shockad_cli.ad.graph import Node, maximum, minimum, where
+from shockad_cli.ad.state import State, choose
+from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.schemes.stencil import DT, DX
+
+
+def _central(equation: Equation, left: State, right: State, speed: Node) -> State:
+    jump = equation.conserved(right) - equation.conserved(left)
+    return (equation.flux(left) + equation.flux(right) - jump * speed) / 2
+
+
+def flux_lax_friedrichs(equation: Equation, left: State, right: State) -> State:
+    """½(f_L + f_R) − ½ Δx/Δt (U_R − U_L)."""
+    return _central(equation, left, right, DX / DT)
+
+
+def flux_rusanov(equation: Equation, left: State, right: State) -> State:
+    """½(f_L + f_R) − ½ s (U_R − U_L), with s the speed of the fastest wave."""
+    return _central(equation, left, right, equation.max_speed(left, right))
+
+
+def flux_hll(equation: Equation, left: State, right: State) -> State:
+    """Harten, Lax and van Leer: (s⁺f_L − s⁻f_R + s⁺s⁻(U_R − U_L))/(s⁺ − s⁻)."""
+    slowest, fastest = equation.speed_range(left, right)
+    leftward, rightward = minimum(slowest, -TINY), maximum(fastest, TINY)
+    jump = equation.conserved(right) - equation.conserved(left)
+    share = leftward / (leftward - rightward)
+    return equation.flux(left) + (equation.flux(right) - equation.flux(left) - jump * rightward) * share
+
+
+def flux_hllc(equation: Equation, left: State, right: State) -> State:
+    """HLL with the contact restored (Toro, Spruce and Speares): f + s (U* − U) on the contact's upwind side."""
+    slowest, fastest = equation.speed_range(left, right)
+    swept_left, swept_right = left[0] * (slowest - left[1]), right[0] * (fastest - right[1])
+    contact = (right[2] - left[2] + swept_left * left[1] - swept_right * right[1]) / (swept_left - swept_right)
+    from_left = contact > 0
+    w = choose(from_left, left, right)
+    speed, swept = where(from_left, slowest, fastest), where(from_left, swept_left, swept_right)
+    (rho, u, p), energy = w, equation.conserved(w)[2]
+    crossing = where(from_left, minimum(slowest, 0), maximum(fastest, 0))
+    # U* − U with its common factor taken out, so that uniform flow gives exactly f.
+    star_change = State([rho, rho * speed, energy + p + swept * contact])
+    return equation.flux(w) + star_change * (crossing * (contact - u) / (speed - contact))
+
+
+def flux_ausm(equation: Equation, left: State, right: State) -> State:
+    """Liou and Steffen's splitting into a convected part and the pressure."""
+
+    def split(w: State, sign: int) -> tuple[Node, Node, State]:
+        sound = equation.signal_speed(w)
+        mach = sign * w[1] / sound
+        subsonic, quadratic = abs(mach) < 1, (mach + 1) * (mach + 1) * 0.25
+        pressure = w[2] * where(subsonic, quadratic * (2 - mach), where(mach > 0, 1, 0))
+        carried = (equation.conserved(w) + State([0, 0, w[2]])) * sound
+        return sign * where(subsonic, quadratic, maximum(mach, 0)), pressure, carried
+
+    mach_left, pressure_left, carried_left = split(left, 1)
+    mach_right, pressure_right, carried_right = split(right, -1)
+    mach = mach_left + mach_right
+    convected = ((carried_left + carried_right) * mach - (carried_right - carried_left) * abs(mach)) / 2
+    return convected + State([0, pressure_left + pressure_right, 0])
+
+
+@dataclass(frozen=True)
+class Flux:
+    formula: Callable[[Equation, State, State], State]
+    only_for: str | None = None
+
+
+FLUXES = {
+    "lax-friedrichs": Flux(flux_lax_friedrichs),
+    "rusanov": Flux(flux_rusanov),
+    "hll": Flux(flux_hll),
+    "hllc": Flux(flux_hllc, only_for="euler"),
+    "ausm": Flux(flux_ausm, only_for="euler"),
+}

@@ -1,0 +1,66 @@
+"""Slopes from the differences `behind` = w_i − w_(i−1) and `ahead` = w_(i+1) − w_i.
+
+`small` is the square of a difference below which the smooth limiters stop limiting.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shockad_cli.ad.graph import ZERO, Node, maximum, minimum, where
+
+SMALL_SHARE = 1e-3  # of a field's local size
+
+
+def slope_constant(behind: Node, ahead: Node, small: Node) -> Node:
+    return ZERO
+
+
+def slope_minmod(behind: Node, ahead: Node, small: Node) -> Node:
+    """The smaller difference, or zero at an extremum."""
+    return where(behind * ahead > 0, where(abs(behind) < abs(ahead), behind, ahead), 0)
+
+
+def slope_van_leer(behind: Node, ahead: Node, small: Node) -> Node:
+    """The harmonic mean 2ab/(a + b), or zero at an extremum."""
+    product = behind * ahead
+    return where(product > 0, 2 * product / (behind + ahead), 0)
+
+
+def slope_mc(behind: Node, ahead: Node, small: Node) -> Node:
+    """Monotonised central: minmod((a + b)/2, 2a, 2b)."""
+    return slope_minmod((behind + ahead) * 0.5, 2 * slope_minmod(behind, ahead, small), small)
+
+
+def slope_van_albada(behind: Node, ahead: Node, small: Node) -> Node:
+    """(a + b)(ab + ε)/(a² + b² + 2ε). With no sign test, uniform flow is not a kink of it."""
+    return (behind + ahead) * (behind * ahead + small) / (behind * behind + (ahead * ahead + 2 * small))
+
+
+def slope_venkatakrishnan(behind: Node, ahead: Node, small: Node) -> Node:
+    """The central slope times (R² + 2Rd + ε)/(R² + Rd + 2d² + ε), the smaller value of the two faces.
+
+    d is the unlimited change to a face, and R the room up to the largest or down to the smallest neighbour.
+    """
+    central = (behind + ahead) * 0.5
+    change = abs(central) * 0.5
+
+    def factor(room: Node) -> Node:
+        return (room * (room + 2 * change) + small) / (room * (room + change) + 2 * change * change + small)
+
+    return central * minimum(factor(maximum(ahead, -behind, 0)), factor(maximum(-ahead, behind, 0)))
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    slope: Callable[[Node, Node, Node], Node]
+    order: int = 2
+
+
+RECONSTRUCTIONS = {
+    "constant": Reconstruction(slope_constant, order=1),
+    "minmod": Reconstruction(slope_minmod),
+    "van-leer": Reconstruction(slope_van_leer),
+    "van-albada": Reconstruction(slope_van_albada),
+    "mc": Reconstruction(slope_mc),
+    "venkatakrishnan": Reconstruction(slope_venkatakrishnan),
+}

@@ -1,0 +1,90 @@
+"""A stencil: a list of loops over cells, each storing pointwise formulas of rows that came before.
+
+      face i      face i+1
+| cell i−1 |  cell i  | cell i+1 |        a face has the index of the cell on its right
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, variable, walk
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import T, X
+
+DT, DX = variable(("grid", "dt")), variable(("grid", "dx"))
+FACING = variable(("grid", "facing"))  # in a profile: 1 in the flow, −1 behind a wall, 0 where a state is imposed
+
+
+class Row(NamedTuple):
+    """One value a cell. A linear row holds a tangent or an adjoint, and has one copy a direction."""
+
+    array: str  # source, target, profile or scratch
+    key: Hashable
+    linear: bool = False
+
+
+def cell(row: Row, offset: int = 0) -> Node:
+    return Node("cell", label=(row, offset))
+
+
+def reads(values: Iterable[Node]) -> list[tuple[Row, int]]:
+    return [node.label for node in walk(values) if node.op == "cell"]
+
+
+def shifted(values: State, offset: int) -> State:
+    """The same formulas, `offset` cells to the right."""
+    return State(rewrite(values, lambda n: cell(n.label[0], n.label[1] + offset) if n.op == "cell" else None))
+
+
+def profile(formula: Node) -> Node:
+    """The cell average of a formula in x, worked out once before the run."""
+    return cell(Row("profile", formula))
+
+
+def with_profiles(formulas: State, fields: State) -> State:
+    """Formulas in the fields, x and t, with each part that varies in x alone turned into a profile."""
+    changing = dependents(formulas, lambda node: node is T or node in fields.components)
+    fixed = dependents(formulas, lambda node: node is X) - changing
+    return State(rewrite(formulas, lambda n: profile(n) if n in fixed and n.op not in CONDITIONS else None))
+
+
+@dataclass
+class Loop:
+    stores: dict[Row, Node] = field(default_factory=dict)
+    peaks: dict[int, Node] = field(default_factory=dict)  # values whose largest is reported, by slot
+    scatters: list[tuple[Node, Node]] = field(default_factory=list)  # (index, term) added to table adjoints
+
+    def formulas(self) -> list[Node]:
+        return [*self.stores.values(), *self.peaks.values(), *(node for pair in self.scatters for node in pair)]
+
+
+SPEED, BROKEN = 0, 1  # the slots of Loop.peaks
+
+
+@dataclass
+class Stencil:
+    sources: int
+    targets: int = 0
+    loops: list[Loop] = field(default_factory=list)
+
+    @property
+    def source(self) -> State:
+        return State(cell(Row("source", index)) for index in range(self.sources))
+
+    def keep(self, *states: State, peaks: dict[int, Node] | None = None) -> list[State]:
+        """Store the states in one loop, so that their neighbours are read and not worked out again."""
+        values = [value for state in states for value in state]
+        varying = dependents(values, lambda node: node.op == "cell")
+        stored = dict.fromkeys(value for value in values if value in varying and value.op != "cell")
+        rows = {value: Row("scratch", (len(self.loops), index)) for index, value in enumerate(stored)}
+        if rows or peaks:
+            self.loops.append(Loop({row: value for value, row in rows.items()}, peaks or {}))
+        return [State(cell(rows[value]) if value in rows else value for value in state) for state in states]
+
+    def finish(self, result: State, peaks: dict[int, Node] | None = None) -> Stencil:
+        self.targets = len(result)
+        self.loops.append(Loop({Row("target", index): value for index, value in enumerate(result)}, peaks or {}))
+        return self

@@ -1,0 +1,150 @@
+"""One time step of a finite-volume scheme, as a stencil."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+from shockad_cli.ad.graph import ZERO, Node, given, maximum, minimum, sqrt, substitute, total, where
+from shockad_cli.ad.modes import along, jacobian
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import TINY, Equation, T
+from shockad_cli.schemes.fluxes import FLUXES
+from shockad_cli.schemes.geometry import geometry_of
+from shockad_cli.schemes.integrators import INTEGRATORS, Stage
+from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE
+from shockad_cli.schemes.stencil import BROKEN, DT, DX, FACING, SPEED, Stencil, profile, shifted, with_profiles
+from shockad_cli.schemes.viscosity import viscosity
+
+FACE_FLOOR = 0.1  # a positive field keeps this share of its cell's value at each face
+SOURCE_STEPS = 10  # steps, at a Courant number of 1, in the time that a source needs to act
+LARGEST = 1e300
+
+
+@dataclass(frozen=True)
+class Scheme:
+    flux: str
+    reconstruction: str
+    integrator: str
+    viscosity: float
+
+    @property
+    def space_order(self) -> int:
+        return RECONSTRUCTIONS[self.reconstruction].order
+
+    @property
+    def order(self) -> int:
+        return min(self.space_order, INTEGRATORS[self.integrator].order)
+
+    @property
+    def halo(self) -> int:
+        """How many cells to either side a step reads."""
+        return self.space_order * len(INTEGRATORS[self.integrator].stages)
+
+    @property
+    def courant_limit(self) -> float:
+        """Slopes under a forward Euler step keep the variation from growing only up to ½."""
+        return 0.5 if self.space_order > self.order else 1.0
+
+
+def source_rate(equation: Equation) -> Node:
+    """A bound on the eigenvalues of ∂S/∂U that does not depend on units, in the fields' names."""
+    if equation.source is None:
+        return ZERO
+    conserved = State.named(("conserved", name) for name in equation.fields)
+    rows = jacobian(equation.at(equation.source, equation.primitive(conserved)), conserved)
+    couplings = (sqrt(abs(rows[i][j] * rows[j][i])) for i, j in combinations(range(len(rows)), 2))
+    rate = maximum(*(abs(row[i]) for i, row in enumerate(rows))) + total(couplings)
+    return substitute([rate], dict(zip(conserved, equation.conserved(equation.symbols), strict=True)))[0]
+
+
+def face_speeds(equation: Equation, scheme: Scheme, cells: tuple[State, State], faces: tuple[State, State]) -> State:
+    """The viscosity ν at a face, and the speed that limits the step there."""
+    signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5
+    strength = given("viscosity", scheme.viscosity) if scheme.viscosity else ZERO
+    nu = viscosity(strength, signal, equation.compression(*cells))
+    return State([nu, equation.max_speed(*faces) + 2 * nu])
+
+
+class _Step:
+    def __init__(self, equation: Equation, scheme: Scheme) -> None:
+        self.equation, self.scheme = equation, scheme
+        self.integrator = INTEGRATORS[scheme.integrator]
+        self.geometry = geometry_of(equation)
+        self.stencil = Stencil(len(equation.fields))
+
+    def build(self) -> Stencil:
+        start = state = self.stencil.source
+        for stage in self.integrator.stages:
+            state, w = self.stencil.keep(state, self.equation.primitive(state))
+            change = self._balance(state, w, stage) * (stage.weight * DT / DX)
+            state = start + (state - start) * stage.carry + change
+        sound = self.equation.admissible(state) & (total(map(abs, state)) < LARGEST)
+        return self.stencil.finish(state, {BROKEN: where(sound, 0, 1)})
+
+    def _balance(self, state: State, w: State, stage: Stage) -> State:
+        """Δx·U_t in each cell."""
+        time = T + stage.time * DT
+        west, east, tilts = self.stencil.keep(*self._reconstruct(w, time))
+        left, right = shifted(east, -1), west
+        nu, speed = face_speeds(self.equation, self.scheme, (shifted(w, -1), w), (left, right))
+        if self.equation.source is not None:
+            rate = self._in_cell(State([source_rate(self.equation)]), w, time)[0]
+            speed = maximum(speed, SOURCE_STEPS * DX * rate)
+        diffusion = (state - shifted(state, -1)) * nu
+
+        def flux(a: State, b: State) -> State:
+            through = FLUXES[self.scheme.flux].formula(self.equation, a, b) - diffusion
+            if self.scheme.flux == "lax-friedrichs":  # already at the most dissipation that a step can bear
+                through += (self.equation.conserved(b) - self.equation.conserved(a)) * nu
+            return through
+
+        leaving, entering = self.stencil.keep(*self.geometry.face(left, right, tilts[0], flux), peaks={SPEED: speed})
+        middle = (west + east) / 2
+        return self.geometry.balance(entering, shifted(leaving, 1), middle, tilts[0]) + self._source(middle, time)
+
+    def _reconstruct(self, w: State, time: Node) -> tuple[State, State, State]:
+        """The fields at each cell's west and east face, and the geometry's tilt."""
+        small = self.equation.squared_scales(w) * SMALL_SHARE**2
+
+        def slope(value: Node, index: int) -> Node:
+            behind, ahead = (shifted(State([value]), side)[0] for side in (-1, 1))
+            return RECONSTRUCTIONS[self.scheme.reconstruction].slope(value - behind, ahead - value, small[index] + TINY)
+
+        def bounded(index: int) -> Node:
+            steepest = 2 * (1 - FACE_FLOOR) * w[index]
+            free = slope(w[index], index)
+            guarded = index in self.equation.positive and free is not ZERO
+            return maximum(minimum(free, steepest), -steepest) if guarded else free
+
+        slopes = State(map(bounded, range(len(w))))
+        tilt = self.geometry.tilt(w, slopes, slope)
+        if not self.integrator.predicts:
+            return w - slopes / 2, w + slopes / 2, State([tilt])
+        middle = w + self._drift(w, slopes, tilt, time) * (0.5 * DT / DX)
+        return self._floored(middle - slopes / 2, w), self._floored(middle + slopes / 2, w), State([tilt])
+
+    def _drift(self, w: State, slopes: State, tilt: Node, time: Node) -> State:
+        """Δx·w_t inside a cell, for Hancock's half step."""
+        equation = self.equation
+        balance = self.geometry.drive(w, tilt) + self._source(w, time)
+        return equation.field_change(w, balance - along(equation.flux(w), dict(zip(w, slopes, strict=True))))
+
+    def _floored(self, face: State, w: State) -> State:
+        positive = self.equation.positive
+        return State(maximum(value, FACE_FLOOR / 2 * w[i]) if i in positive else value for i, value in enumerate(face))
+
+    def _in_cell(self, formulas: State, w: State, time: Node) -> State:
+        timed = State(substitute(with_profiles(formulas, self.equation.symbols), {T: time}))
+        return self.equation.at(timed, w)
+
+    def _source(self, w: State, time: Node) -> State:
+        """Δx·S. Behind a wall it is the mirror image, and an imposed ghost has none."""
+        if self.equation.source is None:
+            return w * 0
+        facing = profile(FACING)
+        signs = State(facing if sign < 0 else abs(facing) for sign in self.equation.mirror or [1] * len(w))
+        seen = w * State(where(facing < 0, sign, 1) for sign in self.equation.mirror or [1] * len(w))
+        return self._in_cell(self.equation.source, seen, time) * signs * DX
+
+
+def step_stencil(equation: Equation, scheme: Scheme) -> Stencil:
+    return _Step(equation, scheme).build()

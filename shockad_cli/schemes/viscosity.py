@@ -1,0 +1,12 @@
+"""The compression viscosity, which makes a shock's profile smooth enough to differentiate."""
+
+from shockad_cli.ad.graph import Node, maximum
+from shockad_cli.equations.base import TINY
+
+ONSET = 0.02  # the compression, as a share of the signal speed, at which ν reaches half its full size
+
+
+def viscosity(strength: Node, signal_speed: Node, compression: Node) -> Node:
+    """ν = strength · c d/(d + 0.02 c), a speed. It is O(Δx) in smooth flow and zero in fans and contacts."""
+    closing = maximum(compression, 0)
+    return strength * signal_speed * (closing / (closing + (ONSET * signal_speed + TINY)))
