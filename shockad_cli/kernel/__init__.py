@@ -1,0 +1,1 @@
+"""From a stencil to machine code: derivatives, vector loops, tiles, threads and the cache."""

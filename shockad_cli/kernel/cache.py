@@ -1,0 +1,137 @@
+"""The disk cache of compiled code.
+
+Numba's own cache ignores edits to callees, has no lock and trusts its files. So each entry is a folder named by
+a digest of all that went into it, built under another name, renamed when whole, and checked before it is used.
+"""
+
+import getpass
+import hashlib
+import inspect
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import config
+
+from shockad_cli.kernel.lanes import processor
+from shockad_cli.kernel.tiles import SIGNATURE
+
+CHECKSUM = "checksum"
+OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}  # without the runtime, no reference counting
+
+helper: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def _user_folder() -> Path:
+    if chosen := os.environ.get("SHOCKAD_CACHE"):
+        return Path(chosen).expanduser().absolute()
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(base, "shockad")
+
+
+def _private_folder() -> Path:
+    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir(), f"shockad-{owner}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if hasattr(os, "getuid") and (status.st_uid != owner or status.st_mode & 0o077):
+        raise PermissionError(f"{folder} is open to other users, who could plant code in it")
+    return folder
+
+
+def cache_folder() -> Path | None:
+    for choose in (_user_folder, _private_folder):
+        with suppress(OSError, RuntimeError):
+            folder = choose()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _digest_of_files(paths: Iterator[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(paths):
+        if path.is_file() and path.name != CHECKSUM:
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+@cache
+def _environment(folder: Path) -> str:
+    versions = f"{sys.version} {numba.__version__} {np.__version__} {processor()} {config.OPT}"
+    return versions + "".join(_digest_of_files(place.glob("*.py")) for place in (Path(__file__).parent, folder))
+
+
+@contextmanager
+def _cached_beside_source() -> Iterator[None]:
+    chosen, config.CACHE_DIR = config.CACHE_DIR, ""
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = chosen
+
+
+def _load(name: str, source: str, environment: str, build: Callable[[Path | None], Any]) -> Any:
+    """`build` compiles as if its source were the given file, or with no cache for None."""
+    root = cache_folder()
+    if root is None:
+        return build(None)
+    entry = root / f"{name}-{hashlib.sha256((source + environment).encode()).hexdigest()[:24]}"
+    with _cached_beside_source():
+        with suppress(OSError):
+            if (entry / CHECKSUM).read_bytes() == _digest_of_files(entry.rglob("*")).encode():
+                return build(entry / f"{name}.py")
+        try:
+            with tempfile.TemporaryDirectory(dir=root, prefix=".building-") as workshop:
+                draft = Path(workshop, "entry")
+                draft.mkdir()
+                (draft / f"{name}.py").write_text(source, encoding="utf-8")
+                damaged = entry.exists()
+                built = build(draft / f"{name}.py")
+                (draft / CHECKSUM).write_text(_digest_of_files(draft.rglob("*")))
+                if damaged:
+                    shutil.rmtree(entry, ignore_errors=True)
+                with suppress(OSError):  # another process was quicker
+                    draft.rename(entry)
+                return built
+        except OSError:
+            return build(None)
+
+
+def _as_if_in(function: Any, path: Path | None) -> Any:
+    code = function.__code__.replace(co_filename=str(path)) if path else function.__code__
+    return FunctionType(code, function.__globals__)
+
+
+@cache
+def compiled(function: Callable[..., Any], signature: Any) -> Any:
+    """A function of this package, compiled by Numba."""
+    file = Path(inspect.getfile(function))
+
+    def build(path: Path | None) -> Any:
+        return numba.njit(signature, cache=bool(path), no_cfunc_wrapper=True, **OPTIONS)(_as_if_in(function, path))
+
+    return _load(function.__name__, file.read_text(encoding="utf-8"), _environment(file.parent), build)
+
+
+@cache
+def compiled_kernel(name: str, source: str) -> Any:
+    """The `kernel` of a generated module, as a C function."""
+    module = ModuleType(f"shockad_{name}_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
+    sys.modules[module.__name__] = module
+    exec(compile(source, module.__name__, "exec"), module.__dict__)  # holds only slot numbers and literals
+
+    def build(path: Path | None) -> Any:
+        return numba.cfunc(SIGNATURE, cache=bool(path), error_model="numpy")(_as_if_in(module.kernel, path))
+
+    return _load(name, source, _environment(Path(__file__).parent), build)

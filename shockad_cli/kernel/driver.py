@@ -1,0 +1,228 @@
+"""The compiled time loops. They only move data and call kernels, so one compilation serves every case.
+
+`states` is a ring of (copy, component, padded cell) and `paths` one of (copy, shock). Copy 0 is the solution, and the
+others are its tangents. `edges` and `probes` are small work arrays: [0] a kernel's source and [1] its target.
+"""
+
+import math
+
+import numpy as np
+from numba import from_dtype, types
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.kernel.cache import helper
+from shockad_cli.kernel.layout import (
+    CONTROL,
+    GHOSTS,
+    LINE,
+    MAX_LANES,
+    PATHS,
+    RUNNING,
+    SOURCE,
+    SOURCE_LINEAR,
+    STEP,
+    TARGET,
+    TARGET_LINEAR,
+    TOO_LONG,
+    UNPHYSICAL,
+)
+from shockad_cli.kernel.team import launch, sweep
+
+PROBE_HEAD = 4  # rows of `probes` before the states: position, family, and the centres of the two probed cells
+PROBED_CELLS = 5  # at the shock; the left probe and its outer neighbour; the same on the right
+RETRIES = 8  # halvings of a step that ends in an unphysical state
+OVERSHOOT = 1.1  # how far a step's Courant number may turn out above `cfl`
+
+
+def _floats(dimensions: int) -> types.Array:
+    return types.Array(types.float64, dimensions, "C")
+
+
+_TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
+_RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), types.int64[:, ::1], _floats(4), _floats(4))
+ASSIST = types.void(*_TEAM, types.int64, types.int64)
+ADVANCE = types.int64(*_TEAM, *_RUN)
+RETREAT = types.void(*_TEAM, *_RUN, _floats(4), _floats(2))
+
+
+@helper
+def _cell_address(ring: Array, slot: int, copy: int, pad: int) -> np.int64:
+    return np.int64(ring.ctypes.data + slot * ring.strides[0] + copy * ring.strides[1] + 8 * pad)
+
+
+@helper
+def _fill_ghosts(
+    records: Array, scratch: Array, state: Array, origins: Array, edges: Array, pad: int, cells: int
+) -> None:
+    copies, components, depth = state.shape[0], state.shape[1], origins.shape[1]
+    for copy in range(copies):
+        for row in range(2 * components):
+            side, component = divmod(row, components)
+            for ghost in range(depth):
+                edges[0, copy, row, ghost] = state[copy, component, pad + origins[side, ghost]]
+    launch(records, GHOSTS, 0, depth, scratch, 0)
+    for copy in range(copies):
+        for component in range(components):
+            for ghost in range(depth):
+                state[copy, component, pad - 1 - ghost] = edges[1, copy, component, ghost]
+                state[copy, component, pad + cells + ghost] = edges[1, copy, components + component, ghost]
+
+
+@helper
+def _probed_cell(control: Array, position: float, which: int) -> tuple[int, int]:
+    """A probed cell's index on an endless grid, and its column in the state."""
+    run = control[0]
+    side = 0 if which == 0 else -1 if which < 3 else 1
+    index = math.floor((position + side * run.delta) / run.dx) + (side if which % 2 == 0 else 0)
+    return index, run.pad + (index % run.cells if run.periodic else min(max(index, 0), run.cells - 1))
+
+
+@helper
+def _fill_probes(control: Array, state: Array, paths: Array, probes: Array) -> None:
+    copies, components = state.shape[0], state.shape[1]
+    for shock in range(paths.shape[1]):
+        for which in range(PROBED_CELLS):
+            index, column = _probed_cell(control, paths[0, shock], which)
+            if which % 2:
+                probes[0, 0, 2 + which // 2, shock] = (index + 0.5) * control[0].dx
+            for copy in range(copies):
+                probes[0, copy, 0, shock] = paths[copy, shock]
+                for component in range(components):
+                    probes[0, copy, PROBE_HEAD + which * components + component, shock] = state[copy, component, column]
+
+
+@helper
+def _take_peaks(scratch: Array) -> tuple[float, bool]:
+    speed, broken = 0.0, False
+    for part in range(len(scratch)):
+        for lane in range(MAX_LANES):
+            speed, broken = max(speed, scratch[part, lane]), broken or scratch[part, MAX_LANES + lane] > 0
+        for lane in range(LINE):
+            scratch[part, lane] = 0
+    return speed, broken
+
+
+def advance(
+    team: Array,
+    records: Array,
+    scratch: Array,
+    control: Array,
+    states: Array,
+    paths: Array,
+    log: Array,
+    origins: Array,
+    edges: Array,
+    probes: Array,
+) -> int:
+    """Take up to len(log) steps, and log the start and the length of each; on a replay, take those of the log.
+
+    A step's length comes from the speed that the step before met. The old state stays whole during a step, so one
+    that turns out too long is taken again.
+    """
+    run = control[0]
+    run.taken, retries = 0, 0
+    while run.taken < len(log):
+        if run.replay:
+            run.time, run.dt = log[run.taken, 0], log[run.taken, 1]
+        elif run.time >= min(run.stop, run.pause):
+            break
+        else:
+            run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), run.stop - run.time) / (1 << retries)
+        old, new = run.current, (run.current + 1) % len(states)
+        _fill_ghosts(records, scratch, states[old], origins, edges, run.pad, run.cells)
+        for linear in range(2):
+            records[STEP, SOURCE + linear] = _cell_address(states, old, linear, run.pad)
+            records[STEP, TARGET + linear] = _cell_address(states, new, linear, run.pad)
+        sweep(team, records, scratch)
+        speed, broken = _take_peaks(scratch)
+        courant = speed * run.dt / run.dx
+        if speed < math.inf:
+            run.speed = speed
+        if run.replay and (broken or courant > run.courant_limit):
+            return TOO_LONG if courant > run.courant_limit else UNPHYSICAL
+        if broken or not speed < math.inf:
+            retries += 1
+            if retries > RETRIES:
+                return UNPHYSICAL
+            continue
+        if not run.replay and courant > max(min(OVERSHOOT * run.cfl, run.courant_limit), 1.001 * run.cfl):
+            continue
+        if paths.shape[2]:
+            _fill_probes(control, states[old], paths[old], probes)
+            launch(records, PATHS, 0, paths.shape[2], scratch, 0)
+            for copy in range(paths.shape[1]):
+                for shock in range(paths.shape[2]):
+                    paths[new, copy, shock] = probes[1, copy, 0, shock]
+        log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
+        run.time = run.stop if run.dt == run.stop - run.time else run.time + run.dt
+        run.current, run.taken, retries = new, run.taken + 1, 0
+    return RUNNING
+
+
+@helper
+def _return_ghosts(
+    records: Array, scratch: Array, bars: Array, origins: Array, edges: Array, pad: int, cells: int, halo: int
+) -> None:
+    """The transpose of filling the ghosts, which leaves their adjoints zero."""
+    directions, components = bars.shape[0], bars.shape[1]
+    for direction in range(directions):
+        for component in range(components):
+            for ghost in range(halo):
+                for side in range(2):
+                    column = pad + cells + ghost if side else pad - 1 - ghost
+                    edges[1, 1 + direction, side * components + component, ghost] = bars[direction, component, column]
+            for ghost in range(pad):
+                bars[direction, component, ghost] = bars[direction, component, pad + cells + ghost] = 0
+    launch(records, len(records) - 1, 0, halo, scratch, 0)
+    for direction in range(directions):
+        for row in range(2 * components):
+            side, component = divmod(row, components)
+            for ghost in range(halo):
+                bars[direction, component, pad + origins[side, ghost]] += edges[0, 1 + direction, row, ghost]
+
+
+def retreat(
+    team: Array,
+    records: Array,
+    scratch: Array,
+    control: Array,
+    states: Array,
+    paths: Array,
+    log: Array,
+    origins: Array,
+    edges: Array,
+    probes: Array,
+    bars: Array,
+    path_bars: Array,
+) -> None:
+    """Carry the adjoints in bars[current] back over the logged steps, whose starts are states[0], states[1] …
+
+    The step and path records hold adjoint kernels, and one more record holds that of the ghosts.
+    """
+    run = control[0]
+    directions, components = bars.shape[1], bars.shape[2]
+    for step in range(len(log) - 1, -1, -1):
+        run.time, run.dt = log[step, 0], log[step, 1]
+        later, earlier = run.current, 1 - run.current
+        _fill_ghosts(records, scratch, states[step], origins, edges, run.pad, run.cells)
+        records[STEP, SOURCE] = _cell_address(states, step, 0, run.pad)
+        records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)
+        records[STEP, TARGET_LINEAR] = _cell_address(bars, later, 0, run.pad)
+        sweep(team, records, scratch)
+        _return_ghosts(records, scratch, bars[earlier], origins, edges, run.pad, run.cells, origins.shape[1] // 3)
+        run.current = earlier
+        if not paths.shape[2]:
+            continue
+        _fill_probes(control, states[step], paths[step], probes)
+        for direction in range(directions):
+            for shock in range(paths.shape[2]):
+                probes[1, 1 + direction, 0, shock] = path_bars[direction, shock]
+        launch(records, PATHS, 0, paths.shape[2], scratch, 0)
+        for direction in range(directions):
+            for shock in range(paths.shape[2]):
+                path_bars[direction, shock] = probes[0, 1 + direction, 0, shock]
+                for row in range(PROBED_CELLS * components):
+                    column = _probed_cell(control, paths[step, 0, shock], row // components)[1]
+                    bars[earlier, direction, row % components, column] += probes[
+                        0, 1 + direction, PROBE_HEAD + row, shock
+                    ]

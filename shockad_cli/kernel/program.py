@@ -1,0 +1,128 @@
+"""A stencil compiled in one mode, and a call of it with the arguments of one run."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
+from shockad_cli.kernel import layout
+from shockad_cli.kernel.arguments import Arguments, separate
+from shockad_cli.kernel.cache import compiled_kernel
+from shockad_cli.kernel.derivatives import adjoint, scalar_adjoint_rows, with_tangent
+from shockad_cli.kernel.emit import emit
+from shockad_cli.kernel.schedule import schedule
+from shockad_cli.schemes.stencil import Stencil
+
+Mode = Literal["plain", "tangent", "adjoint"]
+ALIGNMENT = 64
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + ALIGNMENT // 8)
+    start = -memory.ctypes.data % ALIGNMENT // 8
+    return memory[start : start + size].reshape(shape)
+
+
+def whole_vectors(cells: int) -> int:
+    return -(-cells // layout.MAX_LANES) * layout.MAX_LANES
+
+
+@dataclass(frozen=True)
+class Program:
+    mode: Mode
+    source: str
+    function: Any
+    arguments: Arguments
+    rows: dict[str, int]
+
+
+def compile_stencil(name: str, stencil: Stencil, mode: Mode, perturbed: Collection[Hashable] = ()) -> Program:
+    stencil, arguments = separate(stencil, () if mode == "plain" else perturbed)
+    if mode != "plain":
+        stencil = (with_tangent if mode == "tangent" else adjoint)(stencil, arguments)
+    plan = schedule(stencil)
+    rows = {
+        "source": stencil.sources,
+        "target": stencil.targets,
+        "profile": len(arguments.profiles) + (len(scalar_adjoint_rows(arguments)) if mode == "adjoint" else 0),
+        "scratch": plan.rows(linear=True),
+        "solution_scratch": plan.rows(linear=False),
+    }
+    source = emit(plan, rows)
+    return Program(mode, source, compiled_kernel(f"{name}_{mode}", source), arguments, rows)
+
+
+class Call:
+    """A program with its scalars and profiles, for rows of `width` cells whose cell 0 is at column `pad`."""
+
+    def __init__(self, program: Program, values: Values, seeds: Values, directions: int, width: int, pad: int) -> None:
+        self.program, self.pad = program, pad
+        self.directions = directions = 0 if program.mode == "plain" else directions
+        arguments = program.arguments
+        self._places: dict[Hashable, slice] = {}
+        self._values, count = dict(values), len(arguments.scalars)
+        for table in arguments.tables:
+            self._places[table] = slice(count, count + len(values[table]))
+            self._values |= {("start", table): count, ("length", table): len(values[table])}
+            count += len(values[table])
+
+        self.scalars = np.zeros((1 + directions, count + 1))
+        self.scalars[0, : len(arguments.scalars)] = evaluate(arguments.scalars, self._values)[:, 0]
+        if program.mode == "tangent":
+            tangents = push(arguments.scalars, self._values, seeds, (directions, 1))
+            self.scalars[1:, : len(arguments.scalars)] = tangents[..., 0]
+        for table, place in self._places.items():
+            self.scalars[0, place] = values[table]
+            if program.mode == "tangent" and table in seeds:
+                self.scalars[1:, place] = seeds[table]
+        self.profiles = aligned(1 + directions, program.rows["profile"], width)
+
+        self.record = np.zeros(layout.RECORD_LENGTH, np.int64)
+        self.record[[layout.FUNCTION, layout.WIDTH]] = program.function.address, width
+        self.record[[layout.DIRECTIONS, layout.TILE_CELLS]] = directions, layout.TILE
+        self.record[layout.SCALAR_COUNT] = count + 1
+        self.point(layout.SCALARS, self.scalars, 0)
+        self.point(layout.PROFILE, self.profiles, pad)
+
+    @property
+    def scratch_length(self) -> int:
+        rows = self.program.rows
+        return layout.LINE + (rows["solution_scratch"] + self.directions * rows["scratch"]) * layout.ROW
+
+    def point(self, slot: int, copies: Array, column: int = 0) -> None:
+        """Aim a slot of the record at an array's first copy, and the next slot at its linear copies."""
+        start = copies.ctypes.data + 8 * column
+        self.record[slot : slot + 2] = start, start + copies.strides[0]
+
+    def scalar_gradients(self, names: Collection[Hashable], owned: slice) -> dict[Any, Array]:
+        """After an adjoint run over the `owned` columns: the gradient through scalars and tables, by name."""
+        arguments = self.program.arguments
+        bars = np.zeros((self.directions, len(arguments.scalars), 1))
+        for slot, row in scalar_adjoint_rows(arguments).items():
+            bars[:, slot, 0] = self.profiles[1:, row, owned].sum(axis=-1)
+        gradients = pull(arguments.scalars, self._values, bars, names)
+        for table in self._places.keys() & names:
+            gradients[table] += self.scalars[1:, self._places[table]]
+        return gradients
+
+
+class Pointwise:
+    """A program with no neighbours, profiles or derivatives, applied to whole rows from Python."""
+
+    def __init__(self, program: Program, values: Values, cells: int, width: int) -> None:
+        self._call, self._cells = Call(program, values, {}, 0, width, 0), cells
+        self._scratch, self._run = aligned(self._call.scratch_length), program.function.ctypes
+        self._result = aligned(1, program.rows["target"], width)
+        self._call.point(layout.TARGET, self._result)
+        self._addresses = self._call.record.ctypes.data, self._scratch.ctypes.data
+
+    def __call__(self, rows: Array) -> Array:
+        """`rows` is a view of rows `width` apart. The result is overwritten by the next call."""
+        record, scratch = self._addresses
+        self._call.record[layout.SOURCE] = rows.__array_interface__["data"][0]
+        self._run(record, 0, self._cells, scratch + 8 * layout.LINE, scratch)
+        return self._result[0, :, : self._cells]

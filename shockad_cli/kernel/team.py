@@ -1,0 +1,130 @@
+"""Threads over tiles.
+
+The thread that runs the time loop posts a ticket each step. Every part of the grid goes to whichever thread claims
+it first, so a helper that is slow to wake, or has lost its core, delays nobody. No value depends on the split.
+"""
+
+import ctypes
+import os
+import sys
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.kernel.cache import helper
+from shockad_cli.kernel.lanes import INDEX
+from shockad_cli.kernel.layout import (
+    CLAIMED,
+    DONE,
+    FIRST,
+    FUNCTION,
+    LAST,
+    LINE,
+    MAX_LANES,
+    SESSION,
+    STEP,
+    TICKET,
+    YIELD,
+)
+
+SPINS = 20_000  # looks at a flag before the core is offered to others
+
+
+def granted_threads() -> int:
+    """The cores that this process may use: its affinity mask, capped by what a batch system says."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"):
+        if (text := os.environ.get(name, "")).isdecimal() and int(text) > 0:
+            limits.append(int(text))
+    return min(limits)
+
+
+def yield_address() -> int:
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _operation(generate: Any, returns: Any = types.int64) -> Any:
+    """An intrinsic of a tuple of integers."""
+
+    def typed(context: Any, values: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return generate(builder, *(builder.extract_value(args[0], rank) for rank in range(len(values))))
+
+        return returns(types.UniTuple(types.int64, len(values))), lower
+
+    return intrinsic(typed)
+
+
+def _word(builder: Any, base: Any, index: Any) -> Any:
+    return builder.gep(builder.inttoptr(base, INDEX.as_pointer()), [index])
+
+
+def _call(builder: Any, function: Any, *args: Any) -> Any:
+    builder.call(builder.inttoptr(function, ir.FunctionType(ir.VoidType(), [INDEX] * len(args)).as_pointer()), args)
+    return function
+
+
+call = _operation(_call)
+look = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
+post = _operation(
+    lambda builder, base, index, new: builder.atomic_rmw("xchg", _word(builder, base, index), new, "release")
+)
+claim = _operation(
+    lambda builder, base, index, old, new: builder.extract_value(
+        builder.cmpxchg(_word(builder, base, index), old, new, "acquire", "monotonic"), 1
+    ),
+    types.boolean,
+)
+
+
+@helper
+def launch(records: Array, kernel: int, first: int, last: int, scratch: Array, part: int) -> None:
+    """Run a kernel on the cells [first, last). A part's scratch starts with its peaks."""
+    record, peaks = records.ctypes.data + kernel * records.strides[0], scratch.ctypes.data + part * scratch.strides[0]
+    call((records[kernel, FUNCTION], np.int64(record), first, last, np.int64(peaks) + 8 * LINE, np.int64(peaks)))
+
+
+@helper
+def _try_part(team: Array, records: Array, scratch: Array, part: int, ticket: int) -> None:
+    base, line, parts = np.int64(team.ctypes.data), (part + 1) * LINE, len(scratch)
+    if look((base, line + CLAIMED)) < ticket and claim((base, line + CLAIMED, ticket - 1, ticket)):
+        first, last = team[FIRST], team[LAST]
+        share = -((first - last) // (parts * MAX_LANES)) * MAX_LANES
+        launch(records, STEP, first + part * share, min(first + (part + 1) * share, last), scratch, part)
+        post((base, line + DONE, ticket))
+
+
+@helper
+def sweep(team: Array, records: Array, scratch: Array) -> None:
+    """Run the step kernel on all parts of the grid."""
+    base, ticket = np.int64(team.ctypes.data), team[TICKET] + 1
+    post((base, TICKET, ticket))
+    for part in range(len(scratch)):
+        _try_part(team, records, scratch, part, ticket)
+    for part in range(len(scratch)):
+        waited = 0
+        while look((base, (part + 1) * LINE + DONE)) != ticket:
+            waited += 1
+            if waited > SPINS:
+                call((team[YIELD],))
+
+
+def assist(team: Array, records: Array, scratch: Array, part: int, session: int) -> None:
+    """Take one part of each step until the session ends."""
+    base, seen, waited = np.int64(team.ctypes.data), 0, 0
+    while look((base, SESSION)) == session:
+        ticket = look((base, TICKET))
+        waited += 1
+        if ticket != seen:
+            _try_part(team, records, scratch, part, ticket)
+            seen, waited = ticket, 0
+        elif waited > SPINS:
+            call((team[YIELD],))
