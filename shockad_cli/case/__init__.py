@@ -1,0 +1,1 @@
+"""From TOML, expressions and tables to one frozen, valid `Case`."""

@@ -1,0 +1,125 @@
+"""Cell averages of piecewise formulas in x, and their derivatives."""
+
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
+from shockad_cli.ad.graph import Node, names_in, substitute
+from shockad_cli.ad.state import State
+from shockad_cli.case.switches import SAMPLES, switch_points
+from shockad_cli.equations.base import X
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+GAUSS_POINTS, GAUSS_WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+BLOCK = 2**15  # intervals evaluated at once
+SNAP = 1e-8  # cells: a cut nearer than this to a face lies on it
+
+
+@dataclass(frozen=True)
+class Grid:
+    start: float
+    end: float
+    cells: int
+
+    @property
+    def dx(self) -> float:
+        return (self.end - self.start) / self.cells
+
+    @property
+    def centres(self) -> Array:
+        return np.asarray(self.at(np.arange(self.cells) + 0.5))
+
+    @property
+    def samples(self) -> Array:
+        return np.linspace(self.start, self.end, SAMPLES)
+
+    def at(self, index: Any) -> Any:
+        """The x of a place counted in cells from the left end."""
+        return self.start + index * self.dx
+
+    def index(self, x: Any) -> Any:
+        place = (x - self.start) / self.dx
+        return np.where(abs(place - np.round(place)) < SNAP, np.round(place), place)
+
+    def covered(self, low: float, high: float) -> Array:
+        """The share of each cell that lies between two values of x."""
+        cells = np.arange(self.cells)
+        return np.asarray(np.clip(self.index(high) - cells, 0, 1) - np.clip(self.index(low) - cells, 0, 1))
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    pieces: tuple[State, ...]
+    untils: tuple[Node, ...] = ()
+
+    def sides(self, index: int) -> tuple[State, State]:
+        """The two pieces that meet at an `until`, evaluated there."""
+        left, right = (State(substitute(piece, {X: self.untils[index]})) for piece in self.pieces[index : index + 2])
+        return left, right
+
+
+class Averages:
+    """Gauss quadrature of degree 9 on each cell, split at the pieces' ends and at kinks and jumps inside them.
+
+    `push` and `pull` hold the pieces' ends still. Moving one adds a spike: see `spike`.
+    """
+
+    def __init__(self, piecewise: Piecewise, grid: Grid, values: Values, moves: Array | float = 0) -> None:
+        self.piecewise, self.grid, self.values = piecewise, grid, values
+        self.cuts = grid.index(evaluate(piecewise.untils, values)[:, 0]) + moves
+        ends = np.maximum.accumulate(np.clip([0, *self.cuts, grid.cells], 0, grid.cells))
+        self._breaks = []
+        for piece, low, high in zip(piecewise.pieces, ends, ends[1:], strict=False):
+            kinks = switch_points(piece, "x", np.linspace(grid.at(low), grid.at(high), SAMPLES), values)
+            inner = np.union1d(np.arange(np.ceil(low), high), grid.index(kinks))
+            self._breaks.append(np.union1d(np.clip(inner, low, high), [low, high]))
+
+    def blocks(self, size: int = BLOCK) -> Iterator[tuple[int, Values, Array, Array]]:
+        """A piece's number, the values at the Gauss points of some of its intervals, and their cells and lengths."""
+        for number, breaks in enumerate(self._breaks):
+            for first in range(0, len(breaks) - 1, size):
+                part = breaks[first : first + size + 1]
+                lengths = np.diff(part)
+                x = self.grid.at(part[:-1] + GAUSS_POINTS[:, None] * lengths)
+                yield number, {**self.values, "x": x.ravel()}, part[:-1].astype(int), lengths
+
+    @staticmethod
+    def _add(total: Array, samples: Array, cells: Array, lengths: Array) -> None:
+        points = samples.reshape(*samples.shape[:-1], len(GAUSS_POINTS), -1)
+        middle = points[..., 2, :]  # summing differences from it keeps a constant exact
+        integrals = (middle + GAUSS_WEIGHTS @ (points - middle[..., None, :])) * lengths
+        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        total[..., cells[starts]] += np.add.reduceat(integrals, starts, axis=-1)
+
+    def averages(self) -> Array:
+        total = np.zeros((len(self.piecewise.pieces[0]), self.grid.cells))
+        for number, values, cells, lengths in self.blocks():
+            self._add(total, evaluate(self.piecewise.pieces[number], values, len(values["x"])), cells, lengths)
+        return total
+
+    def push(self, seeds: Values, directions: int) -> Array:
+        total = np.zeros((directions, len(self.piecewise.pieces[0]), self.grid.cells))
+        for number, values, cells, lengths in self.blocks(max(BLOCK // max(directions, 1), 64)):
+            piece = self.piecewise.pieces[number]
+            if not names_in(piece).isdisjoint(seeds):
+                self._add(total, push(piece, values, seeds, (directions, len(values["x"]))), cells, lengths)
+        return total
+
+    def pull(self, bars: Array, names: Collection[Hashable]) -> Iterator[dict[Any, Array]]:
+        """Terms of the gradient by name, from the adjoints of the averages as (direction, component, cell)."""
+        for number, values, cells, lengths in self.blocks():
+            weighted = bars[..., None, cells] * (GAUSS_WEIGHTS[:, None] * lengths)
+            yield pull(self.piecewise.pieces[number], values, weighted.reshape(*bars.shape[:2], -1), names)
+
+    def spike(self, index: int) -> Array:
+        """The derivative of the averages by the position of a cut. On a face, the mean of its two one-sided ones."""
+        left, right = self.piecewise.sides(index)
+        jump = evaluate(left - right, self.values)[:, 0] / self.grid.dx
+        spike = np.zeros((len(jump), self.grid.cells))
+        for cell in (int(np.ceil(self.cuts[index])) - 1, int(np.floor(self.cuts[index]))):
+            if 0 <= cell < self.grid.cells:
+                spike[:, cell] += jump / 2
+        return spike

@@ -1,0 +1,236 @@
+"""A valid case, and how it is built from the tables of its file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case import limits
+from shockad_cli.case.averages import Averages, Grid, Piecewise
+from shockad_cli.case.models import CaseFile, validated
+from shockad_cli.case.objectives import Objectives, Position, build_objectives
+from shockad_cli.case.parameters import Parameters, check_names
+from shockad_cli.case.physics import (
+    build_boundaries,
+    build_equation,
+    build_pieces,
+    build_scheme,
+    by_field,
+    equation_keys,
+)
+from shockad_cli.case.problems import CaseError, suggestion
+from shockad_cli.case.tables import table_points
+from shockad_cli.equations import EQUATIONS
+from shockad_cli.equations.base import Equation, T
+from shockad_cli.schemes.boundaries import Boundary
+from shockad_cli.schemes.step import Scheme
+
+DEFAULT_COURANT_SHARE = 0.9  # of the scheme's limit
+
+
+@dataclass(frozen=True)
+class Timing:
+    end: float
+    cfl: float | None
+    steps: int | None
+    steady: float | None
+    saved: tuple[float, ...]  # ascending, from 0 to the end
+    checkpoint: float
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    tables: dict[str, Any]  # the resolved file: defaults filled in, and CSV files inlined
+    parameters: Parameters
+    equation: Equation
+    scheme: Scheme
+    grid: Grid
+    time: Timing
+    initial: Piecewise
+    exact: Piecewise | None
+    boundaries: tuple[Boundary, Boundary]
+    method: str
+    half_width: float | None  # δ, where the case sets it
+    adjoint: bool
+    epsilon: Array | None  # for each direction
+    objectives: Objectives
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundaries[0].kind == "periodic"
+
+    @cached_property
+    def toml(self) -> str:
+        return tomli_w.dumps({name: table for name, table in self.tables.items() if table != {}})
+
+    @cached_property
+    def conserved_pieces(self) -> Piecewise:
+        return Piecewise(tuple(map(self.equation.conserved, self.initial.pieces)), self.initial.untils)
+
+    @cached_property
+    def initial_averages(self) -> Averages:
+        return Averages(self.conserved_pieces, self.grid, self.parameters.values)
+
+    @cached_property
+    def initial_state(self) -> Array:
+        return self.initial_averages.averages()
+
+    def on_grid(self, cells: int) -> Case:
+        """The same problem on another grid, unchecked and with the same `tables`: for error estimates."""
+        grid = replace(self.grid, cells=cells)
+        boundaries = build_boundaries(self.tables["boundary"], self.equation, self.initial, grid, self.parameters)
+        return replace(self, grid=grid, boundaries=boundaries)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return build_case, (self.tables, Path())
+
+
+def _grid(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Grid:
+    start, end = (parameters.fixed(("grid", "x"), value) for value in file.grid.x)
+    if not start < end:
+        raise CaseError(("grid", "x"), f"[{start:g}, {end:g}] does not ascend. Put the left end first.")
+    return Grid(start, end, parameters.whole(("grid", "cells"), file.grid.cells, max(scheme.halo, 4)))
+
+
+def _saved_times(times: Any, end: float, parameters: Parameters) -> tuple[float, ...]:
+    key = ("output", "times")
+    if not isinstance(times, list):
+        if isinstance(times, float) and not times.is_integer():
+            raise CaseError(key, f"a single number is a count of intervals. For one time, write [{times}].")
+        return tuple(np.linspace(0, end, parameters.whole(key, times, 1, limits.ENTRIES) + 1).tolist())
+    saved = [0.0]
+    for time in sorted(parameters.fixed(key, time) for time in times):
+        if not 0 <= time <= end * (1 + 1e-12):
+            raise CaseError(
+                key, f"{time:g} is outside the run, which goes from 0 to {end:g}. Remove it, or raise time.end."
+            )
+        if min(time - saved[-1], end - time) > 1e-14 * end:
+            saved.append(time)
+    return (*saved, end)
+
+
+def _timing(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Timing:
+    table, limit = file.time, scheme.courant_limit
+    end = parameters.fixed(("time", "end"), table.end, above=0)
+    cfl = steps = steady = None
+    if table.steps is not None and table.cfl is not None:
+        raise CaseError(("time", "steps"), "both `steps` and `cfl` are given. Keep one.")
+    if table.steps is not None:
+        steps = parameters.whole(("time", "steps"), table.steps, 1, limits.STEPS)
+    else:
+        cfl = parameters.fixed(
+            ("time", "cfl"), DEFAULT_COURANT_SHARE * limit if table.cfl is None else table.cfl, above=0
+        )
+        if cfl > limit:
+            cause = f"{cfl:g} is unstable: the limit of {scheme.reconstruction} with {scheme.integrator} is {limit:g}"
+            raise CaseError(("time", "cfl"), f"{cause}. Use {DEFAULT_COURANT_SHARE * limit:g} or less.")
+    if table.steady is not None:
+        steady = parameters.fixed(("time", "steady"), table.steady, above=0)
+    checkpoint = parameters.fixed(("output", "checkpoint"), file.output.checkpoint, above=0)
+    return Timing(end, cfl, steps, steady, _saved_times(file.output.times, end, parameters), checkpoint)
+
+
+def _shock_keys(file: CaseFile, equation: Equation) -> dict[str, Any]:
+    keys = file.shocks.model_dump(exclude_none=True)
+    if file.shocks.method == "rankine-hugoniot" or len(keys) > 1:
+        keys = {"method": file.shocks.method, "C": 5 if len(equation.fields) == 1 else 20, "alpha": 1} | keys
+    return keys
+
+
+def _half_width(keys: Mapping[str, Any], grid: Grid, parameters: Parameters) -> float | None:
+    if "C" not in keys or keys["method"] == "black-box":
+        return None
+    factor, power = (parameters.fixed(("shocks", key), keys[key], above=0) for key in ("C", "alpha"))
+    with np.errstate(over="ignore", under="ignore"):
+        cells = float(factor * np.float64(grid.dx) ** (power - 1))
+    if not 1 - 1e-12 <= cells < math.inf:
+        cause = f"δ = C·Δx^alpha is {cells:.3g} cells; under one cell, both probes lie inside the smeared shock"
+        raise CaseError(("shocks", "C"), f"{cause}. Raise C, or use alpha = 1.")
+    return cells * grid.dx
+
+
+def _epsilon(entry: Any, parameters: Parameters) -> Array | None:
+    key = ("perturbation", "epsilon")
+    if entry is None or not parameters.directions:
+        return None
+    if not isinstance(entry, dict):
+        return np.full(len(parameters.directions), parameters.fixed(key, entry, varies=True))
+    sizes = {
+        direction: parameters.fixed((*key, name), size, varies=True)
+        for name, size in entry.items()
+        for direction in parameters.directions_of((*key, name), name)
+    }
+    return np.array([sizes.get(direction, 0.0) for direction in parameters.directions])
+
+
+def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
+    if adjoint and not objectives.formulas:
+        fix = 'Add [objectives], or use mode = "tangent".'
+        raise CaseError(
+            ("perturbation", "mode"), f"the adjoint gives gradients of objectives, and there is none. {fix}"
+        )
+    for name, objective in objectives.measured.items():
+        if isinstance(objective, Position) and file.shocks.method == "black-box":
+            raise CaseError(("objectives", name), 'black-box seeks no jumps. Use method = "conservative".')
+    if file.optimize and file.optimize.minimize not in objectives.formulas:
+        name = file.optimize.minimize
+        raise CaseError(
+            ("optimize", "minimize"), f"unknown objective '{name}'. {suggestion(name, objectives.formulas)}"
+        )
+
+
+def build_case(data: dict[str, Any], folder: Path) -> Case:
+    """`folder` is where the case's CSV files are."""
+    file = validated(data)
+    keys = equation_keys(file.equation)
+    groups = {("parameters",): file.parameters, ("tables",): file.tables, ("objectives",): file.objectives}
+    built_in = getattr(EQUATIONS[keys["name"]], "fields", ())
+    check_names({("equation", "fields"): keys.get("fields", ()), **groups}, built_in)
+    points = table_points(file.tables, folder)
+    parameters = Parameters(file.parameters, points, file.perturbation.parameters)
+    equation = build_equation(keys, parameters)
+    scheme = build_scheme(file.scheme, equation, parameters)
+    grid, time = _grid(file, scheme, parameters), _timing(file, scheme, parameters)
+
+    tables = file.model_dump(exclude_none=True)
+    pieces = {}
+    for name, scope in (("initial", parameters.scope), ("exact", parameters.scope.plus({"t": T}))):
+        if name in tables:
+            tables[name] = [
+                by_field((name, k), piece, ("until", *equation.fields)) for k, piece in enumerate(tables[name])
+            ]
+            pieces[name] = build_pieces(name, tables[name], equation.fields, scope)
+    tables["tables"] = {name: {"at": at.tolist(), "values": values.tolist()} for name, (at, values) in points.items()}
+    tables |= {"equation": keys, "scheme": asdict(scheme), "shocks": _shock_keys(file, equation)}
+    if time.cfl is not None:
+        tables["time"].setdefault("cfl", time.cfl)
+    if not isinstance(tables["grid"]["cells"], str):
+        tables["grid"]["cells"] = grid.cells
+
+    objectives = build_objectives(file.objectives, equation, grid, parameters)
+    adjoint = file.perturbation.mode == "adjoint" and bool(parameters.directions)
+    _check_aims(file, objectives, adjoint)
+    return Case(
+        tables=tables,
+        parameters=parameters,
+        equation=equation,
+        scheme=scheme,
+        grid=grid,
+        time=time,
+        initial=pieces["initial"],
+        exact=pieces.get("exact"),
+        boundaries=build_boundaries(tables["boundary"], equation, pieces["initial"], grid, parameters),
+        method=file.shocks.method,
+        half_width=_half_width(tables["shocks"], grid, parameters),
+        adjoint=adjoint,
+        epsilon=_epsilon(file.perturbation.epsilon, parameters),
+        objectives=objectives,
+    )

@@ -1,0 +1,165 @@
+"""The checks of a case that need its data on the grid."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate
+from shockad_cli.ad.graph import Node, names_in
+from shockad_cli.case import limits
+from shockad_cli.case.averages import Averages
+from shockad_cli.case.case import Case
+from shockad_cli.case.objectives import Integral
+from shockad_cli.case.problems import CaseError, Key
+from shockad_cli.case.start import fields_of, followed_jumps, initial_speeds, on_rows
+from shockad_cli.case.switches import SAMPLES, field_samples, refuse_moving_jumps
+
+WORKING_COPIES = 30  # of the solution, while a run is set up and read out
+TANGENT_COPIES = 8
+
+
+def _check_memory(case: Case) -> None:
+    saved, directions = len(case.time.saved), 0 if case.adjoint else len(case.parameters.directions)
+    copies = WORKING_COPIES + 2 * saved + directions * (TANGENT_COPIES + 4 * saved)
+    needed = 8.0 * (case.grid.cells * len(case.equation.fields) * copies + len(case.parameters.directions) * directions)
+    if needed > (available := limits.available_memory()):
+        raise CaseError(
+            ("grid", "cells"),
+            f"{case.grid.cells:g} cells, {saved} saved times and {directions} tangents need about {needed / 2**30:.3g} GB, "
+            f"over the {available / 2**30:.3g} GB of memory available. Use fewer of them"
+            + ', or mode = "adjoint"' * (directions > 10)
+            + ".",
+        )
+
+
+def _check_values(key: Key, values: Array, name: str, places: Array, above: float, may_equal: bool = False) -> None:
+    bad = ~np.isfinite(values) | (values < above if may_equal else values <= above)
+    if bad.any():
+        value, place = values[bad][0], places[bad][0]
+        wanted = "a finite number" if not math.isfinite(value) else f"{'at least' if may_equal else 'above'} {above:g}"
+        raise CaseError(key, f"this is {value:g} at {name} = {place:.6g}. Change it so that it is {wanted} throughout.")
+
+
+def _check_field(case: Case, key: Key, field: int, values: Array, name: str, places: Array) -> None:
+    equation = case.equation
+    above = 0 if field in equation.positive else -math.inf
+    _check_values((*key, equation.fields[field]), values, name, places, above, equation.can_vanish)
+
+
+def _check_initial(case: Case) -> None:
+    grid, values = case.grid, case.parameters.values
+    previous = -math.inf
+    for index, until in enumerate(evaluate(case.initial.untils, values)[:, 0]):
+        if not 0 <= grid.index(until) <= grid.cells or until <= previous:
+            cause = f"is not right of the piece before ({previous:g})" if until <= previous else "is outside the domain"
+            fix = f"Pieces go from left to right in [{grid.start:g}, {grid.end:g}]."
+            raise CaseError(("initial", index, "until"), f"{until:g} {cause}. {fix}")
+        previous = until
+    for piece, points, _, _ in case.initial_averages.blocks():
+        for field, row in enumerate(evaluate(case.initial.pieces[piece], points, len(points["x"]))):
+            _check_field(case, ("initial", piece), field, row, "x", points["x"])
+    for field, row in enumerate(fields_of(case, case.initial_state)):
+        _check_field(case, ("initial", 0), field, row, "x", grid.centres)
+
+
+def _check_surroundings(case: Case, times: Array) -> None:
+    """Profiles, imposed values and sources."""
+    equation, values = case.equation, case.parameters.values
+    x = np.union1d(case.grid.centres, case.grid.samples)
+    for name, constant in equation.constants.items():
+        if constant.profile and name in equation.values:
+            row = evaluate([equation.values[name]], {**values, "x": x}, len(x))[0]
+            _check_values(("equation", name), row, "x", x, constant.above)
+    for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
+        for field, formula in boundary.imposed.items():
+            _check_field(
+                case, ("boundary", side), field, evaluate([formula], {**values, "t": times}, len(times))[0], "t", times
+            )
+    if equation.source is not None:
+        x, w = case.grid.centres, fields_of(case, case.initial_state)
+        for index, row in enumerate(on_rows(equation.source, equation, w, {**values, "x": x, "t": times[0]})):
+            _check_values(("equation", "source", index), row, "x", x, -math.inf)
+
+
+def _check_exact(case: Case) -> None:
+    if case.exact is None:
+        return
+    values = {**case.parameters.values, "t": case.time.end}
+    untils = evaluate(case.exact.untils, values)[:, 0]
+    for index in range(len(untils)):
+        _check_values(("exact", index, "until"), untils[[index]], "t", np.array([case.time.end]), -math.inf)
+    for piece, points, _, _ in Averages(case.exact, case.grid, values).blocks():
+        for name, row in zip(
+            case.equation.fields, evaluate(case.exact.pieces[piece], points, len(points["x"])), strict=True
+        ):
+            _check_values(("exact", piece, name), row, "x", points["x"], -math.inf)
+
+
+def _formulas(case: Case) -> Iterator[tuple[Key, Node]]:
+    """Every formula that is differentiated, with its key."""
+    equation = case.equation
+    for name, piecewise in (("initial", case.initial), ("exact", case.exact)):
+        for index, piece in enumerate(piecewise.pieces if piecewise else ()):
+            yield from (((name, index, field), node) for field, node in zip(equation.fields, piece, strict=True))
+    for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
+        yield from ((("boundary", side, equation.fields[field]), node) for field, node in boundary.imposed.items())
+    yield from ((("equation", name), node) for name, node in equation.values.items())
+    yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))
+    for name, objective in case.objectives.measured.items():
+        if isinstance(objective, Integral):
+            yield ("objectives", name, "integral"), objective.integrand
+
+
+def without_effect(case: Case) -> list[str]:
+    """The perturbed names that nothing uses."""
+    nodes = [node for key, node in _formulas(case) if key[0] != "exact"]
+    used = names_in([*nodes, *case.initial.untils, *case.objectives.formulas.values()])
+    return [name for name in case.parameters.perturbed if name not in used]
+
+
+def _check_hidden_jumps(case: Case, times: Array) -> None:
+    equation, parameters = case.equation, case.parameters
+    if not parameters.perturbed:
+        return
+    ranges = {"x": case.grid.samples, "t": times}
+    for index, row in enumerate(fields_of(case, case.initial_state)):
+        ranges[equation.fields[index]] = field_samples(abs(row).max(), index in equation.positive)
+    cuts = [case.grid.start, *evaluate(case.initial.untils, parameters.values)[:, 0], case.grid.end]
+    for key, formula in _formulas(case):
+        own = {"x": np.linspace(cuts[int(key[1])], cuts[int(key[1]) + 1], SAMPLES)[1:-1]} if key[0] == "initial" else {}
+        refuse_moving_jumps(key, formula, ranges | own, [*parameters.perturbed, *equation.fields], parameters.values)
+
+
+def _check_step(case: Case) -> None:
+    time, limit = case.time, case.scheme.courant_limit
+    waves, source = initial_speeds(case)
+    crossings = max(waves, source) * time.end / case.grid.dx
+    reason = "the source is stiff" if source > waves else "the waves are fast"
+    if not crossings / (time.cfl or limit) <= limits.STEPS:
+        fix = "Shorten the run, use fewer cells, or check the units."
+        if not time.steady:
+            raise CaseError(
+                ("time", "end"),
+                f"{reason}, so this takes about {crossings / (time.cfl or limit):.2g} steps, over the limit of {limits.STEPS:g}. {fix}",
+            )
+    if time.steps is not None and crossings > limit * time.steps * (1 + 1e-12):
+        raise CaseError(
+            ("time", "steps"),
+            f"{time.steps} steps are unstable from the start, as {reason}: the Courant number is {crossings / time.steps:.3g}"
+            f"{' (viscosity included)' * bool(case.scheme.viscosity)}, and this scheme's limit is {limit:g}. "
+            f"Use at least {math.ceil(crossings / limit)} steps, or `cfl`.",
+        )
+
+
+def checked(case: Case) -> Case:
+    times = (np.arange(SAMPLES) + 0.5) * (case.time.end / SAMPLES)
+    _check_memory(case)
+    _check_initial(case)
+    _check_surroundings(case, times)
+    _check_exact(case)
+    _check_hidden_jumps(case, times)
+    _check_step(case)
+    if case.method == "rankine-hugoniot":
+        followed_jumps(case)
+    return case

@@ -1,0 +1,36 @@
+"""The limits on input. Each is far above ordinary use, and is checked before the work that it guards."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+FILE_BYTES = 16 * 2**20
+TABLE_ROWS = 200_000  # over all tables, so that a resolved case stays under FILE_BYTES
+EXPRESSION_LENGTH = 20_000
+EXPRESSION_DEPTH = 100
+FORMULA_TERMS = 100_000  # distinct operations in a case's expressions
+ENTRIES = 10_000  # parameters, pieces, objectives or saved times
+FIELDS = 12
+STEPS = 10**9
+SWEEP_RUNS = 100_000
+
+
+def available_memory() -> float:
+    """Bytes that this process may use: the machine's, or less under a ulimit or a control group."""
+    limits: list[float] = [2**40]
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits += [
+            soft for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (soft := resource.getrlimit(kind)[0]) > 0
+        ]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[-1].lstrip("/"))
+            for folder in (group, *group.parents):
+                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
+    return min(limits)

@@ -1,0 +1,43 @@
+"""Loads a case from a file, and makes changed copies of one."""
+
+import copy
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from shockad_cli.case.case import Case, build_case
+from shockad_cli.case.checks import checked
+from shockad_cli.case.problems import CaseError, Key, fold
+from shockad_cli.case.settings import apply_setting
+from shockad_cli.case.text import read_text
+from shockad_cli.case.toml_text import line_of, parse_toml
+from shockad_cli.errors import InputError
+
+
+def _overlap(a: Key, b: Key) -> bool:
+    return bool(a and b) and all(fold(str(x)) == fold(str(y)) for x, y in zip(a, b, strict=False))
+
+
+def case_from_text(text: str, name: str, folder: Path, settings: Mapping[str, Any] | None = None) -> Case:
+    data = parse_toml(text, name)
+    changed = {key: apply_setting(data, key, value) for key, value in (settings or {}).items()}
+    try:
+        return checked(build_case(data, folder))
+    except CaseError as error:
+        setting = next((text for text, key in changed.items() if _overlap(key, error.key)), None)
+        line = line_of(text, error.key)
+        place = f", --set {setting}" if setting else f", line {line}" if line else ""
+        raise InputError(f"{name}{place}: {error}") from error
+
+
+def load_case(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
+    """Read and validate a case file. `settings` changes keys as `--set` does: {"grid.cells": 4000}."""
+    return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
+
+
+def changed(case: Case, settings: Mapping[str, Any]) -> Case:
+    data = copy.deepcopy(case.tables)
+    for key, value in settings.items():
+        apply_setting(data, key, value)
+    return checked(build_case(data, Path()))

@@ -1,0 +1,252 @@
+"""The shape of a case file. What needs the parameters' values is checked when the case is built."""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    WithJsonSchema,
+    create_model,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from shockad_cli.case import limits
+from shockad_cli.case.problems import CaseError, matching, quoted, suggestion
+from shockad_cli.equations import EQUATIONS
+from shockad_cli.schemes.boundaries import KINDS
+from shockad_cli.schemes.fluxes import FLUXES
+from shockad_cli.schemes.integrators import INTEGRATORS
+from shockad_cli.schemes.limiters import RECONSTRUCTIONS
+
+METHODS = ("conservative", "rankine-hugoniot", "black-box")
+
+
+def _expression(value: Any) -> Any:
+    if isinstance(value, str):
+        for convert in (int, float):
+            with suppress(ValueError):
+                if not value.strip().isidentifier():
+                    return _expression(convert(value))
+        return value.strip()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number or an expression in quotes, but got {quoted(value)}.")
+    if not -1e300 < value < 1e300:
+        raise ValueError(
+            f"expected a finite number, but got {quoted(value if isinstance(value, float) else math.inf)}."
+        )
+    return value
+
+
+def _choice(options: Collection[str]) -> Any:
+    def check(value: Any) -> str:
+        found = matching(value, options) if isinstance(value, str) else None
+        if found is None:
+            raise ValueError(f"unknown choice {quoted(value)}. {suggestion(str(value), options)}")
+        return found
+
+    return Annotated[str, BeforeValidator(check), WithJsonSchema({"type": "string", "enum": list(options)})]
+
+
+def _either(plain: Any, shape: type, structured: Any) -> Any:
+    """A union that reports only the errors of the side that the value's shape points to."""
+    return Annotated[
+        Annotated[plain, Tag("<plain>")] | Annotated[structured, Tag("<structured>")],
+        Discriminator(lambda value: "<structured>" if isinstance(value, shape | BaseModel) else "<plain>"),
+    ]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float | dict) else value
+
+
+Expression = Annotated[Any, BeforeValidator(_expression), WithJsonSchema({"type": ["number", "string"]})]
+Expressions = Annotated[list[Expression], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Range = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+Pieces = Annotated[
+    list[dict[str, Expression]], BeforeValidator(_listed), Field(min_length=1, max_length=limits.ENTRIES)
+]
+Side: Any = _either(_choice(KINDS), dict, dict[str, Expression])
+EquationName: Any = _choice(EQUATIONS)
+FluxName: Any = _choice(FLUXES)
+ReconstructionName: Any = _choice(RECONSTRUCTIONS)
+IntegratorName: Any = _choice(INTEGRATORS)
+Method: Any = _choice(METHODS)
+Mode: Any = _choice(("tangent", "adjoint"))
+Over: Any = _choice(("space", "space-time"))
+Kind: Any = _choice(("shock", "contact"))
+Epsilon: Any = _either(Expression, dict, dict[str, Expression])
+Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelled_as_ours(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        renamed = {}
+        for key, value in data.items():
+            name = matching(key, cls.model_fields)
+            if name is None:
+                message = f"unknown key {quoted(key)}. {suggestion(key, cls.model_fields)}"
+            elif name in renamed:
+                message = f"'{name}' is given twice, as letter case does not count. Keep one."
+            else:
+                renamed[name] = value
+                continue
+            raise PydanticCustomError("key", "{message}", {"message": message, "key": key})
+        return renamed
+
+
+def _doc(text: str, default: Any = None, **bounds: Any) -> Any:
+    return Field(default, description=text, **bounds)
+
+
+class _EquationBase(Table):
+    name: EquationName
+    fields: Names | None = _doc("custom: the names of the conserved fields", min_length=1, max_length=limits.FIELDS)
+    flux: Expressions | None = _doc("custom: the flux of each field")
+    speeds: Expressions | None = _doc("custom: the eigenvalues, needed from three fields on")
+    source: Expressions | None = _doc("an expression of the fields, x and t for each conservation law")
+
+
+_CONSTANTS: dict[str, Any] = {
+    name: (Expression, _doc(f"a constant of {kind.name}")) for kind in EQUATIONS.values() for name in kind.constants
+}
+EquationTable: Any = create_model("EquationTable", __base__=_EquationBase, **_CONSTANTS)
+
+
+class GridTable(Table):
+    x: Range = _doc("the two ends of the domain", ...)
+    cells: Expression = _doc("the number of cells", ...)
+
+
+class TimeTable(Table):
+    end: Expression = _doc("the final time", ...)
+    cfl: Expression = _doc("the Courant number, with added viscosity counted as speed")
+    steps: Expression = _doc("a number of equal steps, in place of cfl")
+    steady: Expression = _doc("stop once solution and tangent have settled to this relative change")
+
+
+class BoundaryTable(Table):
+    left: Side = "outflow"
+    right: Side = "outflow"
+
+
+class SchemeTable(Table):
+    flux: FluxName | None = None
+    reconstruction: ReconstructionName | None = None
+    integrator: IntegratorName | None = None
+    viscosity: Expression = _doc("the strength of the compression viscosity; 0 turns it off")
+
+
+class ShocksTable(Table):
+    method: Method = "conservative"
+    C: Expression = _doc("the half width of a jump is C·Δx^alpha")
+    alpha: Expression = None
+
+
+class PerturbationTable(Table):
+    parameters: Names = _doc("the parameters and tables to differentiate by", [])
+    epsilon: Epsilon | None = _doc("also store the solution predicted for parameter + epsilon")
+    mode: Mode = "tangent"
+
+
+class ObjectiveTable(Table):
+    integral: Expression = _doc("an expression of the fields, x, t, parameters and tables")
+    x: Range | None = _doc("the part of the domain to integrate over")
+    over: Over | None = None
+    shock: Expression = _doc("the position of a jump at the end: 0 is the leftmost, -1 the rightmost")
+    near: Expression = _doc("the position of the jump nearest to this place")
+    kind: Kind | None = None
+
+
+class OptimizeTable(Table):
+    minimize: str = _doc("the objective to minimise", ...)
+    bounds: dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]] = _doc("[lowest, highest] by name", {})
+    iterations: Expression = _doc("the most iterations", 200)
+
+
+class OutputTable(Table):
+    times: Times = _doc("the times to save, or a count of equal intervals", 1)
+    checkpoint: Expression = _doc("seconds between restart points", 300)
+
+
+class FunctionTable(Table):
+    at: list[Any] | None = None
+    values: list[Any] | None = None
+    file: str | None = _doc("a CSV file, relative to the case")
+    columns: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = _doc("two names, or numbers from 1")
+    decimal: str | None = _doc("the file's decimal mark, where it cannot be told", pattern="^[.,]$")
+
+
+ObjectiveEntry: Any = _either(Expression, dict, ObjectiveTable)
+
+
+class CaseFile(Table):
+    """A shockad case."""
+
+    title: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)] | None = None
+    parameters: dict[str, Expression] = _doc(
+        "numbers, or expressions of other parameters", {}, max_length=limits.ENTRIES
+    )
+    tables: dict[str, FunctionTable] = _doc("piecewise linear functions", {}, max_length=limits.ENTRIES)
+    equation: EquationTable
+    grid: GridTable
+    time: TimeTable
+    initial: Pieces = _doc("pieces from left to right; all but the last end at `until`", ...)
+    exact: Pieces | None = _doc("a known solution in x and t, for `shockad convergence`")
+    boundary: BoundaryTable = Field(default_factory=BoundaryTable.model_construct)
+    scheme: SchemeTable = Field(default_factory=SchemeTable.model_construct)
+    shocks: ShocksTable = Field(default_factory=ShocksTable.model_construct)
+    perturbation: PerturbationTable = Field(default_factory=PerturbationTable.model_construct)
+    objectives: dict[str, ObjectiveEntry] = _doc(
+        "integrals, jump positions and expressions of them", {}, max_length=limits.ENTRIES
+    )
+    optimize: OptimizeTable | None = None
+    output: OutputTable = Field(default_factory=OutputTable.model_construct)
+
+
+EXPECTED = {
+    "list_type": "a list in [ ]",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "string_type": "text in quotes",
+}
+
+
+def validated(data: dict[str, Any]) -> CaseFile:
+    try:
+        return CaseFile.model_validate(data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        key = tuple(part for part in error["loc"] if part not in ("<plain>", "<structured>"))
+        context, kind = error.get("ctx", {}), error["type"]
+        if kind == "key":
+            key, message = (*key, context["key"]), context["message"]
+        elif kind == "value_error":
+            message = str(context["error"])
+        elif kind == "missing":
+            place = f"the key to [{key[0]}]" if key[1:] else "[[initial]]" if key[0] == "initial" else f"[{key[0]}]"
+            message = f"this is required. Add {place}; `shockad new` has examples."
+        elif kind in EXPECTED:
+            message = f"expected {EXPECTED[kind]}, but got {quoted(error['input'])}."
+        elif kind == "too_long":
+            message = f"there are more entries than the limit of {context['max_length']}."
+        elif kind == "too_short":
+            message = f"there are {context['actual_length']} entries, and it needs {context['min_length']}."
+        else:
+            message = f"{error['msg']}, but got {quoted(error['input'])}."
+        raise CaseError(key, message) from None

@@ -1,0 +1,144 @@
+"""The parameters and tables of a case: their values, and which of them are perturbed."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate, number
+from shockad_cli.ad.graph import Node, interpolate, names_in, variable, walk
+from shockad_cli.case import limits
+from shockad_cli.case.expressions import RESERVED, Scope
+from shockad_cli.case.problems import CaseError, Key, quoted, suggestion
+
+
+def check_names(groups: Mapping[Key, Iterable[str]], fields: Iterable[str] = ()) -> None:
+    """Users' names must be usable in expressions, and be all different."""
+    taken = dict.fromkeys(RESERVED, "built in") | dict.fromkeys(fields, "a field")
+    for group, names in groups.items():
+        for name in names:
+            if not name.isidentifier() or not re.fullmatch(r"\w+", name):
+                fix = "Use letters, digits and _, starting with a letter."
+                raise CaseError((*group, name), f"{quoted(name)} cannot be used in expressions. {fix}")
+            if name in taken:
+                raise CaseError((*group, name), f"the name '{name}' is already {taken[name]}. Choose another.")
+            taken[name] = f"in {group[-1]}"
+
+
+def in_order(table: str, expressions: Mapping[str, Any], scope: Scope) -> dict[str, Node]:
+    """Expressions that may use each other in any order, each with those that it uses written out."""
+    loose = scope.plus({name: variable(name) for name in expressions})
+    needs = {
+        name: sorted(map(str, names_in([loose.parse((table, name), text)]) & expressions.keys()))
+        for name, text in expressions.items()
+    }
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise CaseError((table, cycle[0]), f"a cycle: {' → '.join(cycle[:12])}. Give one of them a number.") from None
+    defined = dict(loose.names)
+    for name in order:
+        defined[name] = Scope(defined, scope.tables).parse((table, name), expressions[name])
+    return {name: defined[name] for name in expressions}
+
+
+@dataclass(frozen=True)
+class Direction:
+    """One perturbed number: a parameter, or the value `index` of a table."""
+
+    name: str
+    index: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name if self.index is None else f"{self.name}[{self.index}]"
+
+
+class Parameters:
+    def __init__(
+        self, expressions: Mapping[str, Any], tables: Mapping[str, tuple[Array, Array]], perturbed: list[str]
+    ) -> None:
+        self.values: dict[Any, Any] = {}  # of the variables and arrays that graphs read
+        for name, (at, values) in tables.items():
+            self.values |= {f"{name}.at": at, name: values}
+        functions = {name: partial(interpolate, f"{name}.at", name) for name in tables}
+        base = {}
+        for name, text in expressions.items():
+            if not isinstance(text, str):
+                base[name], self.values[name] = variable(name), float(text)
+        loose = Scope({name: variable(name) for name in expressions}, functions)
+        for name, text in expressions.items():
+            if name not in base and (node := loose.parse(("parameters", name), text)).op == "number":
+                base[name], self.values[name] = variable(name), node.label
+        derived = {name: text for name, text in expressions.items() if name not in base}
+        defined = base | in_order("parameters", derived, Scope(base, functions))
+        self.scope = Scope({name: defined[name] for name in expressions}, functions)
+        if len(walk(defined.values())) > limits.FORMULA_TERMS:
+            raise CaseError(("parameters",), f"they hold more operations than the limit of {limits.FORMULA_TERMS}.")
+        numbers = evaluate(self.scope.names.values(), self.values)[:, 0].tolist()
+        self.numbers: dict[str, float] = dict(zip(expressions, numbers, strict=True))
+        for name, value in self.numbers.items():
+            if not math.isfinite(value):
+                raise CaseError(("parameters", name), f"{quoted(expressions[name])} gives {value}. Make it finite.")
+        key = ("perturbation", "parameters")
+        self.directions = list(dict.fromkeys(d for name in perturbed for d in self.directions_of(key, name)))
+        self.perturbed = list(dict.fromkeys(direction.name for direction in self.directions))
+        self.labels = [direction.label for direction in self.directions]
+
+    def directions_of(self, key: Key, name: str) -> list[Direction]:
+        """What a parameter, a table or one value of a table stands for."""
+        table, _, index = name.strip().removesuffix("]").partition("[")
+        if table in self.scope.tables:
+            count = len(self.values[table])
+            if index and not (index.isdecimal() and int(index[:9]) < count):
+                raise CaseError(key, f"there is no {quoted(name)}: the values are {table}[0] to {table}[{count - 1}].")
+            return [Direction(table, k) for k in ([int(index)] if index else range(count))]
+        if name not in self.numbers:
+            raise CaseError(
+                key, f"unknown parameter {quoted(name)}. {suggestion(name, [*self.numbers, *self.scope.tables])}"
+            )
+        if name not in self.values:
+            parents = ", ".join(sorted(map(str, names_in([self.scope.names[name]]))))
+            raise CaseError(key, f"'{name}' is derived from {parents}. Perturb those, or give '{name}' a number.")
+        return [Direction(name)]
+
+    def value_of(self, direction: Direction) -> float:
+        value = self.values[direction.name]
+        return float(value if direction.index is None else value[direction.index])
+
+    @cached_property
+    def seeds(self) -> dict[str, Array]:
+        """For each perturbed name, its derivative in each direction."""
+        seeds = {name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.perturbed}
+        for row, direction in enumerate(self.directions):
+            seeds[direction.name][row, direction.index or 0] = 1
+        return seeds
+
+    def by_direction(self, gradients: Mapping[str, Array]) -> Array:
+        """Gradients by name as one array of (objective, direction)."""
+        return np.stack([gradients[direction.name][:, direction.index or 0] for direction in self.directions], axis=-1)
+
+    def fixed(self, key: Key, expression: Any, *, above: float = -math.inf, varies: bool = False) -> float:
+        """The value of a key that takes no derivative. Unless it `varies` freely, no perturbed name may enter."""
+        node = self.scope.parse(key, expression)
+        if not varies and (moving := [name for name in self.perturbed if name in names_in([node])]):
+            raise CaseError(key, f"this may not depend on the perturbed parameter '{moving[0]}'. Use a number.")
+        value = number(node, self.values)
+        if not above < value < math.inf:
+            wanted = f"above {above:g}" if math.isfinite(value) else "finite"
+            raise CaseError(key, f"this must be {wanted}, but it is {value:g}.")
+        return value
+
+    def whole(self, key: Key, expression: Any, lowest: int, highest: float = math.inf) -> int:
+        value = self.fixed(key, expression)
+        if abs(value - round(value)) > 1e-9 * abs(value) or value < lowest:
+            raise CaseError(key, f"this must be a whole number of at least {lowest}, but it is {value:g}.")
+        if value > highest:
+            raise CaseError(key, f"{value:g} is over the limit of {highest:g}. Use fewer.")
+        return round(value)

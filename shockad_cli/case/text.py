@@ -1,0 +1,47 @@
+"""Reads a text file, however it was saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from shockad_cli.case import limits
+from shockad_cli.errors import InputError
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > len(data[:4096]) / 4:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    # Code pages agree on digits and keys. They can differ only in comments, titles and names.
+    return ["utf-8", "cp1252", "latin-1"]
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, not text. To see a result, use `shockad show`.")
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 20} MB. Thin out its data.")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding).rstrip("\x1a\0")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text.replace("\ufeff", "")))
+    raise InputError(f"{path} is not a text file. Save it as plain text (TOML or CSV) in UTF-8.")

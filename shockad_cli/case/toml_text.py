@@ -1,0 +1,82 @@
+"""TOML syntax: parsing with a fix for each common slip, and finding the line of a key."""
+
+import re
+from typing import Any
+
+import tomli
+
+from shockad_cli.case.problems import Key, fold, quoted
+from shockad_cli.errors import InputError
+
+ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u3000]")
+FIXES = (
+    (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
+    (r"[−–—]\s*\d", "Use the plain minus sign (-)."),
+    (r"[=\[,\s][+-]?\.\d", "Write a digit before the point: 0.5, not .5."),
+    (r"\d\.(?!\d)", "Write a digit after the point: 1.0, not 1."),
+    (r"=\s*[+-]?\d+,\d", "Use a decimal point and no thousands separator: 0.5 or 1000, not 0,5 or 1,000."),
+    (r"=\s*[+-]?\d+ \d{3}", "Write the number without spaces: 10000 or 10_000."),
+    (r"\d[dD][+-]?\d", "Write the exponent with e: 1e-3, not 1d-3."),
+    (r"=\s*[+-]?0\d", "Leave out the leading zero."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"^\s*(;|//|%|!)", "Start a comment with #."),
+    (r"^[^=\[]*:", "Put = between a key and its value."),
+    (r"[;,]\s*$", "Leave out the mark at the end of the line."),
+    (r"=\s*$", "Give the key a value, or remove the line."),
+    (r'"[^"]*\\', "Write a path with / or in single quotes: 'data\\shape.csv'."),
+    (r"""=\s*[^\s"'\[{]""", 'Put words and expressions in quotes: "outflow", "2 * pi".'),
+)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError:
+        # Word processors leave odd spaces, and TOML wants quotes round a key such as α.
+        mended = re.sub(r"(?m)^([ \t]*)(\w*[^\x00-\x7f]\w*)(?=[ \t]*=)", r'\1"\2"', ODD_SPACES.sub(" ", text))
+        if mended == text:
+            raise
+        return tomli.loads(mended)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return _parse(text)
+    except tomli.TOMLDecodeError as error:
+        line = text.split("\n")[error.lineno - 1][:500].split("#")[0].strip()
+        if "overwrite" in error.msg or "twice" in error.msg:
+            fix = "Give each key and table once; a piece of initial data is headed [[initial]]."
+        else:
+            fix = next(
+                (fix for slip, fix in FIXES if re.search(slip, line)), "Check the quotes and brackets up to here."
+            )
+        raise InputError(
+            f"{name}, line {error.lineno}: {quoted(line)} is not valid TOML ({error.msg}). {fix}"
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{name}: a value is nested too deeply or has too many digits. Simplify it.") from error
+
+
+def _parts(text: str) -> Key:
+    return tuple(fold(part.strip(" \t\"'")) for part in text.split("."))
+
+
+def line_of(text: str, key: Key) -> int | None:
+    """The line of the key, or else that of the nearest table round it."""
+    wanted = tuple(fold(part) if isinstance(part, str) else part for part in key)
+    table: Key = ()
+    repeats: dict[Key, int] = {}
+    best, best_line = 0, None
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*(\[\[?)([^\[\],#]+)\]\]?\s*(#|$)", line[:200]):
+            here = table = _parts(header[2])
+            if header[1] == "[[":
+                repeats[table] = repeats.get(table, -1) + 1
+                here = table = (*table, repeats[table])
+        elif "=" in line and (assignment := re.match(r"([^=#]+)=", line[:200])):
+            here = table + _parts(assignment[1])
+        else:
+            continue
+        if len(here) > best and here == wanted[: len(here)]:
+            best, best_line = len(here), number
+    return best_line
