@@ -1,0 +1,1 @@
+"""The shock calculus: finding jumps, following them, and reading out their derivatives."""

@@ -1,0 +1,1 @@
+"""Runs a case: the time loop, the objectives and the adjoint."""
