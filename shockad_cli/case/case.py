@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -15,6 +16,7 @@ import tomli_w
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case import limits
 from shockad_cli.case.averages import Averages, Grid, Piecewise
+from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import Objectives, Position, build_objectives
 from shockad_cli.case.parameters import Parameters, check_names
@@ -24,12 +26,14 @@ from shockad_cli.case.physics import (
     build_pieces,
     build_scheme,
     by_field,
+    data_samples,
     equation_keys,
 )
 from shockad_cli.case.problems import CaseError, suggestion
 from shockad_cli.case.tables import table_points
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T
+from shockad_cli.equations.custom import Custom
 from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.step import Scheme
 
@@ -44,6 +48,17 @@ class Timing:
     steady: float | None
     saved: tuple[float, ...]  # ascending, from 0 to the end
     checkpoint: float
+
+    def time_of(self, step: Any) -> Any:
+        """With equal steps."""
+        return self.end * (step / (self.steps or 1))
+
+    @property
+    def saved_on_steps(self) -> list[float]:
+        """The saved times, each moved to the nearest step if the steps are equal."""
+        if not self.steps:
+            return list(self.saved)
+        return sorted({self.time_of(round(time / self.end * self.steps)) for time in self.saved})
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +85,17 @@ class Case:
     @cached_property
     def toml(self) -> str:
         return tomli_w.dumps({name: table for name, table in self.tables.items() if table != {}})
+
+    @property
+    def identity(self) -> str:
+        """The same for two cases that compute the same, however their files were typed."""
+        tables = {**self.tables, "title": "", "output": {"times": self.time.saved}}
+        content = json.dumps([tables, list(self.tables["objectives"])], sort_keys=True)
+        return json.dumps(json.loads(content, parse_int=float))
+
+    def wrapped(self, x: Any) -> Any:
+        """A position, brought back into a periodic domain."""
+        return self.grid.start + (x - self.grid.start) % (self.grid.end - self.grid.start) if self.periodic else x
 
     @cached_property
     def conserved_pieces(self) -> Piecewise:
@@ -187,9 +213,9 @@ def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
         )
 
 
-def build_case(data: dict[str, Any], folder: Path) -> Case:
+def build_case(content: dict[str, Any], folder: Path) -> Case:
     """`folder` is where the case's CSV files are."""
-    file = validated(data)
+    file = validated(content)
     keys = equation_keys(file.equation)
     groups = {("parameters",): file.parameters, ("tables",): file.tables, ("objectives",): file.objectives}
     built_in = getattr(EQUATIONS[keys["name"]], "fields", ())
@@ -208,6 +234,10 @@ def build_case(data: dict[str, Any], folder: Path) -> Case:
                 by_field((name, k), piece, ("until", *equation.fields)) for k, piece in enumerate(tables[name])
             ]
             pieces[name] = build_pieces(name, tables[name], equation.fields, scope)
+    data = data_samples(tables["boundary"], equation.fields, pieces["initial"], grid, time.end, parameters)
+    equation.adapt(data, parameters.values)
+    if isinstance(equation, Custom):
+        check_hyperbolic(equation, data, parameters.values)
     tables["tables"] = {name: {"at": at.tolist(), "values": values.tolist()} for name, (at, values) in points.items()}
     tables |= {"equation": keys, "scheme": asdict(scheme), "shocks": _shock_keys(file, equation)}
     if time.cfl is not None:

@@ -12,8 +12,9 @@ from shockad_cli.case.averages import Averages
 from shockad_cli.case.case import Case
 from shockad_cli.case.objectives import Integral
 from shockad_cli.case.problems import CaseError, Key
-from shockad_cli.case.start import fields_of, followed_jumps, initial_speeds, on_rows
+from shockad_cli.case.start import ROUND_OFF, fields_of, followed_jumps, initial_speeds
 from shockad_cli.case.switches import SAMPLES, field_samples, refuse_moving_jumps
+from shockad_cli.equations.custom import Custom
 
 WORKING_COPIES = 30  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 8
@@ -45,6 +46,10 @@ def _check_field(case: Case, key: Key, field: int, values: Array, name: str, pla
     equation = case.equation
     above = 0 if field in equation.positive else -math.inf
     _check_values((*key, equation.fields[field]), values, name, places, above, equation.can_vanish)
+    low, high = equation.data_range
+    for index in np.flatnonzero((values < low - ROUND_OFF) | (values > high + ROUND_OFF))[:1]:
+        cause = f"this is {values[index]:g} at {name} = {places[index]:.6g}"
+        raise CaseError((*key, equation.fields[field]), f"{cause}. Keep it in [{low:g}, {high:g}].")
 
 
 def _check_initial(case: Case) -> None:
@@ -78,7 +83,7 @@ def _check_surroundings(case: Case, times: Array) -> None:
             )
     if equation.source is not None:
         x, w = case.grid.centres, fields_of(case, case.initial_state)
-        for index, row in enumerate(on_rows(equation.source, equation, w, {**values, "x": x, "t": times[0]})):
+        for index, row in enumerate(equation.on_rows(equation.source, w, {**values, "x": x, "t": times[0]})):
             _check_values(("equation", "source", index), row, "x", x, -math.inf)
 
 
@@ -106,6 +111,8 @@ def _formulas(case: Case) -> Iterator[tuple[Key, Node]]:
         yield from ((("boundary", side, equation.fields[field]), node) for field, node in boundary.imposed.items())
     yield from ((("equation", name), node) for name, node in equation.values.items())
     yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))
+    if isinstance(equation, Custom):
+        yield from ((("equation", "flux", index), node) for index, node in enumerate(equation.typed_flux))
     for name, objective in case.objectives.measured.items():
         if isinstance(objective, Integral):
             yield ("objectives", name, "integral"), objective.integrand

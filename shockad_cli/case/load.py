@@ -31,8 +31,7 @@ def case_from_text(text: str, name: str, folder: Path, settings: Mapping[str, An
         raise InputError(f"{name}{place}: {error}") from error
 
 
-def load_case(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
-    """Read and validate a case file. `settings` changes keys as `--set` does: {"grid.cells": 4000}."""
+def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
     return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
 
 

@@ -122,7 +122,25 @@ class Parameters:
 
     def by_direction(self, gradients: Mapping[str, Array]) -> Array:
         """Gradients by name as one array of (objective, direction)."""
-        return np.stack([gradients[direction.name][:, direction.index or 0] for direction in self.directions], axis=-1)
+        return np.hstack([gradients[name] for name in self.perturbed])[:, self._columns]
+
+    @cached_property
+    def _columns(self) -> Array:
+        starts = dict(
+            zip(self.perturbed, np.cumsum([0, *(np.size(self.values[name]) for name in self.perturbed)]), strict=False)
+        )
+        return np.array([starts[direction.name] + (direction.index or 0) for direction in self.directions])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """A natural size for each direction: that of its value, or of its table's largest, or else 1."""
+        largest = {name: float(np.max(np.abs(self.values[name]))) or 1.0 for name in self.perturbed}
+        return np.array([largest[direction.name] for direction in self.directions])
+
+    @property
+    def reported(self) -> dict[str, float]:
+        """Every parameter's value, and the perturbed values of tables."""
+        return self.numbers | {direction.label: self.value_of(direction) for direction in self.directions}
 
     def fixed(self, key: Key, expression: Any, *, above: float = -math.inf, varies: bool = False) -> float:
         """The value of a key that takes no derivative. Unless it `varies` freely, no perturbed name may enter."""

@@ -3,19 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shockad_cli.ad.arrays import number
-from shockad_cli.ad.graph import Node, given, substitute, total
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate, number
+from shockad_cli.ad.graph import Node, given, substitute, total, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Grid, Piecewise
 from shockad_cli.case.expressions import Scope
 from shockad_cli.case.models import SchemeTable
 from shockad_cli.case.parameters import Parameters
-from shockad_cli.case.problems import CaseError, Key, matching, quoted, suggestion
+from shockad_cli.case.problems import CaseError, Key, fold, matching, quoted, suggestion
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T, X
+from shockad_cli.equations.custom import Custom
 from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.step import Scheme
+
+DATA_SAMPLES = 128
 
 
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
@@ -49,6 +54,20 @@ def equation_keys(table: Any) -> dict[str, Any]:
     return dict(keys)
 
 
+def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
+    for key, example in (("fields", '["u"]'), ("flux", '["u**2 / 2"]')):
+        if key not in keys:
+            raise CaseError(("equation", key), f"a custom equation needs this. Add it, as in {key} = {example}.")
+    fields = tuple(keys["fields"])
+    if "until" in map(fold, fields):
+        raise CaseError(("equation", "fields"), "'until' is the key that ends a piece. Choose another name.")
+    if len(fields) > 2 and "speeds" not in keys:
+        raise CaseError(("equation", "speeds"), "this is needed from three fields on. List the eigenvalues of f′.")
+    scope = parameters.scope.plus({name: variable(name) for name in fields})
+    speeds = one_for_each("speeds", keys["speeds"], fields, scope) if "speeds" in keys else None
+    return Custom({}, fields, one_for_each("flux", keys["flux"], fields, scope), speeds)
+
+
 def build_equation(keys: Mapping[str, Any], parameters: Parameters) -> Equation:
     kind, values = EQUATIONS[keys["name"]], {}
     for name, constant in kind.constants.items():
@@ -58,7 +77,7 @@ def build_equation(keys: Mapping[str, Any], parameters: Parameters) -> Equation:
         elif not constant.profile:
             parameters.fixed(key, keys[name], above=constant.above, varies=True)
             values[name] = given(name, parameters.scope.parse(key, keys[name]))
-    equation = kind(values)
+    equation = _custom(keys, parameters) if kind is Custom else kind(values)
     if "source" in keys:
         equation.source = one_for_each("source", keys["source"], equation.fields, flow_scope(parameters, equation))
     return equation
@@ -113,6 +132,34 @@ def build_pieces(name: str, tables: list[dict[str, Any]], fields: tuple[str, ...
     return Piecewise(tuple(pieces), tuple(untils))
 
 
+def _imposed(side: str, entry: Any, fields: tuple[str, ...], parameters: Parameters) -> dict[int, Node]:
+    key, scope = ("boundary", side), parameters.scope.plus({"t": T})
+    named = by_field(key, entry, fields) if isinstance(entry, dict) else {}
+    return {fields.index(field): scope.parse((*key, field), text) for field, text in named.items()}
+
+
+def data_samples(
+    table: Mapping[str, Any],
+    fields: tuple[str, ...],
+    initial: Piecewise,
+    grid: Grid,
+    end: float,
+    parameters: Parameters,
+) -> Array:
+    """The initial and the imposed fields as (field, sample). They do not depend on the number of cells."""
+    values, shares = parameters.values, (np.arange(DATA_SAMPLES) + 0.5) / DATA_SAMPLES
+    ends = [grid.start, *evaluate(initial.untils, values)[:, 0], grid.end]
+    blocks = [
+        evaluate(piece, {**values, "x": low + shares * (high - low)}, DATA_SAMPLES)
+        for piece, low, high in zip(initial.pieces, ends, ends[1:], strict=False)
+    ]
+    for side, nearest in (("left", blocks[0][:, :1]), ("right", blocks[-1][:, -1:])):
+        if imposed := _imposed(side, table[side], fields, parameters):
+            blocks.append(np.repeat(nearest, DATA_SAMPLES, axis=1))
+            blocks[-1][list(imposed)] = evaluate(imposed.values(), {**values, "t": shares * end}, DATA_SAMPLES)
+    return np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
+
+
 def _held(side: str, initial: Piecewise, equation: Equation, grid: Grid, parameters: Parameters) -> State:
     """The initial fields of the cell at a boundary, as formulas in the parameters."""
     cell = 0 if side == "left" else grid.cells - 1
@@ -134,15 +181,12 @@ def build_boundaries(
 
     def build(side: str) -> Boundary:
         entry, key = table[side], ("boundary", side)
-        imposed: dict[int, Node] = {}
+        imposed = _imposed(side, entry, equation.fields, parameters)
         if entry == "wall" and equation.mirror is None:
             fix = "Impose a state instead, or use outflow, fixed or periodic."
             raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
         if entry == "fixed":
             imposed = dict(enumerate(_held(side, initial, equation, grid, parameters)))
-        elif isinstance(entry, dict):
-            for field, text in by_field(key, entry, equation.fields).items():
-                imposed[equation.fields.index(field)] = parameters.scope.plus({"t": T}).parse((*key, field), text)
         imposed = {index: given(f"{side} {equation.fields[index]}.", value) for index, value in imposed.items()}
         return Boundary(entry if isinstance(entry, str) else "imposed", imposed)
 

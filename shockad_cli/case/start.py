@@ -4,26 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, Values, evaluate
+from shockad_cli.ad.arrays import Array, evaluate, pull
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case
 from shockad_cli.case.problems import CaseError, Key
 from shockad_cli.case.switches import jumps
-from shockad_cli.equations.base import Equation
 from shockad_cli.schemes.step import SOURCE_STEPS, face_speeds, source_rate
 
 ROUND_OFF = 1e-9
 SPLIT_TOLERANCE = 2e-3  # of the jump: how far typed states may miss the Rankine–Hugoniot condition
 
 
-def on_rows(formulas: State, equation: Equation, rows: Array, values: Values) -> Array:
-    """Formulas in the fields' names, on one row of numbers for each name."""
-    return evaluate(formulas, {**values, **dict(zip(equation.fields, rows, strict=True))}, rows.shape[1])
-
-
 def fields_of(case: Case, conserved: Array) -> Array:
     equation = case.equation
-    return on_rows(equation.primitive(equation.symbols), equation, conserved, case.parameters.values)
+    return equation.on_rows(equation.primitive(equation.symbols), conserved, case.parameters.values)
 
 
 @dataclass(frozen=True)
@@ -32,6 +26,9 @@ class InitialJump:
     position: float
     fields: Array  # (field, side)
     cut: int | None  # which `until` it is; None for one inside an expression or at a periodic seam
+
+
+Followed = tuple[InitialJump, str, int]  # with its kind and its family
 
 
 def initial_jumps(case: Case) -> list[InitialJump]:
@@ -56,12 +53,33 @@ def initial_jumps(case: Case) -> list[InitialJump]:
     return sorted(torn, key=lambda jump: jump.position)
 
 
+def cut_tangents(case: Case) -> Array:
+    """The derivative of each `until`, as (direction, until)."""
+    parameters, untils = case.parameters, case.initial.untils
+    if not parameters.directions or not untils:
+        return np.zeros((len(parameters.directions), len(untils)))
+    return parameters.by_direction(
+        pull(untils, parameters.values, np.eye(len(untils))[..., None], parameters.perturbed)
+    ).T
+
+
+def moving_cuts(case: Case) -> tuple[list[int], list[int]]:
+    """The `until`s that move with a perturbed parameter: those to difference, and those that leave a spike in V."""
+    moving = np.flatnonzero(cut_tangents(case).any(axis=0)).tolist()
+    if case.method != "conservative" or not moving:
+        return [], moving
+    gaps = np.diff([0, *case.initial_averages.cuts, case.grid.cells])
+    torn = {jump.cut for jump in initial_jumps(case)}
+    twinned = [cut for cut in moving if cut in torn and min(gaps[cut : cut + 2]) >= 1]
+    return twinned, [cut for cut in moving if cut not in twinned]
+
+
 def single_wave(case: Case, jump: InitialJump) -> tuple[str, int]:
     """What an initial jump is (shock, contact, fan or split), and the family of a shock or a contact."""
     equation, values = case.equation, case.parameters.values
     w = equation.symbols
     conserved, flux, speeds = (
-        on_rows(formulas, equation, jump.fields, values)
+        equation.on_rows(formulas, jump.fields, values)
         for formulas in (equation.conserved(w), equation.flux(w), equation.speeds(w))
     )
     fastest = abs(speeds).max() + 1e-300
@@ -72,7 +90,7 @@ def single_wave(case: Case, jump: InitialJump) -> tuple[str, int]:
         return "split", 0
     if len(w) == 1:  # Oleinik's condition: every chord from the left state is at least as fast as the jump
         between = np.linspace(*jump.fields[0], 65)[None, 1:]
-        chords = (on_rows(equation.flux(w), equation, between, values)[0] - flux[0, 0]) / (between[0] - conserved[0, 0])
+        chords = (equation.on_rows(equation.flux(w), between, values)[0] - flux[0, 0]) / (between[0] - conserved[0, 0])
         lead = (chords - speed) / fastest
         if lead.min() < -ROUND_OFF:
             return "fan" if np.all(np.diff(chords) > 0) else "split", 0
@@ -83,7 +101,7 @@ def single_wave(case: Case, jump: InitialJump) -> tuple[str, int]:
     return ("shock", family) if speeds[family, 0] > speeds[family, 1] else ("split", 0)
 
 
-def followed_jumps(case: Case) -> list[tuple[InitialJump, str, int]]:
+def followed_jumps(case: Case) -> list[Followed]:
     """The jumps that the paper's method follows, with their kinds and families."""
     followed = [(jump, *single_wave(case, jump)) for jump in initial_jumps(case)]
     for jump, kind, _ in followed:
@@ -103,7 +121,7 @@ def initial_speeds(case: Case) -> tuple[float, float]:
     padded = np.pad(w, ((0, 0), (1, 1)), "wrap" if case.periodic else "edge")
     for column, boundary in zip((0, -1), case.boundaries, strict=True):
         ghost = equation.primitive(boundary.ghost(equation, equation.conserved(equation.symbols)))
-        padded[:, [column]] = on_rows(ghost, equation, padded[:, [column]], values)
+        padded[:, [column]] = equation.on_rows(ghost, padded[:, [column]], values)
     left, right = (State.named((side, name) for name in equation.fields) for side in ("left", "right"))
     sides = {
         node.label: row
@@ -111,5 +129,17 @@ def initial_speeds(case: Case) -> tuple[float, float]:
         for node, row in zip(state, rows, strict=True)
     }
     waves = evaluate([face_speeds(equation, case.scheme, (left, right), (left, right))[1]], values | sides)
-    rates = on_rows(State([source_rate(equation)]), equation, w, values | {"x": case.grid.centres})
+    rates = equation.on_rows(State([source_rate(equation)]), w, values | {"x": case.grid.centres})
     return float(waves.max()), SOURCE_STEPS * case.grid.dx * float(np.nan_to_num(rates, posinf=0).max())
+
+
+def source_stiffness(case: Case, fields: Array, time: float) -> float:
+    """How much the source changes the flow while the fastest wave crosses a cell."""
+    equation, values = case.equation, {**case.parameters.values, "x": case.grid.centres, "t": time}
+    if equation.source is None:
+        return 0.0
+    w = equation.symbols
+    rate, speed = np.nan_to_num(
+        equation.on_rows(State([source_rate(equation), equation.max_speed(w, w)]), fields, values), posinf=0
+    )
+    return float(rate.max() * case.grid.dx / speed.max()) if speed.max() > 0 else 0.0

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+from shockad_cli.ad.arrays import Array, Values, evaluate
 from shockad_cli.ad.graph import ALWAYS, Node, maximum, minimum, substitute, total, variable, where
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
@@ -41,12 +42,17 @@ class Equation:
     defaults = SchemeDefaults()
     positive: tuple[int, ...] = ()  # fields that cannot be negative
     can_vanish = False  # whether those fields may be zero
+    data_range = (-math.inf, math.inf)  # that typed values must lie in
+    markers: tuple[int, ...] | None = None  # components that every jump shows in; None for all together
     contact_families: tuple[int, ...] = ()  # families whose waves neither steepen nor spread
     mirror: tuple[int, ...] | None = None  # the sign that each component takes behind a wall
     source: State | None = None  # in the fields' names, x and t
 
     def __init__(self, values: Mapping[str, Node]) -> None:
         self.values = values
+
+    def adapt(self, data: Array, values: Values) -> None:
+        """Learn from the initial and the imposed fields, as (field, sample), before anything is traced."""
 
     @property
     def symbols(self) -> State:
@@ -56,6 +62,10 @@ class Equation:
     def at(self, template: State, w: State) -> State:
         """A formula in the fields' names, at the state w."""
         return State(substitute(template, dict(zip(self.symbols, w, strict=True))))
+
+    def on_rows(self, formulas: State, rows: Array, values: Values) -> Array:
+        """Formulas in the fields' names, on one row of numbers for each name."""
+        return evaluate(formulas, {**values, **dict(zip(self.fields, rows, strict=True))}, rows.shape[1])
 
     def primitive(self, conserved: State) -> State:
         return conserved
@@ -84,10 +94,14 @@ class Equation:
         """The eigenvalues of f′, ascending. A scalar law has them from AD."""
         return self.at(jacobian(self.flux(self.symbols), self.symbols)[0], w)
 
+    def inner_states(self, left: State, right: State) -> list[State]:
+        """States between two others whose waves may outrun those of both."""
+        return []
+
     def speed_range(self, left: State, right: State) -> tuple[Node, Node]:
         """The slowest and the fastest wave between two states (Davis's estimate)."""
-        a, b = self.speeds(left), self.speeds(right)
-        return minimum(a[0], b[0]), maximum(a[-1], b[-1])
+        speeds = [self.speeds(w) for w in (left, right, *self.inner_states(left, right))]
+        return minimum(*(each[0] for each in speeds)), maximum(*(each[-1] for each in speeds))
 
     def max_speed(self, left: State, right: State) -> Node:
         slowest, fastest = self.speed_range(left, right)

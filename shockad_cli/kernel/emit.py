@@ -54,7 +54,7 @@ def _instructions(formulas: list[Node]) -> dict[Node, Node]:
             op, args = "fma", (a if op == "add" else Node("neg", (a,)), b, args[0])
         elif op in ("add", "sub") and args[0].op == "mul":
             op, args = "fma", (*args[0].args, args[1] if op == "add" else Node("neg", (args[1],)))
-        new[node] = args[0] if op == "custom" else Node(op, args, node.label)
+        new[node] = args[0] if op in ("custom", "given") else Node(op, args, node.label)
     return new
 
 

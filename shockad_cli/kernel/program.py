@@ -111,18 +111,24 @@ class Call:
 
 
 class Pointwise:
-    """A program with no neighbours, profiles or derivatives, applied to whole rows from Python."""
+    """A program with no neighbours, profiles or derivatives, applied to rows of numbers from Python."""
 
-    def __init__(self, program: Program, values: Values, cells: int, width: int) -> None:
-        self._call, self._cells = Call(program, values, {}, 0, width, 0), cells
+    WIDTH = 1024
+
+    def __init__(self, program: Program, values: Values) -> None:
+        self._call = Call(program, values, {}, 0, self.WIDTH, 0)
         self._scratch, self._run = aligned(self._call.scratch_length), program.function.ctypes
-        self._result = aligned(1, program.rows["target"], width)
-        self._call.point(layout.TARGET, self._result)
+        self._source, self._target = (aligned(program.rows[name], self.WIDTH) for name in ("source", "target"))
+        self._call.point(layout.SOURCE, self._source)
+        self._call.point(layout.TARGET, self._target)
         self._addresses = self._call.record.ctypes.data, self._scratch.ctypes.data
 
     def __call__(self, rows: Array) -> Array:
-        """`rows` is a view of rows `width` apart. The result is overwritten by the next call."""
         record, scratch = self._addresses
-        self._call.record[layout.SOURCE] = rows.__array_interface__["data"][0]
-        self._run(record, 0, self._cells, scratch + 8 * layout.LINE, scratch)
-        return self._result[0, :, : self._cells]
+        result = np.empty((len(self._target), rows.shape[1]))
+        for first in range(0, rows.shape[1], self.WIDTH):
+            count = min(self.WIDTH, rows.shape[1] - first)
+            self._source[:, :count] = rows[:, first : first + count]
+            self._run(record, 0, count, scratch + 8 * layout.LINE, scratch)
+            result[:, first : first + count] = self._target[:, :count]
+        return result

@@ -1,7 +1,7 @@
 """The compiled kernels of a case, bound to its numbers and to the memory that they work in."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
 from shockad_cli.case.averages import Averages, Piecewise
 from shockad_cli.case.case import Case
+from shockad_cli.case.start import Followed
 from shockad_cli.kernel import driver, layout, team
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.kernel.program import Call, Mode, Program, aligned, compile_stencil, whole_vectors
@@ -51,18 +52,17 @@ def thread_count(wanted: int | None, cells: int, program: Program, directions: i
 
 
 class Machinery:
-    """`directions` counts tangents or adjoints, and `shocks` the paths that the paper's method follows."""
+    """`directions` counts tangents or adjoints, and `followed` are the jumps that the paper's method follows."""
 
     def __init__(
-        self, case: Case, mode: Mode, directions: int, shocks: int, threads: int | None, seeds: Any = None
+        self, case: Case, mode: Mode, directions: int, followed: Sequence[Followed], threads: int | None, seeds: Values
     ) -> None:
-        self.case, self.mode = case, mode
+        self.case, self.mode, self.seeds, shocks = case, mode, seeds, len(followed)
         equation, grid, parameters, halo = case.equation, case.grid, case.parameters, case.scheme.halo
         self.pad = whole_vectors(3 * halo) + 2 * layout.MAX_LANES  # the adjoint of a ghost reads 2 halos beyond it
         self.width = whole_vectors(grid.cells) + 2 * self.pad
         self.inside = slice(self.pad, self.pad + grid.cells)
         self.values = {**parameters.values, DX.label: grid.dx, DELTA.label: case.half_width}
-        self.seeds = seeds if seeds is not None else parameters.seeds if mode == "tangent" else {}
         self.control = np.zeros(1, layout.CONTROL)
         self.control[["dx", "delta", "cells", "pad", "periodic"]] = (
             grid.dx,
@@ -85,6 +85,8 @@ class Machinery:
         self.edges = aligned(2, 1 + directions, ghosts.sources, whole_vectors(self.origins.shape[1]))
         paths = path_stencil(equation) if shocks else None
         self.probes = aligned(2, 1 + directions, paths.sources if paths else 0, whole_vectors(shocks))
+        if followed:
+            self.probes[0, 0, 1, :shocks] = [family for _, _, family in followed]
         small = [("ghosts", ghosts, "plain" if mode == "adjoint" else mode, self.edges)]
         small += [("paths", paths, mode, self.probes)] if paths else []
         small += [("ghosts", ghosts, mode, self.edges)] if mode == "adjoint" else []
@@ -93,6 +95,7 @@ class Machinery:
             self.calls.append(
                 bound(compile_stencil(name, stencil, kind, parameters.perturbed), work.shape[-1], work=work)
             )
+        self._shocks = shocks
         self.records = np.array([call.record for call in self.calls])
         self._fill_profiles(self.calls[0], directions)
 
@@ -118,6 +121,16 @@ class Machinery:
         """For each column from the first ghost to the last, the cell whose profiles it shares."""
         left, right = ghost_origins(self.case.boundaries, self.pad, self.case.grid.cells)
         return np.concatenate([left[::-1], np.arange(self.case.grid.cells), right])
+
+    def owned_columns(self) -> list[tuple[Call, slice]]:
+        """Each adjoint call, with the columns in which its scalars' adjoints gather."""
+        halo = self.case.scheme.halo
+        owned = [
+            slice(self.pad - halo, self.pad + self.case.grid.cells + halo),
+            *[slice(self._shocks)] * (self._shocks > 0),
+            slice(halo),
+        ]
+        return list(zip([call for call in self.calls if call.program.mode == "adjoint"], owned, strict=True))
 
     def _fill_profiles(self, call: Call, directions: int) -> None:
         for formula, row in call.program.arguments.profiles.items():

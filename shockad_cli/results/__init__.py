@@ -1,0 +1,1 @@
+"""Result files: their layout, stated once for reading and writing, and their summaries."""

@@ -1,0 +1,37 @@
+"""Each dataset of a result file with its axes, and the attributes."""
+
+FORMAT_VERSION = 1
+KINDS = ("run", "convergence", "optimization")
+JSON_ATTRIBUTES = ("parameters", "warnings")
+
+GRID_ERRORS = ("solution", "tangent", "shock_position", "shock_tangent", "shifted")
+EPSILON_ERRORS = ("no_ad", "black_box", "shock_ad", "base")
+
+COORDINATES = ("x", "time", "shock_time", "shock", "field", "parameter", "objective", "iteration")
+AXES: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in COORDINATES},
+    "solution": ("time", "field", "x"),
+    **dict.fromkeys(("tangent", "tangent_raw"), ("parameter", "time", "field", "x")),
+    "epsilon": ("parameter",),
+    "shifted": ("parameter", "field", "x"),
+    **dict.fromkeys(("shock_position", "shock_width", "shock_resolved"), ("shock_time", "shock")),
+    **dict.fromkeys(("shock_tangent", "shock_error"), ("parameter", "shock_time", "shock")),
+    **dict.fromkeys(("shock_left", "shock_right"), ("shock_time", "shock", "field")),
+    "shock_kind": ("shock",),
+    **dict.fromkeys(("objective_value", "objective_resolved"), ("objective",)),
+    **dict.fromkeys(("objective_gradient", "objective_error"), ("objective", "parameter")),
+    "adjoint": ("objective", "field", "x"),
+    # An optimisation holds its best run, and these.
+    **dict.fromkeys(("history_objective", "history_gradient_norm", "history_evaluations"), ("iteration",)),
+    "history_parameter": ("iteration", "parameter"),
+}
+CONVERGENCE_AXES: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in ("cells", "epsilon", "measure")},
+    **{f"grid_{name}": ("cells",) for name in (*GRID_ERRORS, "message")},
+    "order": ("measure",),
+    **{f"epsilon_{name}": ("epsilon",) for name in (*EPSILON_ERRORS, "message")},
+}
+
+
+def axes_of(kind: str) -> dict[str, tuple[str, ...]]:
+    return CONVERGENCE_AXES if kind == "convergence" else AXES

@@ -1,0 +1,90 @@
+"""The JSON summary of a result."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
+
+BULKY = ("solution", "tangent", "tangent_raw", "shifted", "adjoint")  # what a summary does not need
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _by_parameter(arrays: Mapping[str, Array], name: str, index: Any) -> dict[str, float | None]:
+    if name not in arrays:
+        return {}
+    return dict(zip(arrays["parameter"].tolist(), map(_number, arrays[name][index]), strict=True))
+
+
+def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
+    places = arrays["shock_position"][-1] if "shock_position" in arrays else np.empty(0)
+    return [
+        {
+            "id": k,
+            "kind": str(arrays["shock_kind"][k]),
+            "position": float(places[k]),
+            "tangent": _by_parameter(arrays, "shock_tangent", np.s_[:, -1, k]),
+            "error": _by_parameter(arrays, "shock_error", np.s_[:, -1, k]),
+            "resolved": bool(arrays["shock_resolved"][-1, k]),
+        }
+        for k in np.argsort(places, kind="stable").tolist()
+        if np.isfinite(places[k])
+    ]
+
+
+def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    objectives = {
+        str(name): {
+            "value": _number(arrays["objective_value"][k]),
+            "gradient": _by_parameter(arrays, "objective_gradient", k),
+            "error": _by_parameter(arrays, "objective_error", k),
+            "resolved": bool(arrays["objective_resolved"][k]),
+        }
+        for k, name in enumerate(arrays.get("objective", ()))
+    }
+    return {
+        "status": attrs["status"],
+        "time": float(arrays["time"][-1]),
+        "steps": attrs["steps"],
+        "cells": len(arrays["x"]),
+        "seconds": attrs["seconds"],
+        "resumed_from": attrs.get("resumed_from"),
+        "parameters": attrs["parameters"],
+        "shocks": _shocks(arrays),
+        "objectives": objectives,
+        "warnings": attrs["warnings"],
+    }
+
+
+def _rows(arrays: Mapping[str, Array], axis: str, study: str, columns: tuple[str, ...]) -> list[dict[str, Any]]:
+    rows = []
+    for k, key in enumerate(arrays[axis].tolist() if axis in arrays else ()):
+        rows.append({axis: key, **{name: _number(arrays[f"{study}_{name}"][k]) for name in columns}})
+        if message := str(arrays[f"{study}_message"][k]):
+            rows[-1]["message"] = message
+    return rows
+
+
+def summarise(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    if attrs["kind"] == "convergence":
+        return {
+            **{name: attrs[name] for name in ("status", "reference", "field", "parameter", "seconds")},
+            "grid": _rows(arrays, "cells", "grid", GRID_ERRORS),
+            "orders": dict(zip(arrays["measure"].tolist(), map(_number, arrays["order"]), strict=True)),
+            "epsilon": _rows(arrays, "epsilon", "epsilon", EPSILON_ERRORS),
+            "warnings": attrs["warnings"],
+        }
+    if attrs["kind"] == "optimization":
+        search = {
+            "iterations": attrs["iterations"],
+            "evaluations": attrs["evaluations"],
+            "converged": bool(attrs["converged"]),
+        }
+        return _run(arrays, attrs) | search
+    return _run(arrays, attrs)

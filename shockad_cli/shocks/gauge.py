@@ -1,0 +1,36 @@
+"""Fields, fluxes and wave speeds of given states, quickly enough to ask for at every sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, Values
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.kernel.program import Pointwise, compile_stencil
+from shockad_cli.schemes.stencil import Stencil
+
+
+class Measures(NamedTuple):
+    """Each as (component, state)."""
+
+    fields: Array
+    flux: Array
+    speeds: Array
+    sizes: Array  # of the conserved components; a momentum at rest still has one, through its flux
+
+
+class Gauge:
+    def __init__(self, equation: Equation, values: Values) -> None:
+        self.equation = equation
+        stencil = Stencil(len(equation.fields))
+        conserved = stencil.source
+        w = equation.primitive(conserved)
+        sizes = State(map(abs, conserved))
+        if len(w) > 1:
+            sizes += State(map(abs, equation.flux(w))) / (equation.max_speed(w, w) + TINY)
+        stencil.finish(State([*w, *equation.flux(w), *equation.speeds(w), *sizes]))
+        self._apply = Pointwise(compile_stencil("gauge", stencil, "plain"), values)
+
+    def __call__(self, conserved: Array) -> Measures:
+        return Measures(*np.reshape(self._apply(conserved), (4, *conserved.shape)))

@@ -1,0 +1,82 @@
+"""One sample of the conservative method: find the fronts, follow them, and read out those that are jumps."""
+
+from dataclasses import dataclass
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.case import Case
+from shockad_cli.shocks.fronts import WEAKEST, Finder
+from shockad_cli.shocks.gauge import Gauge
+from shockad_cli.shocks.readout import NEEDED, Reading, half_widths, read
+from shockad_cli.shocks.tracks import BALANCED, Sighting, Track, Tracker, smearing
+
+IN_VIEW = 1.5  # times the widest jump that the run can have: smooth fronts are followed from this width on
+DISTURBING = 0.1  # of a jump's strength: a neighbour that its window must keep clear of
+
+
+@dataclass(frozen=True)
+class Jump:
+    track: Track
+    reading: Reading
+    room: float
+    resolved: bool
+    obstacle: str  # what keeps it from being resolved
+
+
+class Survey:
+    def __init__(self, case: Case, steps: float) -> None:
+        """`steps` is about how many the run will take."""
+        self.case, self.gauge = case, Gauge(case.equation, case.parameters.values)
+        grid, order = case.grid, case.scheme.space_order
+        self.finder = Finder(self.gauge, case.periodic)
+        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order)
+        self._expected_steps = steps
+        chosen = case.half_width if case.method == "conservative" else None
+        self._chosen = None if chosen is None else chosen / grid.dx
+
+    def _room(self, track: Track, others: list[Track]) -> tuple[float, str]:
+        """The largest δ, in cells, and what bounds it. Neighbours share a gap by what each needs."""
+        front, cells = track.front, self.case.grid.cells
+        bounds = [
+            (cells / 4 if self.case.periodic else min(round(front.centre), cells - round(front.centre)) / 2, "boundary")
+        ]
+        for other in others:
+            if other is not track and (other.confirmed or other.front.strength > DISTURBING * front.strength):
+                mine, theirs = (NEEDED * each.front.width + 1 for each in (track, other))
+                gap = abs(self.tracker.apart(round(front.centre), round(other.front.centre)))
+                bounds.append((gap / 2 * mine / (mine + theirs), "neighbour"))
+        return min(bounds)
+
+    def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
+        front, (room, bound) = track.front, self._room(track, others)
+        halves, roomy = half_widths(front.width, room, self._chosen)
+        reading = read(state, front.centre, halves, roomy, front.sizes, self.case.periodic)
+        whole = reading.strength > max(WEAKEST, front.strength / 2) and front.imbalance < BALANCED
+        resolved = reading.clear and whole
+        track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
+        too_narrow = self._chosen is not None and self._chosen < room
+        return Jump(track, reading, room, resolved, "rough" if roomy else "setting" if too_narrow else bound)
+
+    def __call__(self, state: Array, time: float, steps: int) -> list[Jump]:
+        """The jumps of a state given as (copy, component, cell), from left to right."""
+        widest = IN_VIEW * smearing(max(steps, self._expected_steps), self.tracker.order)
+        fronts = self.finder(state[0], min(widest, self.case.grid.cells / 2))
+        tracks = [
+            track for track in self.tracker.update(fronts, time, steps) if track.sharp and track.front.kind != "fan"
+        ]
+        jumps = [self._read(track, tracks, state) for track in tracks]
+        return [jump for jump in jumps if jump.track.confirmed]
+
+    def on_coarser(self, jump: Jump, state: Array) -> Reading:
+        """The same jump in a run on fewer cells, where it is about as many cells wide."""
+        front, ratio = jump.track.front, state.shape[-1] / self.case.grid.cells
+        halves, roomy = half_widths(front.width * ratio ** (1 / 3), jump.room * ratio, self._chosen)
+        return read(state, jump.reading.window.position * ratio, halves, roomy, front.sizes, self.case.periodic)
+
+    def record(self, jump: Jump, sample: int) -> None:
+        track, reading, grid = jump.track, jump.reading, self.case.grid
+        states = reading.window.states if jump.resolved else track.front.states
+        place = track.place + reading.window.position - track.front.centre
+        error = reading.doubt * grid.dx + (0 if track.grid_error is None else track.grid_error)
+        numbers = reading.window.half * grid.dx, jump.resolved, reading.tangent * grid.dx, error
+        sides = self.gauge(states).fields
+        track.sightings.append(Sighting(sample, grid.at(place), *numbers, sides))

@@ -1,0 +1,162 @@
+"""Gives fronts an identity over time, and decides which of them are jumps. Lengths are in cells.
+
+A front that is narrow when first seen was born from a jump, a collision or a boundary. One that was there in
+smooth data, or that steepened into view, is smooth: it becomes a shock when its characteristics cross, and never a contact.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.shocks.fronts import Front
+
+NARROW = 8  # no smooth front this narrow is told from a captured shock
+STRONG = 0.03  # a jump that is reported even if it never has room for a read-out
+BALANCED = 0.1  # the largest Rankine–Hugoniot imbalance of a single wave
+LONGEST_COAST = 40  # samples for which a front may be hidden in another
+
+
+def smearing(steps: float, order: int) -> float:
+    """A bound on the width that a scheme of this order gives a jump in so many steps."""
+    return 3 + 2 * steps ** (1 / (order + 1))
+
+
+@dataclass
+class Sighting:
+    """A jump at one sample, in the case's units."""
+
+    sample: int
+    position: float  # not wrapped round a periodic domain
+    half_width: float
+    resolved: bool
+    tangent: Array
+    error: Array
+    sides: Array  # the fields, as (field, side)
+
+
+@dataclass
+class Track:
+    front: Front  # as last seen
+    place: float  # the front's centre, not wrapped
+    seen: float  # when
+    born_sharp: bool
+    widest: float
+    breaks_at: float = math.inf
+    drift: float = 0.0  # how far it has moved otherwise than its states say
+    travel: float = 0.0
+    matches: int = 0
+    coasted: int = 0
+    broken: bool = False
+    confirmed: bool = False
+    grid_error: Array | None = None  # the last difference from the run on half the cells
+    sightings: list[Sighting] = field(default_factory=list)
+
+    @property
+    def sharp(self) -> bool:
+        return self.born_sharp or self.broken
+
+    @property
+    def moves_as_a_wave(self) -> bool:
+        return self.matches > 0 and abs(self.drift) < 0.25 * self.travel + self.front.width + 1
+
+    def confirm(self, resolved: bool, at_boundary: bool) -> None:
+        front = self.front
+        evident = front.strength > STRONG and front.imbalance < BALANCED and not at_boundary
+        self.confirmed |= (resolved or evident) and (self.moves_as_a_wave or front.width <= NARROW)
+
+
+@dataclass
+class Tracker:
+    cells: int
+    dx: float
+    periodic: bool
+    order: int
+    time: float = 0.0
+    steps: int = 0
+    alive: list[Track] = field(default_factory=list)
+    ended: list[Track] = field(default_factory=list)
+
+    def apart(self, a: float, b: float) -> float:
+        """From a to b, the short way."""
+        return (b - a + self.cells / 2) % self.cells - self.cells / 2 if self.periodic else b - a
+
+    def _miss(self, track: Track, front: Front, time: float) -> tuple[float, float]:
+        """How far a track would have to go to become a front, and by how much its speed misses that."""
+        expected = (track.front.speed + front.speed) / 2 * (time - track.seen) / self.dx
+        miss = self.apart(track.place + expected, front.centre)
+        return expected + miss, miss
+
+    def _fits(self, track: Track, front: Front, time: float) -> bool:
+        known, span = track.front, (time - track.seen) / self.dx
+        if (known.kind, known.family) != (front.kind, front.family):
+            return False
+        turning = abs(known.speed - front.speed) * span / 2 + 0.1 * abs(front.speed) * span
+        return abs(self._miss(track, front, time)[1]) < 2 + max(known.width, front.width) + turning
+
+    def _continue(self, track: Track, front: Front, time: float) -> None:
+        moved, miss = self._miss(track, front, time)
+        memory = 0.9  # so that a collision is forgotten
+        track.drift, track.travel = memory * track.drift + miss, memory * track.travel + abs(moved - miss)
+        track.front, track.place, track.seen, track.coasted = front, track.place + moved, time, 0
+        track.matches, track.widest = track.matches + 1, max(track.widest, front.width)
+
+    def _newborn(self, front: Front, time: float, steps: int) -> Track:
+        from_boundary = min(front.centre, self.cells - front.centre) < (
+            2 * front.width + abs(front.speed) * (time - self.time) / self.dx
+        )
+        young = from_boundary and not self.periodic and not any(track.confirmed for track in self.alive)
+        age = steps - self.steps + front.width if young and steps else steps
+        return Track(front, front.centre, time, front.width <= smearing(age, self.order), front.width)
+
+    def _steepen(self, track: Track, time: float) -> None:
+        front = track.front
+        if front.kind == "shock" and not track.sharp:
+            track.breaks_at = min(track.breaks_at, time + front.width * self.dx / front.closing)
+            steepened = front.width <= max(0.75 * track.widest, NARROW / 2)
+            track.broken = time + (time - self.time) / 2 >= track.breaks_at and steepened and track.moves_as_a_wave
+
+    def _hidden(self, track: Track, fronts: list[Front], time: float) -> bool:
+        """Whether a track that was not found may be crossing another front."""
+        known = track.front
+        place = track.place + known.speed * (time - track.seen) / self.dx
+        inside = self.periodic or 0 < place < self.cells
+        covered = any(abs(self.apart(place, other.centre)) < 2 * (known.width + other.width) for other in fronts)
+        return inside and covered and track.coasted < LONGEST_COAST and track.matches > 0
+
+    def update(self, fronts: list[Front], time: float, steps: int) -> list[Track]:
+        """The track of each front."""
+        claims: dict[int, list[Track]] = {index: [] for index in range(len(fronts))}
+        lost = []
+        for track in self.alive:
+            fitting = [index for index, front in enumerate(fronts) if self._fits(track, front, time)]
+            if fitting:
+                claims[min(fitting, key=lambda i: abs(self._miss(track, fronts[i], time)[1]))].append(track)
+            else:
+                lost.append(track)
+
+        found = []
+        for index, front in enumerate(fronts):
+            rivals = sorted(claims[index], key=lambda track: (track.confirmed, track.front.strength), reverse=True)
+            merged = (
+                len(rivals) > 1 and rivals[1].confirmed and rivals[1].front.strength > 0.1 * rivals[0].front.strength
+            )
+            if rivals and not merged:
+                track = rivals.pop(0)
+                self._continue(track, front, time)
+            else:
+                track = self._newborn(front, time, steps)
+                if merged:
+                    track.born_sharp, track.broken, track.confirmed = False, True, True
+            self._steepen(track, time)
+            self.ended += [rival for rival in rivals if rival.confirmed]
+            found.append(track)
+
+        self.alive = list(found)
+        for track in lost:
+            if self._hidden(track, fronts, time):
+                track.coasted += 1
+                self.alive.append(track)
+            elif track.confirmed:
+                self.ended.append(track)
+        self.time, self.steps = time, steps
+        return found

@@ -1,0 +1,117 @@
+"""The objectives over a run: sums over the samples, the choice of jumps, and the expressions of those."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate, pull
+from shockad_cli.ad.graph import names_in
+from shockad_cli.case.case import Case
+from shockad_cli.case.objectives import Integral, Position
+from shockad_cli.shocks.readout import Window
+from shockad_cli.solver.functionals import integral
+
+UNRESOLVED_SHARE = 0.25  # of the run, for which a space-time integral may fall back on the raw tangent unflagged
+
+
+@dataclass
+class Measured:
+    value: float
+    gradient: Array  # in adjoint mode, without the part that the reverse sweep adds
+    error: Array
+    unresolved: float  # the share of its time for which it rests on an unresolved jump
+
+    def plus(self, other: "Measured", weight: float) -> "Measured":
+        return Measured(
+            *(mine + weight * theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+@dataclass
+class Scene:
+    """What the integrals need of one sample."""
+
+    time: float
+    solution: Array
+    contract: Callable[[Array], Array]  # applies weights to the tangents
+    windows: list[Window]
+    doubts: list[Array]  # of each window's ξ
+    unresolved: list[tuple[float, float]]  # the place and the half width of each jump without a window
+
+
+def _integrate(case: Case, objective: Integral, scene: Scene) -> Measured:
+    functional = integral(case, objective, scene.solution, scene.time, scene.windows)
+    gradient = functional.direct + scene.contract(functional.weights)
+    error = np.zeros_like(gradient)
+    for leverage, doubt in zip(functional.leverage, scene.doubts, strict=False):
+        error[: len(doubt)] += abs(leverage) * doubt
+    unresolved = any(objective.low - half < place < objective.high + half for place, half in scene.unresolved)
+    for window in scene.windows:  # an end of the range inside a smeared jump
+        place, half = case.wrapped(case.grid.at(window.position)), case.grid.dx
+        unresolved |= any(
+            case.grid.start < end < case.grid.end and abs(end - place) < half for end in (objective.low, objective.high)
+        )
+    return Measured(functional.value, gradient, error, float(unresolved))
+
+
+@dataclass
+class Integrals:
+    """The integrals so far. Those over time are sums of trapezoids."""
+
+    time: float = 0.0
+    latest: dict[str, Measured] = field(default_factory=dict)
+    totals: dict[str, Measured] = field(default_factory=dict)
+
+    def add(self, case: Case, scene: Scene, final: bool) -> None:
+        for name, objective in case.objectives.measured.items():
+            if not isinstance(objective, Integral) or not (objective.over_time or final):
+                continue
+            now, half_step = _integrate(case, objective, scene), (scene.time - self.time) / 2
+            if objective.over_time:
+                total = self.totals.get(name) or now.plus(now, -1)
+                self.totals[name] = total.plus(self.latest.get(name, now), half_step).plus(now, half_step)
+                self.latest[name] = now
+                if final:
+                    self.totals[name].unresolved /= scene.time
+            else:
+                self.totals[name] = now
+        self.time = scene.time
+
+
+def chosen_jump(objective: Position, jumps: Sequence[tuple[str, float]]) -> int | None:
+    """Which of the jumps, given from left to right by kind and position, an objective means."""
+    eligible = [index for index, (kind, _) in enumerate(jumps) if objective.kind in (None, kind)]
+    if objective.rank is not None:
+        return eligible[objective.rank] if -len(eligible) <= objective.rank < len(eligible) else None
+    return min(eligible, key=lambda index: abs(jumps[index][1] - (objective.near or 0)), default=None)
+
+
+@dataclass(frozen=True)
+class Combined:
+    """Every objective, from the measured ones."""
+
+    values: Array
+    by_measured: Array  # the partial derivatives, as (objective, measured)
+    gradients: Array
+    errors: Array
+    resolved: Array
+
+
+def combine(case: Case, measured: dict[str, Measured]) -> Combined:
+    formulas, parameters = list(case.objectives.formulas.values()), case.parameters
+    names = list(case.objectives.measured)
+    values: dict[Any, Any] = {**parameters.values, **{name: measured[name].value for name in names}}
+    partials = pull(formulas, values, np.eye(len(formulas))[..., None], [*names, *parameters.perturbed])
+    uses = np.array([[name in names_in([formula]) for name in names] for formula in formulas], bool)
+    by_measured = np.where(uses, np.hstack([np.zeros((len(formulas), 0)), *(partials[name] for name in names)]), 0)
+
+    def chained(weights: Array, part: str) -> Array:
+        rows = np.reshape([getattr(measured[name], part) for name in names], (len(names), len(parameters.directions)))
+        return np.where(uses[..., None], weights[..., None] * rows, 0).sum(axis=1)
+
+    direct = parameters.by_direction(partials) if parameters.directions else 0
+    flagged = np.array([measured[name].unresolved > UNRESOLVED_SHARE for name in names], bool)
+    gradients, errors = chained(by_measured, "gradient") + direct, chained(abs(by_measured), "error")
+    return Combined(evaluate(formulas, values)[:, 0], by_measured, gradients, errors, ~(uses & flagged).any(axis=1))

@@ -1,0 +1,146 @@
+"""The reverse sweep: the discrete adjoint of the scheme, started from the transposed read-out."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, pull
+from shockad_cli.case.objectives import Integral
+from shockad_cli.case.start import cut_tangents, fields_of, followed_jumps, moving_cuts
+from shockad_cli.errors import ComputationError
+from shockad_cli.kernel.program import aligned
+from shockad_cli.schemes.stencil import FACING
+from shockad_cli.solver.checkpoints import Point
+from shockad_cli.solver.forward import Forward
+from shockad_cli.solver.functionals import integral
+from shockad_cli.solver.machinery import Machinery
+
+MOST_STEPS_AT_ONCE = 1024
+
+
+class Reverse:
+    """Carries one adjoint for each measured objective."""
+
+    def __init__(self, forward: Forward, threads: int | None) -> None:
+        self.forward, self.case = forward, forward.case
+        case, self.count = self.case, len(self.case.objectives.measured)
+        self.followed = followed_jumps(case) if case.method == "rankine-hugoniot" else []
+        self.replayer = Machinery(case, "plain", 0, self.followed, threads, {})
+        self.replayer.control[["replay", "courant_limit"]] = 1, np.inf
+        self.machinery = Machinery(case, "adjoint", self.count, self.followed, threads, {})
+        self.bar_ring = aligned(2, self.count, len(case.equation.fields), self.machinery.width)
+        self.path_bars = np.zeros((self.count, len(self.followed)))
+        self.cut_bars = np.zeros((self.count, len(case.initial.untils)))
+        self.at = -1  # the step that the adjoints have come back to, once they are seeded
+
+    @property
+    def bars(self) -> Array:
+        """As (objective, component, cell)."""
+        return self.bar_ring[self.machinery.control["current"][0], :, :, self.machinery.inside]
+
+    def _seed(self, sample: int, solution: Array) -> None:
+        case, history = self.case, self.forward.history
+        times, final = history.times, sample == len(history.times) - 1
+        trapezoid = (times[min(sample + 1, len(times) - 1)] - times[max(sample - 1, 0)]) / 2
+        for row, objective in enumerate(case.objectives.measured.values()):
+            if isinstance(objective, Integral) and (objective.over_time or final):
+                weights = integral(case, objective, solution, times[sample], history.windows[sample]).weights
+                self.bars[row] += weights * (trapezoid if objective.over_time else 1)
+        if sample == history.grown_at and history.grown_slopes is not None:
+            self.cut_bars[:, moving_cuts(case)[0]] += np.tensordot(self.bars, history.grown_slopes, ((1, 2), (1, 2)))
+
+    def begin(self, weights: dict[int, Array], paths: dict[int, int]) -> None:
+        """Seed the end: positions by their row, as weights on the state or as one of the paper's paths."""
+        for row, seed in weights.items():
+            self.bars[row] += seed
+        self.path_bars[list(paths), list(paths.values())] = 1
+        self._seed(len(self.forward.history.times) - 1, self.forward.marcher.state[0])
+        self.at = self.forward.marcher.steps
+
+    def _replay(self, point: Point, log: Array, states: Array, paths: Array) -> Point:
+        """Returns the end of the logged steps. A ring as long as they are keeps all that come before."""
+        self.replayer.control["current"] = 0
+        states[0], paths[0] = point
+        self.replayer.run(states, paths, log)
+        return states[len(log) % len(states)], paths[len(log) % len(states)]
+
+    def sweep(self) -> Iterator[None]:
+        """Go back to step 0, and yield wherever the work can be interrupted."""
+        history, checkpoints, chunk = self.forward.history, self.forward.checkpoints, self.forward.marcher.chunk
+        assert checkpoints is not None
+        log, points = np.concatenate(history.log), checkpoints.points
+        over_time = any(getattr(objective, "over_time", False) for objective in self.case.objectives.measured.values())
+        seeded = {step: k for k, step in enumerate(history.steps[:-1]) if over_time or k == history.grown_at}
+        stops, longest = sorted({0, *seeded}), min(checkpoints.capacity, MOST_STEPS_AT_ONCE)
+        states, paths = aligned(longest + 1, *points[0][0].shape), np.zeros((longest + 1, *points[0][1].shape))
+        while self.at > 0:
+            for step in [step for step in points if step >= self.at]:
+                del points[step]
+            first = max(points)
+            if self.at - first > longest:  # halve the stretch, so that memory grows with the logarithm of the steps
+                middle, point = (first + self.at) // 2, points[first]
+                for start in range(first, middle, chunk):
+                    state, path = self._replay(point, log[start : min(start + chunk, middle)], states[:2], paths[:2])
+                    point = state.copy(), path.copy()
+                    yield
+                points[middle] = point
+                continue
+            self._replay(points[first], log[first : self.at - 1], states, paths)
+            while self.at > first:
+                start = max(first, self.at - chunk, stops[bisect_right(stops, self.at - 1) - 1])
+                stretch = slice(start - first, self.at - first)
+                self.machinery.run(states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars)
+                if start in seeded:
+                    self._seed(seeded[start], states[start - first, 0, :, self.machinery.inside])
+                self.at = start
+                yield
+
+    def _gradient_terms(self) -> Iterator[dict[Any, Array]]:
+        case, machinery, names = self.case, self.machinery, self.case.parameters.perturbed
+        yield from case.initial_averages.pull(self.bars, names)
+        step, origins = machinery.calls[0], machinery.column_origins
+        for call, owned in machinery.owned_columns():
+            yield call.scalar_gradients(names, owned)
+        for formula, row in step.program.arguments.profiles.items():
+            if formula is not FACING:
+                bars = [
+                    np.bincount(origins, columns[: len(origins)], case.grid.cells) for columns in step.profiles[1:, row]
+                ]
+                yield from machinery.profile_averages(formula).pull(np.array(bars)[:, None], names)
+
+    def gradients(self) -> Array:
+        """As (objective, direction), once the sweep is done."""
+        case, cut_bars = self.case, self.cut_bars.copy()
+        for cut in moving_cuts(case)[1]:
+            cut_bars[:, cut] += np.tensordot(self.bars, case.initial_averages.spike(cut), 2)
+        for index, (jump, _, _) in enumerate(self.followed):
+            if jump.cut is not None:
+                cut_bars[:, jump.cut] += self.path_bars[:, index]
+        gradients = sum(map(case.parameters.by_direction, self._gradient_terms()), cut_bars @ cut_tangents(case).T)
+        if not (np.isfinite(gradients).all() and np.isfinite(self.bars).all()):
+            raise ComputationError(
+                "the adjoint is not finite, though the solution is. Look for an expression with an infinite "
+                "derivative, such as sqrt at 0; or try the default [scheme] and [shocks]."
+            )
+        return gradients
+
+    def fields(self) -> Array:
+        """The sensitivity to the initial fields per unit length, as (objective, field, cell)."""
+        case, equation = self.case, self.case.equation
+        values = case.parameters.values | dict(zip(equation.fields, fields_of(case, case.initial_state), strict=True))
+        by_field = pull(equation.conserved(equation.symbols), values, self.bars / case.grid.dx, equation.fields)
+        return np.stack([by_field[name] for name in equation.fields], axis=1)
+
+    def _memory(self) -> list[Array]:
+        sums = [array[1:] for call in self.machinery.calls for array in (call.profiles, call.scalars)]
+        return [self.bars, self.path_bars, self.cut_bars, *sums]
+
+    def snapshot(self) -> tuple[int, list[Array]]:
+        return self.at, self._memory()
+
+    def restore(self, snapshot: tuple[int, list[Array]]) -> None:
+        self.at = snapshot[0]
+        for array, saved in zip(self._memory(), snapshot[1], strict=True):
+            array[:] = saved
