@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ class Grid:
     end: float
     cells: int
 
-    @property
+    @cached_property
     def dx(self) -> float:
         return (self.end - self.start) / self.cells
 

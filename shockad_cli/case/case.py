@@ -78,7 +78,7 @@ class Case:
     epsilon: Array | None  # for each direction
     objectives: Objectives
 
-    @property
+    @cached_property
     def periodic(self) -> bool:
         return self.boundaries[0].kind == "periodic"
 

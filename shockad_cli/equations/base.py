@@ -43,7 +43,7 @@ class Equation:
     positive: tuple[int, ...] = ()  # fields that cannot be negative
     can_vanish = False  # whether those fields may be zero
     data_range = (-math.inf, math.inf)  # that typed values must lie in
-    markers: tuple[int, ...] | None = None  # components that every jump shows in; None for all together
+    marker: int | None = None  # a component that every jump shows in, if one is known
     contact_families: tuple[int, ...] = ()  # families whose waves neither steepen nor spread
     mirror: tuple[int, ...] | None = None  # the sign that each component takes behind a wall
     source: State | None = None  # in the fields' names, x and t

@@ -20,7 +20,7 @@ class Euler(Equation):
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
     positive = (0, 2)
     contact_families = (1,)
-    markers = (0,)
+    marker = 0
     mirror = (1, -1, 1)
 
     @property

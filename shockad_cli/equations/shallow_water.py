@@ -21,7 +21,7 @@ class ShallowWater(Equation):
     positive = (0,)
     can_vanish = True
     mirror = (1, -1)
-    markers = (0,)
+    marker = 0
     dry: Node  # the depth under which the water comes to rest
 
     def adapt(self, data: Array, values: Values) -> None:

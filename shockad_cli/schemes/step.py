@@ -60,8 +60,8 @@ def face_speeds(equation: Equation, scheme: Scheme, cells: tuple[State, State], 
     """The viscosity ν at a face, and the speed that limits the step there."""
     signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5
     strength = given("viscosity", scheme.viscosity) if scheme.viscosity else ZERO
-    nu = viscosity(strength, signal, equation.compression(*cells))
-    return State([nu, equation.max_speed(*faces) + 2 * nu])
+    nu, stiffness = viscosity(strength, signal, equation.compression(*cells))
+    return State([nu, equation.max_speed(*faces) + 2 * stiffness])
 
 
 class _Step:

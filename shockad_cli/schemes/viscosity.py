@@ -6,7 +6,12 @@ from shockad_cli.equations.base import TINY
 ONSET = 0.02  # the compression, as a share of the signal speed, at which ν reaches half its full size
 
 
-def viscosity(strength: Node, signal_speed: Node, compression: Node) -> Node:
-    """ν = strength · c d/(d + 0.02 c), a speed. It is O(Δx) in smooth flow and zero in fans and contacts."""
+def viscosity(strength: Node, signal_speed: Node, compression: Node) -> tuple[Node, Node]:
+    """ν = strength · c d/(d + 0.02 c), a speed. It is O(Δx) in smooth flow and zero in fans and contacts.
+
+    Also returns ∂(νd)/∂d, the viscosity that a ripple meets. A step that heeds only ν turns weak shocks into stairs.
+    """
     closing = maximum(compression, 0)
-    return strength * signal_speed * (closing / (closing + (ONSET * signal_speed + TINY)))
+    share = closing / (closing + (ONSET * signal_speed + TINY))
+    nu = strength * signal_speed * share
+    return nu, nu * (2 - share)

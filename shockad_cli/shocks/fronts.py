@@ -5,29 +5,21 @@ Every threshold is a ratio. Whether a front is a jump or only steep is decided o
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
+from shockad_cli.kernel.cache import compiled
+from shockad_cli.shocks import scan
 from shockad_cli.shocks.gauge import Gauge
 
-WEAKEST = 0.003  # of the local state
 FLOOR = 0.01  # of the largest value: the local size of a field that may vanish
-FOOT = 0.03  # of the steepest slope: where a front ends
 MINOR = 0.15  # of the strongest flank of a bumpy contact: a flank that can be ignored
 MOST_FLANKS = 3
 
 
-class _Peak(NamedTuple):
-    centre: float
-    width: float  # at half the height of the slope
-    low: int  # the cells at its two feet
-    high: int
-
-
-@dataclass(frozen=True)
+@dataclass
 class Front:
     centre: float
     width: float
@@ -48,85 +40,52 @@ def cells_at(state: Array, index: Array, periodic: bool) -> Array:
     return state.take(index, axis=-1, mode="wrap" if periodic else "clip")
 
 
-def _flank(slopes: list[float], start: int, way: int) -> tuple[float, int] | None:
-    """From a peak: how far the slope falls to half, and how far to its foot. None on the side of a higher peak."""
-    height, reach, distance = slopes[start], start, 0
-    while slopes[start + way * (distance + 1)] > height / 2:
-        distance += 1
-        here = slopes[start + way * distance]
-        if here > height or (way < 0 and here == height) or 2 * distance + 2 >= reach:
-            return None
-    inner, outer = slopes[start + way * distance], slopes[start + way * (distance + 1)]
-    half, foot = distance + (inner - height / 2) / (inner - outer), distance
-    while (
-        foot < min(4 * half, reach - 2)
-        and FOOT * height < slopes[start + way * (foot + 1)] < slopes[start + way * foot]
-    ):
-        foot += 1
-    return half, foot
-
-
 class Finder:
-    def __init__(self, gauge: Gauge, periodic: bool) -> None:
+    def __init__(self, gauge: Gauge, cells: int, periodic: bool) -> None:
         self.gauge, self.periodic = gauge, periodic
-        equation = gauge.equation
-        self._markers = list(equation.markers or range(len(equation.fields)))
+        equation, count = gauge.equation, len(gauge.equation.fields)
+        self._marker = 0 if count == 1 else equation.marker
         self._floor = 0 if equation.positive and not equation.can_vanish else FLOOR
+        self._contacts = np.isin(range(count), equation.contact_families).astype(float)
+        self._find, self._describe = compiled(scan.find_peaks, scan.FIND_PEAKS), compiled(scan.describe_waves, scan.DESCRIBE_WAVES)
+        self._peaks, self._slopes = np.empty((cells // 2 + 1, len(scan.PEAK_COLUMNS))), np.zeros(0)
 
-    def _peaks(self, state: Array, widest: float, floors: Array) -> list[_Peak]:
+    def _steep_places(self, state: Array, widest: float, floors: Array) -> Array:
         cells, reach = state.shape[1], 2 * int(widest) + 8
-        if len(self._markers) == 1:
-            marked, sizes = state[self._markers], np.maximum(abs(state[self._markers[0]]), floors[self._markers[0]])
-        else:
-            local = self.gauge(state).sizes
-            units = np.nan_to_num(local).max(axis=1, keepdims=True) + TINY
+        if len(self._slopes) != cells + 2 * reach:
+            self._slopes = np.zeros(cells + 2 * reach)
+        slopes = self._slopes  # slopes[reach + i] is at face i
+        if self._marker is None:
+            local = np.nan_to_num(self.gauge(state).sizes)
+            units = local.max(axis=1, keepdims=True) + TINY
             marked, sizes = state / units, np.maximum((local / units).min(axis=0), FLOOR)
-        padded = cells_at(marked, np.arange(-reach - 1, cells + reach), self.periodic)
-        slopes = abs(padded[:, 1:] - padded[:, :-1]).sum(axis=0)  # slopes[reach + i] is at face i
-        here, before, after = (slopes[reach + shift : reach + shift + cells] for shift in (0, -1, 1))
-        faces = np.flatnonzero((here > before) & (here >= after))
-        height = here[faces]
-        pointed = 2 * height - before[faces] - after[faces] > height / (widest * widest)
-        peaks = []
-        for face in faces[pointed & (height > sizes[faces] * (WEAKEST / 4 / widest))].tolist():
-            nearby = slopes[face : face + 2 * reach + 1].tolist()
-            if (left := _flank(nearby, reach, -1)) and (right := _flank(nearby, reach, 1)):
-                centre, width = face + (right[0] - left[0]) / 2, left[0] + right[0]
-                if width <= widest:
-                    peaks.append(_Peak(centre, width, face - left[1] - 1, face + right[1]))
-        return peaks
+            slopes[reach + 1 : reach + cells] = abs(np.diff(marked)).sum(axis=0)
+        else:
+            marked = state[self._marker]
+            sizes = abs(marked) + floors[self._marker] if self._floor else marked
+            np.abs(marked[1:] - marked[:-1], out=slopes[reach + 1 : reach + cells])
+        if self.periodic:
+            slopes[reach] = abs(marked[..., 0] - marked[..., -1]).sum()
+            slopes[:] = slopes[reach : reach + cells].take(np.arange(-reach, cells + reach), mode="wrap")
+        return self._peaks[: self._find(slopes, sizes, widest, self._peaks)]
 
-    def _classified(self, state: Array, peaks: list[_Peak], floors: Array) -> list[Front]:
-        feet = cells_at(state, np.array([[peak.low for peak in peaks], [peak.high for peak in peaks]]), self.periodic)
-        measures = self.gauge(feet.reshape(len(state), -1))
-        flux, speeds, sizes = (rows.reshape(feet.shape) for rows in measures[1:])
-        sizes = np.maximum(sizes.max(axis=1), floors[:, None])
-        jump, flux_jump = (feet[:, 1] - feet[:, 0]) / sizes, (flux[:, 1] - flux[:, 0]) / sizes
-        norm, fastest = (jump * jump).sum(axis=0) + TINY, abs(speeds).max(axis=(0, 1)) + TINY
-        speed = (jump * flux_jump).sum(axis=0) / norm
-        imbalance = np.sqrt(((flux_jump - speed * jump) ** 2).sum(axis=0) / norm) / fastest
-        closing = speeds[:, 0] - speeds[:, 1]
-        contacts = self.gauge.equation.contact_families
-        outside = abs(speeds.sum(axis=1) / 2 - speed) - abs(closing) / 2
-        # Across a strong contact the sound speeds differ so much that they nearly enclose its speed too.
-        family = (np.maximum(outside, 0) - 1e-3 * fastest * np.isin(range(len(state)), contacts)[:, None]).argmin(
-            axis=0
-        )
-        fronts = []
-        for index, (peak, rank, strength) in enumerate(
-            zip(peaks, family.tolist(), abs(jump).max(axis=0).tolist(), strict=True)
-        ):
-            converges = closing[rank, index] > 0
-            kind = "contact" if rank in contacts else "shock" if converges else "fan"
-            numbers = (speed[index], fastest[index], closing[rank, index], imbalance[index])
-            if strength > WEAKEST and math.isfinite(sum(numbers)):
-                fronts.append(
-                    Front(*peak, feet[:, :, index], sizes[:, index], strength, kind, rank, *map(float, numbers))
-                )
+    def _classified(self, state: Array, peaks: Array, floors: Array) -> list[Front]:
+        feet = cells_at(state, peaks[:, scan.LOW :].astype(int), self.periodic)
+        _, flux, speeds, sizes = self.gauge(feet)
+        waves, fronts = np.empty((len(peaks), len(scan.WAVE_COLUMNS))), []
+        self._describe(feet, flux, speeds, sizes, floors, self._contacts, waves)
+        for index, (strength, family, speed, fastest, closing, imbalance) in enumerate(waves.tolist()):
+            if strength > scan.WEAKEST and math.isfinite(speed + fastest + closing + imbalance):
+                centre, width, low, high = peaks[index].tolist()
+                kind = "contact" if self._contacts[int(family)] else "shock" if closing > 0 else "fan"
+                place = centre, width, int(low), int(high), feet[:, index], sizes[:, index, 0]
+                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, imbalance))
         return fronts
 
     def _joined(self, state: Array, flanks: list[Front], widest: float, floors: Array) -> list[Front]:
         """Touching flanks of one contact family are one contact with a bump on it, or only a bump, or a wave train."""
+        if len(flanks) == 1:
+            return flanks
         strongest = max(flanks, key=lambda flank: flank.strength)
         major = [flank for flank in flanks if flank.strength > MINOR * strongest.strength]
         if len(major) == 1:
@@ -135,16 +94,16 @@ class Finder:
         width = last.centre - first.centre + (first.width + last.width) / 2
         if len(major) > MOST_FLANKS or width > widest:
             return []
-        whole = _Peak((first.centre + last.centre) / 2, width, first.low, last.high)
-        joined = self._classified(state, [whole], floors)
+        whole = np.array([[(first.centre + last.centre) / 2, width, first.low, last.high]])
+        joined = self._classified(state, whole, floors)
         return [replace(front, speed=strongest.speed) for front in joined if front.kind == "contact"]
 
     def __call__(self, state: Array, widest: float) -> list[Front]:
         """The fronts of a state given as (component, cell), from left to right, up to a given width."""
-        floors = self._floor * abs(state).max(axis=1) + TINY
-        peaks = self._peaks(state, widest, floors)
+        floors = self._floor * abs(state).max(axis=1) + TINY if self._floor else np.full(len(state), TINY)
+        peaks = self._steep_places(state, widest, floors)
         groups: list[list[Front]] = []
-        for front in self._classified(state, peaks, floors) if peaks else ():
+        for front in self._classified(state, peaks, floors) if len(peaks) else ():
             last = groups[-1][-1] if groups else front
             alike = groups and front.kind == last.kind == "contact" and front.family == last.family
             if alike and front.low - last.high < min(front.width, last.width) / 2:

@@ -12,7 +12,7 @@ from shockad_cli.schemes.stencil import Stencil
 
 
 class Measures(NamedTuple):
-    """Each as (component, state)."""
+    """Each in the shape of the states, whose first axis is the component."""
 
     fields: Array
     flux: Array
@@ -33,4 +33,5 @@ class Gauge:
         self._apply = Pointwise(compile_stencil("gauge", stencil, "plain"), values)
 
     def __call__(self, conserved: Array) -> Measures:
-        return Measures(*np.reshape(self._apply(conserved), (4, *conserved.shape)))
+        rows = self._apply(conserved.reshape(len(conserved), -1)).reshape(4, *conserved.shape)
+        return Measures(rows[0], rows[1], rows[2], rows[3])

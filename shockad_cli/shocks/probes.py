@@ -22,10 +22,10 @@ class ProbedShock:
     gone: bool = False
 
 
-def _probes(survey: Survey, state: Array, place: float, delta: float) -> Array:
+def _probes(case: Case, state: Array, place: float, delta: float) -> Array:
     at = np.array([place - delta, place + delta]) - 0.5
     cells = np.floor(at).astype(int)
-    low, high = (survey.gauge(cells_at(state, cells + step, survey.case.periodic)).fields for step in (0, 1))
+    low, high = (cells_at(state, cells + step, case.periodic) for step in (0, 1))
     return low + (high - low) * (at - cells)
 
 
@@ -66,6 +66,6 @@ def record_probed(
         tangent = paths[1:, index].copy()
         error, shock.trouble = _against(case, tangent, partner)
         resolved = not shock.trouble and not shock.failed
-        sides = _probes(survey, state, place, delta)
+        sides = _probes(case, state, place, delta)
         shock.sightings.append(Sighting(sample, grid.at(place), delta * grid.dx, resolved, tangent, error, sides))
     return unfollowed

@@ -8,13 +8,19 @@ Straight lines fitted on the bands make a sharp profile Ū. With a weight φ tha
 bands, the jump lies where ∫φ(U − Ū) = 0. The same integral of the scheme's tangent V is −ΔU·ξ.
 """
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import register_jitable
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
+from shockad_cli.kernel.cache import compiled, helper
 from shockad_cli.shocks.fronts import cells_at
 
 NARROWEST = 2
@@ -22,7 +28,8 @@ LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  
 NEEDED = 1.25  # δ over the width of the front, at the least
 TRIED = 5  # rungs of the ladder
 ROUGHEST = 0.02  # how far the bands may be from straight, as a share of the jump
-LINES, MASS, BENDS = slice(0, 4), 4, slice(5, 9)  # the moments: value and slope on each side; ∫φ(U − Ū); the misfits
+# The moments of a window: a value and a slope on each side, then ∫φ(U − Ū), then two bends on each side.
+LINES, MASS, MOMENTS = slice(0, 4), 4, 9
 
 
 def offsets(half: int) -> Array:
@@ -38,7 +45,7 @@ def _moments(half: int) -> Array:
     """Weights that take the cells of a window to its moments, as (cell, moment)."""
     y, band = offsets(half), (np.arange(half) + 0.5) / half
     root = np.sin(np.pi * band)  # of a weight that vanishes at both ends of a band, so that ripples stay out
-    weights = np.zeros((9, len(y)))
+    weights = np.zeros((MOMENTS, len(y)))
     for side, cells in enumerate((slice(0, half), slice(3 * half, None))):
         weights[2 * side : 2 * side + 2, cells] = np.linalg.pinv(np.vander(y[cells], 2, True) * root[:, None]) * root
         bends = np.linalg.qr(np.vander(2 * band - 1, 4, True) * root[:, None])[0].T[2:]
@@ -49,20 +56,34 @@ def _moments(half: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _stacked_moments(halves: tuple[int, ...]) -> Array:
-    return np.hstack([np.pad(_moments(half), ((2 * (halves[-1] - half),) * 2, (0, 0))) for half in halves])
+def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
+    padded = [np.pad(_moments(half), ((2 * (halves[-1] - half),) * 2, (0, 0))) for half in halves]
+    return np.hstack(padded), np.array(halves, float)
 
 
-def _jump(moments: Array, cut: Array | float) -> Array:
-    return moments[..., 2] - moments[..., 0] + (moments[..., 3] - moments[..., 1]) * cut
+@register_jitable(inline="always")
+def _jump(moments: Array, cut: float) -> Any:
+    return moments[2] - moments[0] + (moments[3] - moments[1]) * cut
 
 
-def _excess(moments: Array, cut: Array | float) -> Array:
+@register_jitable(inline="always")
+def _excess(moments: Array, cut: float) -> Any:
     """∫φ(U − Ū), with the jump of Ū at y = cut."""
-    return moments[..., MASS] + _jump(moments, cut / 2) * cut
+    return moments[MASS] + _jump(moments, cut / 2) * cut
 
 
-@dataclass(frozen=True)
+@helper
+def _displacement(moments: Array, copy: int, window: int, cut: float, sizes: Array) -> tuple[float, float, float]:
+    """The least-squares solution of mass = −ΔU·displacement over scaled components, |ΔU|², and the residual."""
+    jumps, product, masses = TINY, 0.0, 0.0
+    for row in range(len(sizes)):
+        jump, mass = _jump(moments[0, row, window], cut) / sizes[row], _excess(moments[copy, row, window], cut) / sizes[row]
+        jumps, product, masses = jumps + jump * jump, product + jump * mass, masses + mass * mass
+    residual = math.sqrt(abs(masses * jumps - product * product)) / jumps if len(sizes) > 1 else 0.0
+    return -product / jumps, jumps, residual
+
+
+@dataclass
 class Window:
     """A placed read-out. From here on, everything is linear in the tangent."""
 
@@ -104,14 +125,14 @@ class Window:
 
     @property
     def mass_weights(self) -> Array:
-        return _excess(_moments(self.half), self.cut)
+        return _excess(_moments(self.half).T, self.cut)
 
     def continued(self, lines: Array) -> Array:
         """Lines given as (…, side, value and slope), on the cells as (…, side, cell)."""
         return np.einsum("...sp,spc->...sc", lines, self.powers)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reading:
     window: Window
     clear: bool  # there was room, and the sides are straight
@@ -126,35 +147,61 @@ def half_widths(width: float, room: float, chosen: float | None) -> tuple[tuple[
     if chosen is not None:
         half = max(round(min(chosen, room - 0.5)), NARROWEST)
         return (half,), needed <= half <= room
-    first = next(rank for rank, half in enumerate(LADDER) if half >= needed)
+    first = bisect_left(LADDER, needed)
     fitting = tuple(half for half in LADDER[first : first + TRIED] if half <= room)
     return fitting or (max(int(room), NARROWEST),), needed <= room
 
 
-def read(state: Array, centre: float, halves: tuple[int, ...], roomy: bool, sizes: Array, periodic: bool) -> Reading:
-    """`state` is (copy, component, cell): the solution, then its tangents. `sizes` scale the components."""
-    face, reach = round(centre), 2 * halves[-1]
-    nearby = cells_at(state, np.arange(face - reach, face + reach), periodic) / sizes[:, None]
-    moments = (nearby @ _stacked_moments(halves)).reshape(*state.shape[:2], len(halves), -1)
-    solution, cut = moments[0], np.zeros(len(halves))
-    limit = np.array(halves, float)
-    for _ in range(3):  # Newton's method on a nearly linear equation
-        jump = _jump(solution, cut)
-        norm = (jump * jump).sum(axis=0) + TINY
-        dual = -jump / norm
-        cut = np.minimum(np.maximum(cut + (dual * _excess(solution, cut)).sum(axis=0), -limit), limit)
-    misfit = np.sqrt((solution[..., BENDS] ** 2).sum(axis=(0, 2)) / norm)
-    best = int((misfit + 1e-7 * limit / limit[0]).argmin())
+def place_and_read(moments: Array, halves: Array, sizes: Array, cuts: Array, dual: Array, tangents: Array) -> tuple[int, float, float]:
+    """Compiled. `moments` are (copy, component, window, moment). Returns the straightest window, its misfit and the strength.
 
-    masses = _excess(moments[1:], cut)
-    tangents = (dual * masses).sum(axis=1)
-    tangent = tangents[:, best]
-    unexplained = masses[:, :, best] + tangent[:, None] * jump[:, best]
-    disagreement = np.sqrt((unexplained * unexplained).sum(axis=1) / norm[best])
-    others = [rank for rank in (best - 1, best + 1) if 0 <= rank < len(halves)] or [best]
-    change = abs(tangents[:, others] - tangent[:, None]).min(axis=1)
-    lines = (solution[:, best, LINES] * sizes[:, None]).reshape(-1, 2, 2)
-    window = Window(face, halves[best], float(cut[best]), lines, dual[:, best] / sizes)
-    clear = roomy and misfit[best] < ROUGHEST and abs(cut[best]) < halves[best] / 2
-    doubt = change + disagreement + misfit[best] * abs(tangent)
-    return Reading(window, bool(clear), float(abs(jump[:, best]).max()), tangent, doubt)
+    Fills in each window's cut, the best one's dual, and in `tangents` each direction's ξ and its doubt.
+    """
+    best, misfit, least = 0, 0.0, math.inf
+    for window in range(len(halves)):
+        cuts[window] = norm = bends = 0.0
+        for _ in range(3):  # Newton's method on a nearly linear equation
+            move, norm, _ = _displacement(moments, 0, window, cuts[window], sizes)
+            cuts[window] = min(max(cuts[window] + move, -halves[window]), halves[window])
+        for row in range(len(sizes)):
+            for bend in range(MASS + 1, MOMENTS):
+                bends += (moments[0, row, window, bend] / sizes[row]) * (moments[0, row, window, bend] / sizes[row])
+        cost = math.sqrt(bends / norm) + 1e-7 * halves[window] / halves[0]
+        if cost < least:
+            best, misfit, least = window, math.sqrt(bends / norm), cost
+    norm, strength = _displacement(moments, 0, best, cuts[best], sizes)[1], 0.0
+    for row in range(len(sizes)):
+        jump = _jump(moments[0, row, best], cuts[best]) / sizes[row]
+        dual[row], strength = -jump / (norm * sizes[row]), max(strength, abs(jump))
+    for copy in range(1, len(moments)):
+        tangent, _, disagreement = _displacement(moments, copy, best, cuts[best], sizes)
+        change = math.inf if len(halves) > 1 else 0.0
+        for window in range(best - 1, best + 2, 2):
+            if 0 <= window < len(halves):
+                change = min(change, abs(_displacement(moments, copy, window, cuts[window], sizes)[0] - tangent))
+        tangents[0, copy - 1], tangents[1, copy - 1] = tangent, change + disagreement + misfit * abs(tangent)
+    return best, misfit, strength
+
+
+_ROW = types.float64[::1]
+PLACE_AND_READ = (types.float64[:, :, :, ::1], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
+
+
+class Reader:
+    def __init__(self, periodic: bool) -> None:
+        self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
+
+    def __call__(self, state: Array, centre: float, halves: tuple[int, ...], roomy: bool, sizes: Array) -> Reading:
+        """`state` is (copy, component, cell): the solution, then its tangents. `sizes` scale the components."""
+        face, reach = round(centre), 2 * halves[-1]
+        if reach <= face <= state.shape[2] - reach:
+            nearby = state[:, :, face - reach : face + reach]
+        else:
+            nearby = cells_at(state, np.arange(face - reach, face + reach), self._periodic)
+        weights, widths = _stacked_moments(halves)
+        moments = (nearby @ weights).reshape(*state.shape[:2], len(halves), MOMENTS)
+        cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
+        best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
+        window = Window(face, halves[best], float(cuts[best]), moments[0, :, best, LINES].reshape(-1, 2, 2), dual)
+        clear = roomy and misfit < ROUGHEST and abs(window.cut) < window.half / 2
+        return Reading(window, clear, strength, tangents[0], tangents[1])

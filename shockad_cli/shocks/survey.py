@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.shocks.fronts import WEAKEST, Finder
+from shockad_cli.shocks.fronts import Finder, Front
 from shockad_cli.shocks.gauge import Gauge
-from shockad_cli.shocks.readout import NEEDED, Reading, half_widths, read
+from shockad_cli.shocks.readout import NEEDED, Reader, Reading, Window, half_widths
+from shockad_cli.shocks.scan import WEAKEST
 from shockad_cli.shocks.tracks import BALANCED, Sighting, Track, Tracker, smearing
 
 IN_VIEW = 1.5  # times the widest jump that the run can have: smooth fronts are followed from this width on
+RIPPLE = 0.3  # of a front's own slope: the steepest that the flow beside a jump may be
 DISTURBING = 0.1  # of a jump's strength: a neighbour that its window must keep clear of
 
 
-@dataclass(frozen=True)
+@dataclass
 class Jump:
     track: Track
     reading: Reading
@@ -27,8 +29,8 @@ class Survey:
         """`steps` is about how many the run will take."""
         self.case, self.gauge = case, Gauge(case.equation, case.parameters.values)
         grid, order = case.grid, case.scheme.space_order
-        self.finder = Finder(self.gauge, case.periodic)
-        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order)
+        self.finder, self.read = Finder(self.gauge, grid.cells, case.periodic), Reader(case.periodic)
+        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0)
         self._expected_steps = steps
         chosen = case.half_width if case.method == "conservative" else None
         self._chosen = None if chosen is None else chosen / grid.dx
@@ -46,19 +48,32 @@ class Survey:
                 bounds.append((gap / 2 * mine / (mine + theirs), "neighbour"))
         return min(bounds)
 
+    def _is_ripple(self, front: Front, window: Window | None) -> bool:
+        """A fan's undershoot, and the pulse that a jump sheds as it starts, close up like shocks. But they open out as steeply."""
+        slopes = [
+            other.strength / other.width
+            for other in (track.front for track in self.tracker.alive)
+            if (other.kind, other.family) == ("fan", front.family)
+            and abs(self.tracker.apart(front.centre, other.centre)) < 1.5 * (front.width + other.width)
+        ]
+        if window:
+            slopes.append((abs(window.lines[..., 1]).max(axis=1) / front.sizes).max())
+        return bool(max(slopes, default=0) * front.width > RIPPLE * front.strength)
+
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
         halves, roomy = half_widths(front.width, room, self._chosen)
-        reading = read(state, front.centre, halves, roomy, front.sizes, self.case.periodic)
+        reading = self.read(state, front.centre, halves, roomy, front.sizes)
         whole = reading.strength > max(WEAKEST, front.strength / 2) and front.imbalance < BALANCED
         resolved = reading.clear and whole
-        track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
+        if not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
+            track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
         too_narrow = self._chosen is not None and self._chosen < room
         return Jump(track, reading, room, resolved, "rough" if roomy else "setting" if too_narrow else bound)
 
     def __call__(self, state: Array, time: float, steps: int) -> list[Jump]:
         """The jumps of a state given as (copy, component, cell), from left to right."""
-        widest = IN_VIEW * smearing(max(steps, self._expected_steps), self.tracker.order)
+        widest = IN_VIEW * smearing(max(steps, self._expected_steps), self.tracker.order, self.tracker.viscous)
         fronts = self.finder(state[0], min(widest, self.case.grid.cells / 2))
         tracks = [
             track for track in self.tracker.update(fronts, time, steps) if track.sharp and track.front.kind != "fan"
@@ -70,7 +85,7 @@ class Survey:
         """The same jump in a run on fewer cells, where it is about as many cells wide."""
         front, ratio = jump.track.front, state.shape[-1] / self.case.grid.cells
         halves, roomy = half_widths(front.width * ratio ** (1 / 3), jump.room * ratio, self._chosen)
-        return read(state, jump.reading.window.position * ratio, halves, roomy, front.sizes, self.case.periodic)
+        return self.read(state, jump.reading.window.position * ratio, halves, roomy, front.sizes)
 
     def record(self, jump: Jump, sample: int) -> None:
         track, reading, grid = jump.track, jump.reading, self.case.grid
@@ -78,5 +93,4 @@ class Survey:
         place = track.place + reading.window.position - track.front.centre
         error = reading.doubt * grid.dx + (0 if track.grid_error is None else track.grid_error)
         numbers = reading.window.half * grid.dx, jump.resolved, reading.tangent * grid.dx, error
-        sides = self.gauge(states).fields
-        track.sightings.append(Sighting(sample, grid.at(place), *numbers, sides))
+        track.sightings.append(Sighting(sample, grid.at(place), *numbers, states))

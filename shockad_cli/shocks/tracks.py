@@ -5,6 +5,7 @@ smooth data, or that steepened into view, is smooth: it becomes a shock when its
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from shockad_cli.ad.arrays import Array
@@ -13,12 +14,13 @@ from shockad_cli.shocks.fronts import Front
 NARROW = 8  # no smooth front this narrow is told from a captured shock
 STRONG = 0.03  # a jump that is reported even if it never has room for a read-out
 BALANCED = 0.1  # the largest Rankine–Hugoniot imbalance of a single wave
+LEEWAY = 0.25
 LONGEST_COAST = 40  # samples for which a front may be hidden in another
 
 
-def smearing(steps: float, order: int) -> float:
+def smearing(steps: float, order: int, viscous: bool) -> float:
     """A bound on the width that a scheme of this order gives a jump in so many steps."""
-    return 3 + 2 * steps ** (1 / (order + 1))
+    return 3 + (3.5 if viscous else 2) * steps ** (1 / (order + 1))
 
 
 @dataclass
@@ -31,10 +33,10 @@ class Sighting:
     resolved: bool
     tangent: Array
     error: Array
-    sides: Array  # the fields, as (field, side)
+    sides: Array  # conserved, as (component, side)
 
 
-@dataclass
+@dataclass(eq=False)
 class Track:
     front: Front  # as last seen
     place: float  # the front's centre, not wrapped
@@ -71,6 +73,7 @@ class Tracker:
     dx: float
     periodic: bool
     order: int
+    viscous: bool
     time: float = 0.0
     steps: int = 0
     alive: list[Track] = field(default_factory=list)
@@ -86,12 +89,17 @@ class Tracker:
         miss = self.apart(track.place + expected, front.centre)
         return expected + miss, miss
 
-    def _fits(self, track: Track, front: Front, time: float) -> bool:
+    def _fits(self, track: Track, front: Front, time: float, leeway: float) -> bool:
+        """`leeway` is a share of the fastest wave, by which the speed between the samples may have strayed."""
         known, span = track.front, (time - track.seen) / self.dx
         if (known.kind, known.family) != (front.kind, front.family):
             return False
-        turning = abs(known.speed - front.speed) * span / 2 + 0.1 * abs(front.speed) * span
+        turning = abs(known.speed - front.speed) * span / 2 + (0.1 * abs(front.speed) + leeway * front.fastest) * span
         return abs(self._miss(track, front, time)[1]) < 2 + max(known.width, front.width) + turning
+
+    def _nearest(self, track: Track, fronts: list[Front], among: Iterable[int], time: float, leeway: float) -> int | None:
+        fitting = [index for index in among if self._fits(track, fronts[index], time, leeway)]
+        return min(fitting, key=lambda index: abs(self._miss(track, fronts[index], time)[1]), default=None)
 
     def _continue(self, track: Track, front: Front, time: float) -> None:
         moved, miss = self._miss(track, front, time)
@@ -106,7 +114,7 @@ class Tracker:
         )
         young = from_boundary and not self.periodic and not any(track.confirmed for track in self.alive)
         age = steps - self.steps + front.width if young and steps else steps
-        return Track(front, front.centre, time, front.width <= smearing(age, self.order), front.width)
+        return Track(front, front.centre, time, front.width <= smearing(age, self.order, self.viscous and front.kind == "shock"), front.width)
 
     def _steepen(self, track: Track, time: float) -> None:
         front = track.front
@@ -120,7 +128,8 @@ class Tracker:
         known = track.front
         place = track.place + known.speed * (time - track.seen) / self.dx
         inside = self.periodic or 0 < place < self.cells
-        covered = any(abs(self.apart(place, other.centre)) < 2 * (known.width + other.width) for other in fronts)
+        others = [other for other in fronts if other.family != known.family and other.strength > 0.3 * known.strength]
+        covered = any(abs(self.apart(place, other.centre)) < 1.5 * (known.width + other.width) for other in others)
         return inside and covered and track.coasted < LONGEST_COAST and track.matches > 0
 
     def update(self, fronts: list[Front], time: float, steps: int) -> list[Track]:
@@ -128,11 +137,14 @@ class Tracker:
         claims: dict[int, list[Track]] = {index: [] for index in range(len(fronts))}
         lost = []
         for track in self.alive:
-            fitting = [index for index, front in enumerate(fronts) if self._fits(track, front, time)]
-            if fitting:
-                claims[min(fitting, key=lambda i: abs(self._miss(track, fronts[i], time)[1]))].append(track)
-            else:
-                lost.append(track)
+            index = self._nearest(track, fronts, claims, time, 0)
+            (lost if index is None else claims[index]).append(track)
+
+        for track in [track for track in lost if track.confirmed and not track.coasted]:
+            free = [i for i, front in enumerate(fronts) if not claims[i] and 0.5 < front.strength / track.front.strength < 2]
+            if (index := self._nearest(track, fronts, free, time, LEEWAY)) is not None:
+                claims[index].append(track)
+                lost.remove(track)
 
         found = []
         for index, front in enumerate(fronts):

@@ -1,0 +1,79 @@
+"""The compiled loops that look through a solution for steep places. Lengths are in cells."""
+
+import math
+
+from numba import types
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.equations.base import TINY
+from shockad_cli.kernel.cache import helper
+
+WEAKEST = 0.003  # of the local state
+FOOT = 0.03  # of the steepest slope: where a front ends
+PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH = range(4)
+WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, IMBALANCE = range(6)
+
+_ROW, _TABLE = types.float64[::1], types.float64[:, ::1]
+FIND_PEAKS = types.int64(_ROW, _ROW, types.float64, _TABLE)
+DESCRIBE_WAVES = types.void(*[types.float64[:, :, ::1]] * 4, _ROW, _ROW, _TABLE)
+
+
+@helper
+def _flank(slopes: Array, top: int, way: int, reach: int) -> tuple[float, int]:
+    """From a peak: how far the slope falls to half, and how far to its foot. Infinite on the side of a higher peak."""
+    height, foot = slopes[top], 0
+    while slopes[top + way * (foot + 1)] > height / 2:
+        foot += 1
+        here = slopes[top + way * foot]
+        if here > height or (way < 0 and here == height) or 2 * foot + 2 >= reach:
+            return math.inf, 0
+    inner, outer = slopes[top + way * foot], slopes[top + way * (foot + 1)]
+    half = foot + (inner - height / 2) / (inner - outer)
+    while foot < 4 * half and foot < reach - 2:
+        if not FOOT * height < slopes[top + way * (foot + 1)] < slopes[top + way * foot]:
+            break
+        foot += 1
+    return half, foot
+
+
+def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
+    """`slopes` are at the faces, and padded on both sides; `sizes` are those of the cells. Returns the count.
+
+    The width is taken at half a peak's height, and LOW and HIGH are the cells at its feet.
+    """
+    reach, count = (len(slopes) - len(sizes)) // 2, 0
+    for face in range(len(sizes)):
+        top = reach + face
+        height, before, after = slopes[top], slopes[top - 1], slopes[top + 1]
+        if 4 * widest * height < WEAKEST * sizes[face] or height <= before or height < after:
+            continue
+        if (2 * height - before - after) * widest * widest < height:  # round-off on a straight slope
+            continue
+        (left, low), (right, high) = _flank(slopes, top, -1, reach), _flank(slopes, top, 1, reach)
+        if left + right <= widest:
+            peaks[count, CENTRE], peaks[count, WIDTH] = face + (right - left) / 2, left + right
+            peaks[count, LOW], peaks[count, HIGH] = face - low - 1, face + high
+            count += 1
+    return count
+
+
+def describe_waves(feet: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array) -> None:
+    """From the states at the feet of each peak, as (component, peak, side). Side 0 of `sizes` becomes that of the pair."""
+    for peak in range(len(waves)):
+        strength, fastest, jumps, product, fluxes = 0.0, TINY, TINY, 0.0, 0.0
+        for row in range(len(feet)):
+            size = sizes[row, peak, 0] = max(max(sizes[row, peak, 0], sizes[row, peak, 1]), floors[row])
+            jump, flux_jump = (feet[row, peak, 1] - feet[row, peak, 0]) / size, (flux[row, peak, 1] - flux[row, peak, 0]) / size
+            jumps, product, fluxes = jumps + jump * jump, product + jump * flux_jump, fluxes + flux_jump * flux_jump
+            strength = max(strength, abs(jump))
+            fastest = max(fastest, max(abs(speeds[row, peak, 0]), abs(speeds[row, peak, 1])))
+        speed, family, nearest = product / jumps, 0, math.inf  # the Rankine–Hugoniot speed, by least squares
+        for row in range(len(feet)):
+            left, right = speeds[row, peak, 0], speeds[row, peak, 1]
+            outside = max(abs(left + right - 2 * speed) - abs(left - right), 0.0) - 1e-3 * fastest * contacts[row]
+            if outside < nearest:
+                family, nearest = row, outside
+        waves[peak, STRENGTH], waves[peak, FAMILY] = strength, family
+        waves[peak, SPEED], waves[peak, FASTEST] = speed, fastest
+        waves[peak, CLOSING] = speeds[family, peak, 0] - speeds[family, peak, 1]
+        waves[peak, IMBALANCE] = math.sqrt(abs(fluxes / jumps - speed * speed)) / fastest
