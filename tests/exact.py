@@ -138,7 +138,9 @@ def burgers_shock(potential, time, guess):
 
         y = np.linspace(low, high, 4001)
         best, step = y[np.argmin(cost(y))], y[1] - y[0]
-        return minimize_scalar(cost, bounds=(max(best - step, low), min(best + step, high)), options={"xatol": 1e-12}).fun
+        return minimize_scalar(
+            cost, bounds=(max(best - step, low), min(best + step, high)), options={"xatol": 1e-12}
+        ).fun
 
     low, high, divide = guess
     return root(lambda x: lowest(x, divide - 1, divide) - lowest(x, divide, divide + 1), low, high)

@@ -47,7 +47,14 @@ def line(equation, initial, cells, end, x=(0.0, 1.0), by=None, **tables):
 
 def tube(left, right, end, cells, by=("p_l",), wall=0.5, **tables):
     """A shock tube with the parameters rho_l … p_r, `wall` and `heat_ratio`."""
-    parameters = {f"{name}_{side}": float(value) for side, state in zip("lr", (left, right), strict=True) for name, value in zip(GAS, state, strict=True)}
+    parameters = {
+        f"{name}_{side}": float(value)
+        for side, state in zip("lr", (left, right), strict=True)
+        for name, value in zip(GAS, state, strict=True)
+    }
     pieces = [{"until": "wall", **{name: f"{name}_l" for name in GAS}}, {name: f"{name}_r" for name in GAS}]
     case = line({"name": "euler", "gamma": "heat_ratio"}, pieces, cells, end, **tables)
-    return case | {"parameters": parameters | {"wall": wall, "heat_ratio": 1.4}, "perturbation": {"parameters": list(by)}}
+    return case | {
+        "parameters": parameters | {"wall": wall, "heat_ratio": 1.4},
+        "perturbation": {"parameters": list(by)},
+    }

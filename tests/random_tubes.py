@@ -42,7 +42,9 @@ def random_tube(seed, cells):
     left, right = zip(rho, u, p, strict=True)
     waves = Riemann(left, right).waves
     end = float(0.42 / max(-waves[0].slow, waves[2].fast))
-    return tube(left, right, end, cells, [NAMES[random.integers(len(NAMES))]], random.uniform(0.48, 0.52)), Riemann(left, right)
+    return tube(left, right, end, cells, [NAMES[random.integers(len(NAMES))]], random.uniform(0.48, 0.52)), Riemann(
+        left, right
+    )
 
 
 def tally(seeds, cells):
@@ -51,9 +53,18 @@ def tally(seeds, cells):
         case, problem = random_tube(seed, cells)
         parameters, end, (name,) = case["parameters"], case["time"]["end"], case["perturbation"]["parameters"]
         found = [jump for jump in jumps(solve(case)) if jump["resolved"]]
-        for wave, place, tangent in zip(problem.jumps, exact_positions(parameters, end), exact_tangents(parameters, end, name), strict=True):
-            gap = min(abs(edge - wave.slow) for other in problem.waves if other is not wave for edge in (other.slow, other.fast))
-            match = [jump for jump in found if jump["kind"] == wave.kind and abs(jump["position"] - place) * cells < 20][:1]
+        for wave, place, tangent in zip(
+            problem.jumps, exact_positions(parameters, end), exact_tangents(parameters, end, name), strict=True
+        ):
+            gap = min(
+                abs(edge - wave.slow)
+                for other in problem.waves
+                if other is not wave
+                for edge in (other.slow, other.fast)
+            )
+            match = [
+                jump for jump in found if jump["kind"] == wave.kind and abs(jump["position"] - place) * cells < 20
+            ][:1]
             due = wave.strength > 0.05 and gap * end * cells >= 100
             total.due += due
             total.missed += [(seed, wave.kind)] * bool(due and not match)

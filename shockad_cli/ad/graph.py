@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -53,7 +53,7 @@ class Node:
     """A value in the graph. Equal nodes are one object, which removes common subexpressions."""
 
     __slots__ = ("__weakref__", "args", "label", "op")
-    _known: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
+    _known: ClassVar[WeakValueDictionary[Hashable, Node]] = WeakValueDictionary()
     op: str
     args: tuple[Node, ...]
     label: Any

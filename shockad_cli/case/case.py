@@ -16,6 +16,7 @@ import tomli_w
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case import limits
 from shockad_cli.case.averages import Averages, Grid, Piecewise
+from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import Objectives, Position, build_objectives
@@ -29,7 +30,7 @@ from shockad_cli.case.physics import (
     data_samples,
     equation_keys,
 )
-from shockad_cli.case.problems import CaseError, suggestion
+from shockad_cli.case.problems import CaseError, Key, suggestion
 from shockad_cli.case.tables import table_points
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T
@@ -77,6 +78,7 @@ class Case:
     adjoint: bool
     epsilon: Array | None  # for each direction
     objectives: Objectives
+    bounds: Array  # as (direction, lowest and highest)
 
     @cached_property
     def periodic(self) -> bool:
@@ -217,7 +219,11 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
     """`folder` is where the case's CSV files are."""
     file = validated(content)
     keys = equation_keys(file.equation)
-    groups = {("parameters",): file.parameters, ("tables",): file.tables, ("objectives",): file.objectives}
+    groups: dict[Key, Any] = {
+        ("parameters",): file.parameters,
+        ("tables",): file.tables,
+        ("objectives",): file.objectives,
+    }
     built_in = getattr(EQUATIONS[keys["name"]], "fields", ())
     check_names({("equation", "fields"): keys.get("fields", ()), **groups}, built_in)
     points = table_points(file.tables, folder)
@@ -263,4 +269,5 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
         adjoint=adjoint,
         epsilon=_epsilon(file.perturbation.epsilon, parameters),
         objectives=objectives,
+        bounds=build_bounds(file.optimize, parameters),
     )

@@ -27,7 +27,8 @@ def _check_memory(case: Case) -> None:
     if needed > (available := limits.available_memory()):
         raise CaseError(
             ("grid", "cells"),
-            f"{case.grid.cells:g} cells, {saved} saved times and {directions} tangents need about {needed / 2**30:.3g} GB, "
+            f"{case.grid.cells:g} cells, "
+            f"{saved} saved times and {directions} tangents need about {needed / 2**30:.3g} GB, "
             f"over the {available / 2**30:.3g} GB of memory available. Use fewer of them"
             + ', or mode = "adjoint"' * (directions > 10)
             + ".",
@@ -148,12 +149,14 @@ def _check_step(case: Case) -> None:
         if not time.steady:
             raise CaseError(
                 ("time", "end"),
-                f"{reason}, so this takes about {crossings / (time.cfl or limit):.2g} steps, over the limit of {limits.STEPS:g}. {fix}",
+                f"{reason}, so this takes about {crossings / (time.cfl or limit):.2g} steps, "
+                f"over the limit of {limits.STEPS:g}. {fix}",
             )
     if time.steps is not None and crossings > limit * time.steps * (1 + 1e-12):
         raise CaseError(
             ("time", "steps"),
-            f"{time.steps} steps are unstable from the start, as {reason}: the Courant number is {crossings / time.steps:.3g}"
+            f"{time.steps} steps are unstable from the start, as {reason}: "
+            f"the Courant number is {crossings / time.steps:.3g}"
             f"{' (viscosity included)' * bool(case.scheme.viscosity)}, and this scheme's limit is {limit:g}. "
             f"Use at least {math.ceil(crossings / limit)} steps, or `cfl`.",
         )

@@ -1,5 +1,7 @@
 """Checks a typed flux, and its typed speeds, on the case's data."""
 
+from typing import Any
+
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
@@ -10,14 +12,14 @@ TOLERANCE = 1e-4  # of the fastest speed; a repeated eigenvalue is found only to
 
 
 def check_hyperbolic(equation: Custom, data: Array, values: Values) -> None:
-    def refuse(key: str, bad: Array, cause: str, fix: str) -> None:
+    def refuse(key: str, bad: Any, cause: str, fix: str) -> None:
         for index in np.flatnonzero(bad)[:1]:
             state = ", ".join(
                 f"{name} = {value:.6g}" for name, value in zip(equation.fields, data[:, index], strict=True)
             )
             raise CaseError(("equation", key), f"{cause} at {state}. {fix}")
 
-    def listed(rows: Array, bad: Array) -> str:
+    def listed(rows: Array, bad: Any) -> str:
         return ", ".join(f"{value:.6g}" for value in rows[np.argmax(bad)])
 
     matrices = equation.matrices(data, values)
@@ -25,7 +27,7 @@ def check_hyperbolic(equation: Custom, data: Array, values: Values) -> None:
         equation.on_rows(equation.typed_flux, data, values)
     ).all(axis=0)
     refuse("flux", ~finite, "the flux or its derivative is not finite", "Change the flux or the data.")
-    roots = np.sort(np.linalg.eigvals(matrices))
+    roots: Array = np.sort(np.linalg.eigvals(matrices))
     slack = TOLERANCE * abs(roots).max(axis=1, keepdims=True)
     bad = (abs(roots.imag) > slack).any(axis=1)
     cause = f"the flux is not hyperbolic: its wave speeds ({listed(roots, bad)}) are complex"

@@ -35,8 +35,8 @@ def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | N
     return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
 
 
-def changed(case: Case, settings: Mapping[str, Any]) -> Case:
-    data = copy.deepcopy(case.tables)
+def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
+    data = copy.deepcopy({name: table for name, table in case.tables.items() if name not in without})
     for key, value in settings.items():
         apply_setting(data, key, value)
     return checked(build_case(data, Path()))

@@ -18,6 +18,9 @@ class CaseError(InputError):
         super().__init__(f"{dotted(key)}: {message}" if key else message)
         self.key = key
 
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
+
 
 def dotted(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")

@@ -44,12 +44,14 @@ def full_key(data: dict[str, Any], text: str) -> Key:
     return key
 
 
-def apply_setting(data: dict[str, Any], text: str, value: Any) -> Key:
+def apply_setting(data: dict[str, Any], text: str, value: Any, option: str = "--set") -> Key:
     """Change `data` in place, and return the key that changed."""
     key = full_key(data, text)
     if not key or (len(key) == 1 and not isinstance(value, dict | list) and fold(text) != "title"):
         hint = suggestion(text, _table(data, "parameters"))
-        raise InputError(f"--set {text}: there is no such parameter. {hint} Other keys are dotted, as in grid.cells.")
+        raise InputError(
+            f"{option} {text}: there is no such parameter. {hint} Other keys are dotted, as in grid.cells."
+        )
     place: Any = data
     for depth, part in enumerate(key):
         if isinstance(place, list) and isinstance(part, int) and -len(place) <= part < len(place):
@@ -59,7 +61,7 @@ def apply_setting(data: dict[str, Any], text: str, value: Any) -> Key:
             name = part if keeps_case else matching(part, place) or part
         else:
             count = f"Its {len(place)} entries count from 0." if isinstance(place, list) else "Check the key."
-            raise InputError(f"--set {text}: '{key[depth - 1]}' has no entry {quoted(part)}. {count}")
+            raise InputError(f"{option} {text}: '{key[depth - 1]}' has no entry {quoted(part)}. {count}")
         if depth == len(key) - 1:
             place[name] = value
         else:

@@ -89,7 +89,7 @@ def single_wave(case: Case, jump: InitialJump) -> tuple[str, int]:
     if np.linalg.norm(flux_change - speed * change) > SPLIT_TOLERANCE * fastest * np.linalg.norm(change):
         return "split", 0
     if len(w) == 1:  # Oleinik's condition: every chord from the left state is at least as fast as the jump
-        between = np.linspace(*jump.fields[0], 65)[None, 1:]
+        between = np.linspace(jump.fields[0, 0], jump.fields[0, 1], 65)[None, 1:]
         chords = (equation.on_rows(equation.flux(w), between, values)[0] - flux[0, 0]) / (between[0] - conserved[0, 0])
         lead = (chords - speed) / fastest
         if lead.min() < -ROUND_OFF:

@@ -98,7 +98,8 @@ def _opened(path: Path) -> Iterator[Any]:
                 raise InputError(f"{path} is not a shockad result: another program wrote this HDF5 file.")
             if version > FORMAT_VERSION or file.attrs["kind"] not in KINDS:
                 raise InputError(
-                    f"{path} has the newer format version {version}; this shockad reads {FORMAT_VERSION}. Upgrade shockad."
+                    f"{path} has the newer format version {version}; this shockad reads {FORMAT_VERSION}. "
+                    "Upgrade shockad."
                 )
             yield file
     except InputError:

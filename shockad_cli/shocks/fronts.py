@@ -47,7 +47,10 @@ class Finder:
         self._marker = 0 if count == 1 else equation.marker
         self._floor = 0 if equation.positive and not equation.can_vanish else FLOOR
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
-        self._find, self._describe = compiled(scan.find_peaks, scan.FIND_PEAKS), compiled(scan.describe_waves, scan.DESCRIBE_WAVES)
+        self._find, self._describe = (
+            compiled(scan.find_peaks, scan.FIND_PEAKS),
+            compiled(scan.describe_waves, scan.DESCRIBE_WAVES),
+        )
         self._peaks, self._slopes = np.empty((cells // 2 + 1, len(scan.PEAK_COLUMNS))), np.zeros(0)
 
     def _steep_places(self, state: Array, widest: float, floors: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY, Equation

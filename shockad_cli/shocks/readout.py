@@ -77,7 +77,10 @@ def _displacement(moments: Array, copy: int, window: int, cut: float, sizes: Arr
     """The least-squares solution of mass = −ΔU·displacement over scaled components, |ΔU|², and the residual."""
     jumps, product, masses = TINY, 0.0, 0.0
     for row in range(len(sizes)):
-        jump, mass = _jump(moments[0, row, window], cut) / sizes[row], _excess(moments[copy, row, window], cut) / sizes[row]
+        jump, mass = (
+            _jump(moments[0, row, window], cut) / sizes[row],
+            _excess(moments[copy, row, window], cut) / sizes[row],
+        )
         jumps, product, masses = jumps + jump * jump, product + jump * mass, masses + mass * mass
     residual = math.sqrt(abs(masses * jumps - product * product)) / jumps if len(sizes) > 1 else 0.0
     return -product / jumps, jumps, residual
@@ -152,9 +155,12 @@ def half_widths(width: float, room: float, chosen: float | None) -> tuple[tuple[
     return fitting or (max(int(room), NARROWEST),), needed <= room
 
 
-def place_and_read(moments: Array, halves: Array, sizes: Array, cuts: Array, dual: Array, tangents: Array) -> tuple[int, float, float]:
-    """Compiled. `moments` are (copy, component, window, moment). Returns the straightest window, its misfit and the strength.
+def place_and_read(
+    moments: Array, halves: Array, sizes: Array, cuts: Array, dual: Array, tangents: Array
+) -> tuple[int, float, float]:
+    """Returns the straightest window, its misfit and the jump's strength. This is compiled.
 
+    `moments` are (copy, component, window, moment).
     Fills in each window's cut, the best one's dual, and in `tangents` each direction's ξ and its doubt.
     """
     best, misfit, least = 0, 0.0, math.inf

@@ -57,13 +57,18 @@ def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
     return count
 
 
-def describe_waves(feet: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array) -> None:
-    """From the states at the feet of each peak, as (component, peak, side). Side 0 of `sizes` becomes that of the pair."""
+def describe_waves(
+    feet: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array
+) -> None:
+    """From the states at each peak's feet, as (component, peak, side). Side 0 of `sizes` becomes the pair's."""
     for peak in range(len(waves)):
         strength, fastest, jumps, product, fluxes = 0.0, TINY, TINY, 0.0, 0.0
         for row in range(len(feet)):
             size = sizes[row, peak, 0] = max(max(sizes[row, peak, 0], sizes[row, peak, 1]), floors[row])
-            jump, flux_jump = (feet[row, peak, 1] - feet[row, peak, 0]) / size, (flux[row, peak, 1] - flux[row, peak, 0]) / size
+            jump, flux_jump = (
+                (feet[row, peak, 1] - feet[row, peak, 0]) / size,
+                (flux[row, peak, 1] - flux[row, peak, 0]) / size,
+            )
             jumps, product, fluxes = jumps + jump * jump, product + jump * flux_jump, fluxes + flux_jump * flux_jump
             strength = max(strength, abs(jump))
             fastest = max(fastest, max(abs(speeds[row, peak, 0]), abs(speeds[row, peak, 1])))

@@ -49,7 +49,7 @@ class Survey:
         return min(bounds)
 
     def _is_ripple(self, front: Front, window: Window | None) -> bool:
-        """A fan's undershoot, and the pulse that a jump sheds as it starts, close up like shocks. But they open out as steeply."""
+        """A fan's undershoot and a start-up pulse close up like shocks, but open out as steeply on one side."""
         slopes = [
             other.strength / other.width
             for other in (track.front for track in self.tracker.alive)

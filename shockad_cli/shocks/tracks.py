@@ -1,7 +1,8 @@
 """Gives fronts an identity over time, and decides which of them are jumps. Lengths are in cells.
 
 A front that is narrow when first seen was born from a jump, a collision or a boundary. One that was there in
-smooth data, or that steepened into view, is smooth: it becomes a shock when its characteristics cross, and never a contact.
+smooth data, or that steepened into view, is smooth: it becomes a shock when its characteristics cross.
+It never becomes a contact.
 """
 
 import math
@@ -97,7 +98,9 @@ class Tracker:
         turning = abs(known.speed - front.speed) * span / 2 + (0.1 * abs(front.speed) + leeway * front.fastest) * span
         return abs(self._miss(track, front, time)[1]) < 2 + max(known.width, front.width) + turning
 
-    def _nearest(self, track: Track, fronts: list[Front], among: Iterable[int], time: float, leeway: float) -> int | None:
+    def _nearest(
+        self, track: Track, fronts: list[Front], among: Iterable[int], time: float, leeway: float
+    ) -> int | None:
         fitting = [index for index in among if self._fits(track, fronts[index], time, leeway)]
         return min(fitting, key=lambda index: abs(self._miss(track, fronts[index], time)[1]), default=None)
 
@@ -114,7 +117,13 @@ class Tracker:
         )
         young = from_boundary and not self.periodic and not any(track.confirmed for track in self.alive)
         age = steps - self.steps + front.width if young and steps else steps
-        return Track(front, front.centre, time, front.width <= smearing(age, self.order, self.viscous and front.kind == "shock"), front.width)
+        return Track(
+            front,
+            front.centre,
+            time,
+            front.width <= smearing(age, self.order, self.viscous and front.kind == "shock"),
+            front.width,
+        )
 
     def _steepen(self, track: Track, time: float) -> None:
         front = track.front
@@ -135,13 +144,15 @@ class Tracker:
     def update(self, fronts: list[Front], time: float, steps: int) -> list[Track]:
         """The track of each front."""
         claims: dict[int, list[Track]] = {index: [] for index in range(len(fronts))}
-        lost = []
+        lost: list[Track] = []
         for track in self.alive:
             index = self._nearest(track, fronts, claims, time, 0)
             (lost if index is None else claims[index]).append(track)
 
         for track in [track for track in lost if track.confirmed and not track.coasted]:
-            free = [i for i, front in enumerate(fronts) if not claims[i] and 0.5 < front.strength / track.front.strength < 2]
+            free = [
+                i for i, front in enumerate(fronts) if not claims[i] and 0.5 < front.strength / track.front.strength < 2
+            ]
             if (index := self._nearest(track, fronts, free, time, LEEWAY)) is not None:
                 claims[index].append(track)
                 lost.remove(track)

@@ -29,7 +29,8 @@ def about_run(forward: Forward) -> Iterator[str]:
         yield f"the end came before the flow was steady to {case.time.steady:g}{change}. Raise time.end."
     if history.stiffness > STIFF:
         yield (
-            f"the source is stiff: it acts within {1 / history.stiffness:.2g} cells. The step was shortened for it, but "
+            f"the source is stiff: it acts within {1 / history.stiffness:.2g} cells. "
+            "The step was shortened for it, but "
             f"fronts may move at the wrong speed. Use {math.ceil(history.stiffness / STIFF)} times as many cells."
         )
     if forward.wants_companion and forward.companion is None:
@@ -58,13 +59,17 @@ def about_jumps(
     for jump in forward.unfollowed:
         place = float(case.wrapped(case.grid.at(jump.reading.window.position)))
         yield (
-            f"the {jump.track.front.kind} at x = {place:.6g} is not followed: the rankine-hugoniot method knows only the "
+            f"the {jump.track.front.kind} at x = {place:.6g} is not followed: "
+            "the rankine-hugoniot method knows only the "
             'jumps of the initial data, and v has a spike there. Use method = "conservative".'
         )
 
 
 def clipped(label: str, epsilon: float, jump: int, place: float) -> str:
-    return f"with {label} changed by {epsilon:g}, jump {jump} is predicted at x = {place:.6g}, outside the domain. The shift is clipped."
+    return (
+        f"with {label} changed by {epsilon:g}, jump {jump} is predicted at x = {place:.6g}, outside the domain. "
+        "The shift is clipped."
+    )
 
 
 def unresolved_objective(name: str) -> str:
@@ -73,9 +78,15 @@ def unresolved_objective(name: str) -> str:
 
 def missing_jump(name: str, jumps: Sequence[tuple[str, float]]) -> str:
     found = ", ".join(f"a {kind} at x = {place:.6g}" for kind, place in jumps[:8]) or "none"
-    return f"the objective '{name}' names a jump that does not exist at the end. The run has: {found}. Change the objective or time.end."
+    return (
+        f"the objective '{name}' names a jump that does not exist at the end. The run has: {found}. "
+        "Change the objective or time.end."
+    )
 
 
 def undefined_objective(name: str, value: float) -> str:
     what = "gradient" if math.isfinite(value) else "value"
-    return f"the objective '{name}' has no finite {what}. Look for a division by zero, or a root or logarithm at or below zero."
+    return (
+        f"the objective '{name}' has no finite {what}. Look for a division by zero, "
+        "or a root or logarithm at or below zero."
+    )

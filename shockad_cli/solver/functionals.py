@@ -35,7 +35,7 @@ def _displacement(case: Case, window: Window) -> Array:
 def position(case: Case, window: Window) -> Functional:
     weights, count = np.zeros((len(window.dual), case.grid.cells)), case.grid.cells
     cells = window.cells % count if case.periodic else np.clip(window.cells, 0, count - 1)
-    np.add.at(weights, (slice(None), cells), _displacement(case, window))
+    np.add.at(weights.T, cells, _displacement(case, window).T)
     return Functional(
         float(case.wrapped(case.grid.at(window.position))), weights, np.zeros(len(case.parameters.directions)), [1]
     )
@@ -70,7 +70,8 @@ def integral(case: Case, objective: Integral, solution: Array, time: float, wind
     gradients = pull(formula, values, share[None, None, used], [*names, *parameters.perturbed])
     slopes = np.zeros_like(points)
     slopes[:, used] = [gradients[name][0] for name in names]
-    weights, first, leverage = slopes[:, : grid.cells].copy(), grid.cells, []
+    weights, first = slopes[:, : grid.cells].copy(), grid.cells
+    leverage: list[float] = []
     for window in windows:
         last = first + 2 * len(offsets(window.half))
         sides = slopes[:, first:last].reshape(len(names), 2, -1)

@@ -87,7 +87,9 @@ class Machinery:
         self.probes = aligned(2, 1 + directions, paths.sources if paths else 0, whole_vectors(shocks))
         if followed:
             self.probes[0, 0, 1, :shocks] = [family for _, _, family in followed]
-        small = [("ghosts", ghosts, "plain" if mode == "adjoint" else mode, self.edges)]
+        small: list[tuple[str, Any, Mode, Array]] = [
+            ("ghosts", ghosts, "plain" if mode == "adjoint" else mode, self.edges)
+        ]
         small += [("paths", paths, mode, self.probes)] if paths else []
         small += [("ghosts", ghosts, mode, self.edges)] if mode == "adjoint" else []
         self.calls = [bound(_step_program(case, mode), self.width, self.pad)]

@@ -143,7 +143,8 @@ class Marcher:
             log = self._take(log)
             if (self.steps if timing.steady else self.expected_steps) > limits.STEPS * (1 if timing.steady else 100):
                 raise ComputationError(
-                    f"at t = {self.time:.6g} the step has shrunk to {self.control['dt']:.3g}, so the run would pass the limit "
+                    f"at t = {self.time:.6g} the step has shrunk to {self.control['dt']:.3g}, "
+                    "so the run would pass the limit "
                     f"of {limits.STEPS:g} steps. The solution may be blowing up: check the sources and the boundaries."
                 )
         for twin in self.twins:
@@ -183,7 +184,8 @@ class Marcher:
             what = f"the wave speeds of {state} are not real and finite"
         step = "more `steps`" if case.time.steps else "a smaller `cfl`"
         return (
-            f"the state turned unphysical at t = {self.time:.6g}, x = {case.grid.centres[cell]:.6g}: {what}. Try {step}, "
+            f"the state turned unphysical at t = {self.time:.6g}, x = {case.grid.centres[cell]:.6g}: {what}. "
+            f"Try {step}, "
             'the default [scheme] or flux = "rusanov" with reconstruction = "minmod", and check sources and boundaries.'
         )
 
@@ -192,7 +194,8 @@ class Marcher:
         if bad.any() or not np.isfinite(self.paths).all():
             place = f", x = {self.case.grid.centres[bad.any(axis=(0, 1)).argmax()]:.6g}" if bad.any() else ""
             raise ComputationError(
-                f"the tangent is not finite at t = {self.time:.6g}{place}, though the solution is. Look for an expression "
+                f"the tangent is not finite at t = {self.time:.6g}{place}, though the solution is. "
+                "Look for an expression "
                 "with an infinite derivative, such as sqrt at 0; or try the default [scheme] and [shocks]."
             )
 

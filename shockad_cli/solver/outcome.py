@@ -50,8 +50,29 @@ class Outcome:
                     continue
                 self.chosen[name] = jump = list(self.alive)[rank]
                 end = self.alive[jump]
-                numbers = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
-                self.measured[name] = Measured(listed[rank][1], *numbers, float(not end.resolved))
+                gradient, error = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
+                self.measured[name] = Measured(listed[rank][1], gradient, error, float(not end.resolved))
+
+    @property
+    def departed(self) -> int:
+        """How many jumps ended at a boundary."""
+        grid, ends = (
+            self.case.grid,
+            [sightings[-2:] for k, (_, sightings) in enumerate(self.paths) if k not in self.alive],
+        )
+        margins = [
+            (min(two[-1].position - grid.start, grid.end - two[-1].position), abs(two[-1].position - two[0].position))
+            for two in ends
+        ]
+        return 0 if self.case.periodic else sum(margin < 2 * stride + 20 * grid.dx for margin, stride in margins)
+
+    def identity(self, jump: int) -> tuple[Any, ...]:
+        """What a jump is known by in runs with other parameters: its kind, its family and its rank in those."""
+        waves = {
+            k: (self.paths[k][0], self.jumps[k].track.front.family if k in self.jumps else None) for k in self.alive
+        }
+        alike = [k for k, wave in waves.items() if wave == waves[jump]]
+        return *waves[jump], alike.index(jump), len(alike)
 
     def position_seeds(self) -> tuple[dict[int, Array], dict[int, int]]:
         """For the reverse sweep, by the rank of each position among the measured objectives."""

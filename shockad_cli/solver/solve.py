@@ -4,15 +4,17 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Literal
 
 from shockad_cli.case.case import Case
-from shockad_cli.errors import Interrupted
+from shockad_cli.errors import InputError, Interrupted
 from shockad_cli.signals import pending_signal
 from shockad_cli.solver.forward import Forward
 from shockad_cli.solver.outcome import Outcome
 from shockad_cli.solver.restart import load_restart, save_restart
 from shockad_cli.solver.reverse import Reverse
 
+Resume = Literal["no", "yes", "if it fits"]
 FORWARD_SHARE = 0.17  # of the work of an adjoint run
 
 
@@ -20,15 +22,24 @@ FORWARD_SHARE = 0.17  # of the work of an adjoint run
 class Options:
     threads: int | None = None
     restart: Path | None = None  # where restart points go
-    resume: bool = False
+    resume: Resume = "no"
     estimates: bool = True  # whether to run on half the cells as well, for the errors
     progress: Callable[[float], None] = lambda share: None
+
+
+def _saved_state(case: Case, options: Options) -> dict[str, Any] | None:
+    try:
+        return load_restart(options.restart, case) if options.restart and options.resume != "no" else None
+    except InputError:
+        if options.resume == "yes":
+            raise
+        return None
 
 
 class _Run:
     def __init__(self, case: Case, options: Options) -> None:
         self.case, self.options = case, options
-        saved = load_restart(options.restart, case) if options.restart and options.resume else None
+        saved = _saved_state(case, options)
         self.forward = Forward(case, options.threads, options.estimates)
         self.reverse = Reverse(self.forward, options.threads) if case.adjoint and case.objectives.measured else None
         self.resumed_from: float | None = None
@@ -76,3 +87,14 @@ class _Run:
 
 def solve(case: Case, options: Options | None = None) -> Outcome:
     return _Run(case, options or Options()).finish()
+
+
+def solve_to_file(
+    case: Case, path: Path, threads: int | None, resume: Resume, progress: Callable[[float], None] = Options.progress
+) -> Outcome:
+    """The restart point goes only once the result is whole."""
+    restart = path.with_name(f"{path.name}.restart")
+    outcome = solve(case, Options(threads, restart, resume, progress=progress))
+    outcome.result.save(path)
+    restart.unlink(missing_ok=True)
+    return outcome

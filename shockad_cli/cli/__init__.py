@@ -1,0 +1,39 @@
+"""The command line. Each command imports what it needs, so that `--help` and the light ones start at once."""
+
+import os
+import sys
+
+import click
+
+from shockad_cli.cli import computing, reading
+from shockad_cli.cli.common import debug_option
+from shockad_cli.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="shockad")
+@debug_option
+def shockad() -> None:
+    """Derivatives of flows with shocks: a smooth tangent v, and a displacement ξ for each jump.
+
+    \b
+    To begin:
+      shockad new ramp
+      shockad run ramp.toml
+      shockad plot ramp.h5
+
+    Exit codes: 0 done, 1 the computation failed, 2 bad input, 130 and 143 interrupted.
+    """
+
+
+for command in (*computing.COMMANDS, *reading.COMMANDS):
+    shockad.add_command(command)
+
+
+def main() -> None:
+    # The matrices here are tiny, and idle BLAS threads would take cores from the kernel's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    shockad(prog_name="shockad")

@@ -1,0 +1,245 @@
+"""The commands that compute."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from shockad_cli import load_case
+from shockad_cli.cli import report
+from shockad_cli.cli.common import (
+    PATH,
+    command,
+    jobs_option,
+    json_option,
+    mpi_option,
+    output_option,
+    parsed_settings,
+    print_json,
+    progress_bar,
+    quiet_option,
+    set_option,
+    threads_option,
+)
+from shockad_cli.errors import ComputationError, Interrupted
+from shockad_cli.signals import holding_signals, pending_signal
+
+
+def _destination(output: Path | None, case: Path, ending: str = "") -> Path:
+    from shockad_cli.results.result import check_replaceable
+
+    path = output or Path(f"{case.stem}{ending}.h5")
+    check_replaceable(path)
+    return path
+
+
+@command
+@click.argument("case", type=PATH)
+@output_option("OUT.h5", "The result [default: the case's name with .h5, in this folder].")
+@set_option
+@threads_option
+@click.option("--resume", is_flag=True, help="Go on from OUT.h5.restart, or start afresh if there is none.")
+@json_option
+@quiet_option
+def run(
+    case: Path,
+    output: Path | None,
+    settings: tuple[str, ...],
+    threads: int | None,
+    resume: bool,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Solve a case, with its derivatives, and write HDF5.
+
+    A restart point is written at intervals, and on Ctrl-C or SIGTERM.
+    """
+    with holding_signals():
+        loaded = load_case(case, parsed_settings(settings))
+        path = _destination(output, case)
+        with progress_bar(quiet) as progress:
+            from shockad_cli.solver.solve import solve_to_file
+
+            outcome = solve_to_file(loaded, path, threads, "yes" if resume else "no", progress)
+    report.announce(outcome.result, path, as_json, quiet, outcome.failure)
+    if outcome.failure:
+        raise ComputationError(f"{outcome.failure} The rest of the result is in {path}.")
+
+
+@command
+@click.argument("case", type=PATH)
+@click.option("--cells", metavar="LIST", help="The grids of the grid study.")
+@click.option("--epsilon", metavar="LIST", help="The changes of the parameter in the ε study, on the case's grid.")
+@click.option("--parameter", metavar="P", help="[default: the first perturbed one]")
+@click.option("--field", metavar="F", help="[default: the first]")
+@output_option("OUT.h5", "The result [default: the case's name with -convergence.h5].")
+@set_option
+@jobs_option
+@mpi_option
+@threads_option
+@json_option
+@quiet_option
+def convergence(
+    case: Path,
+    cells: str | None,
+    epsilon: str | None,
+    parameter: str | None,
+    field: str | None,
+    output: Path | None,
+    settings: tuple[str, ...],
+    jobs: int,
+    mpi: bool,
+    threads: int | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Check the derivatives by refining the grid and by varying ε.
+
+    With neither --cells nor --epsilon, it does both. The reference is [[exact]], or else runs on twice the finest grid.
+    A LIST is 1,2,4 or first:last:count or first:last:count:log.
+    """
+    from shockad_cli.studies.convergence import Study
+    from shockad_cli.studies.lists import parse_numbers
+    from shockad_cli.studies.pool import pool_of
+
+    with holding_signals(), pool_of(jobs, mpi, threads) as pool:
+        if pool is None:
+            return
+        grids, sizes = (
+            None if text is None else parse_numbers(name, text)
+            for name, text in (("--cells", cells), ("--epsilon", epsilon))
+        )
+        study = Study(load_case(case, parsed_settings(settings)), grids, sizes, parameter, field)
+        path = _destination(output, case, "-convergence")
+        with progress_bar(quiet) as progress:
+            result = study.run(pool, progress)
+        result.save(path)
+    report.announce(result, path, as_json, quiet)
+    if result.attrs["status"] == "failed":
+        raise ComputationError(f"some rows failed, for the reasons above. The others are in {path}.")
+
+
+def _sweep_command(
+    case: Path, varied: tuple[str, ...], output: Path, settings: tuple[str, ...], jobs: int, threads: int | None
+) -> list[str]:
+    program = Path(sys.argv[0])
+    words = [str(program.absolute())] if program.name == "shockad" else [sys.executable, "-m", "shockad_cli"]
+    words += ["sweep", str(case.absolute()), "-o", str(output.absolute())]
+    words += [
+        word for flag, texts in (("--vary", varied), ("--set", settings)) for text in texts for word in (flag, text)
+    ]
+    return words + ["--jobs", str(jobs)] * (jobs > 1) + ["--threads", str(threads)] * bool(threads)
+
+
+@command
+@click.argument("case", type=PATH)
+@click.option(
+    "--vary", "varied", multiple=True, required=True, metavar="KEY=LIST", help="Repeatable; the last varies fastest."
+)
+@output_option("DIR", "The folder for run-0000.h5 … and summary.csv.", required=True)
+@set_option
+@click.option("--shard", metavar="I/N", help="Do every Nth run, from run I on. I counts from 0.")
+@click.option("--slurm", is_flag=True, help="Print an sbatch array script, and run nothing.")
+@jobs_option
+@mpi_option
+@threads_option
+@json_option
+@quiet_option
+def sweep(
+    case: Path,
+    varied: tuple[str, ...],
+    output: Path,
+    settings: tuple[str, ...],
+    shard: str | None,
+    slurm: bool,
+    jobs: int,
+    mpi: bool,
+    threads: int | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Run a case for every combination of some values.
+
+    Running it again does only what is missing or has changed.
+    A LIST is 1,2,4 or first:last:count or first:last:count:log.
+    """
+    from shockad_cli.studies.pool import pool_of
+    from shockad_cli.studies.slurm import array_script
+    from shockad_cli.studies.sweep import Sweep, parse_shard
+
+    if slurm:
+        if shard or mpi or as_json:
+            raise click.UsageError(
+                "--slurm prints a script that picks its own shards. Leave out --shard, --mpi and --json."
+            )
+        count = Sweep(case, parsed_settings(settings), varied, output).count
+        words = _sweep_command(case, varied, output, settings, jobs, threads)
+        click.echo(array_script(words, case.stem, count, jobs * (threads or 1)), nl=False)
+        return
+    with holding_signals(), pool_of(jobs, mpi, threads) as pool:
+        if pool is None:
+            return
+        plan = Sweep(case, parsed_settings(settings), varied, output)
+        with progress_bar(quiet) as progress:
+            done = plan.run(pool, parse_shard(shard), progress)
+        rows, signal = plan.write_summary(), pending_signal()
+    failed = [run for run, row in sorted(done.items()) if row["status"] == "failed"]
+    for run, row in sorted(done.items()):
+        if row["message"] and row["status"] != "interrupted":
+            click.echo(f"Warning: run {run}{' failed' * (run in failed)}: {row['message']}", err=True)
+    kept = sum(bool(row.get("kept")) for row in done.values())
+    if as_json:
+        runs = [
+            {"run": row["run"], "status": row["status"], **row["varied"], **row["numbers"], "message": row["message"]}
+            for row in rows
+        ]
+        status = "interrupted" if signal else "failed" if failed else "complete"
+        print_json({"result": str(output), "status": status, "computed": len(done) - kept, "kept": kept, "runs": runs})
+    elif not quiet:
+        report.print_sweep(rows, kept, output / "summary.csv")
+    if signal:
+        raise Interrupted("the sweep was interrupted. Run the same command to go on.", signal)
+    if failed:
+        raise ComputationError(
+            f"{len(failed)} of {len(done)} runs failed. The reasons are in {output / 'summary.csv'}."
+        )
+
+
+@command
+@click.argument("case", type=PATH)
+@output_option("OUT.h5", "The result [default: the case's name with -optimization.h5].")
+@set_option
+@threads_option
+@json_option
+@quiet_option
+def optimize(
+    case: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, as_json: bool, quiet: bool
+) -> None:
+    """Minimise an objective over the perturbed parameters.
+
+    The result holds the history and the best run. Ctrl-C keeps the best point so far.
+    """
+
+    def show_iteration(iteration: int, cost: float, flatness: float, evaluations: int) -> None:
+        if not quiet:
+            click.echo(
+                f"iteration {iteration:3}   objective {cost:<13.6g} gradient {flatness:<9.2g} evaluations "
+                f"{evaluations}",
+                err=True,
+            )
+
+    with holding_signals():
+        loaded = load_case(case, parsed_settings(settings))
+        path = _destination(output, case, "-optimization")
+        from shockad_cli.studies.optimize import Search
+
+        result, interruption = Search(loaded, threads, show_iteration).run()
+        result.save(path)
+    report.announce(result, path, as_json, quiet)
+    if interruption:
+        raise Interrupted(
+            f"the search was interrupted. The best point so far is in {path}.", interruption.signal_number
+        )
+
+
+COMMANDS = (run, convergence, sweep, optimize)

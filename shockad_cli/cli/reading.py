@@ -1,0 +1,107 @@
+"""The commands that compute nothing."""
+
+import json
+from pathlib import Path
+
+import click
+
+from shockad_cli import load_case, open_result
+from shockad_cli.cli import report
+from shockad_cli.cli.common import PATH, command, json_option, output_option, parsed_settings, set_option
+from shockad_cli.errors import InputError
+
+
+def _print_file(text: str) -> None:
+    """UTF-8 whatever the terminal's encoding, because this is meant to be saved."""
+    click.echo(text.encode(), nl=False)
+
+
+@command
+@click.argument("file", type=PATH, metavar="FILE.h5")
+@output_option("FIG", "A .png, .pdf or .svg file [default: a PNG beside the file].")
+@click.option("--kind", metavar="K", help="Of a run: overview (the default), shift, waves or adjoint.")
+@click.option("--field", metavar="F", help="Draw only this field.")
+@click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
+def plot(file: Path, output: Path | None, kind: str | None, field: str | None, parameter: str | None) -> None:
+    """Draw a run, a convergence study or an optimisation."""
+    result = open_result(file)
+    from shockad_cli.plots.figures import draw
+
+    path = output or file.with_name(f"{file.stem}{f'-{kind}' if kind and kind.isalpha() else ''}.png")
+    draw(result, path, kind, field, parameter)
+    click.echo(f"Wrote {path}")
+
+
+@command
+@click.argument("file", type=PATH, metavar="FILE.h5")
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Print x, the fields and their tangents at the last time.")
+@click.option(
+    "--case", "as_case", is_flag=True, help="Print the case that made it; after optimize, with the fitted values."
+)
+def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
+    """Print the summary of a result again."""
+    from shockad_cli.results.result import read_result
+    from shockad_cli.results.sheets import last_frame
+    from shockad_cli.results.summary import BULKY
+
+    if as_json + as_csv + as_case > 1:
+        raise click.UsageError("Give only one of --json, --csv and --case.")
+    result = read_result(file, skip=() if as_csv else BULKY)
+    if as_csv and "solution" not in result:
+        raise InputError(f"{file} is a convergence study, and holds no solution for --csv. Use --json.")
+    if as_csv or as_case:
+        _print_file(last_frame(result) if as_csv else result.attrs["case"])
+    else:
+        report.announce(result, file, as_json, quiet=False)
+
+
+@command
+@click.argument("case", type=PATH)
+@set_option
+def check(case: Path, settings: tuple[str, ...]) -> None:
+    """Validate a case, and print it with all defaults filled in."""
+    _print_file(load_case(case, parsed_settings(settings)).toml)
+
+
+def bundled_cases() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+@command
+@click.argument("name", required=False)
+@output_option("CASE", "The copy [default: NAME.toml].")
+def new(name: str | None, output: Path | None) -> None:
+    """List the bundled cases, or copy one."""
+    import tomli
+
+    from shockad_cli.case.problems import matching, quoted, suggestion
+    from shockad_cli.results.atomic import check_writable, replacing
+
+    cases = bundled_cases()
+    if name is None:
+        for each, path in cases.items():
+            click.echo(f"{each:20}{tomli.loads(path.read_text(encoding='utf-8'))['title']}")
+        return
+    if (found := matching(name.removesuffix(".toml"), cases)) is None:
+        raise InputError(f"there is no bundled case {quoted(name)}. {suggestion(name, cases)}")
+    target, content = output or Path(f"{found}.toml"), cases[found].read_bytes()
+    check_writable(target)
+    if target.exists() and target.read_bytes() != content:
+        raise InputError(f"{target} exists, and will not be overwritten. Choose another name with -o.")
+    with replacing(target) as draft:
+        draft.write_bytes(content)
+    click.echo(f"Wrote {target}. Next: shockad {'optimize' if found.startswith(('fit', 'design')) else 'run'} {target}")
+
+
+@command
+def schema() -> None:
+    """Print the JSON Schema of a case file, for editors."""
+    from shockad_cli.case.models import CaseFile
+
+    _print_file(json.dumps(CaseFile.model_json_schema(), indent=2, ensure_ascii=False) + "\n")
+
+
+COMMANDS = (plot, show, check, new, schema)

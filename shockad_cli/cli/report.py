@@ -1,0 +1,116 @@
+"""Summaries for the terminal."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shockad_cli.cli.common import print_json
+
+if TYPE_CHECKING:
+    from shockad_cli.results.result import Result
+
+SHOWN = 8  # parameters or runs; the rest are in --json
+
+
+def _text(value: Any, form: str = ".6g") -> str:
+    return "–" if value is None else format(value, form) if isinstance(value, float) else str(value)
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    cells = [list(header), *([_text(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    click.echo()
+    for row in cells:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _with_derivatives(
+    head: list[Any], derivatives: dict[str, Any], entry: dict[str, Any], columns: int
+) -> Iterator[list[Any]]:
+    lines = [[name, value, _text(entry["error"].get(name), ".1e")] for name, value in derivatives.items()]
+    lines[SHOWN:] = [[f"… {len(lines) - SHOWN} more", "", ""]] * (len(lines) > SHOWN)
+    for rank, line in enumerate(lines or [["", "", ""]]):
+        first = rank == 0
+        yield [*(head if first else [""] * len(head)), *line[:columns], ("yes" if entry["resolved"] else "NO") * first]
+
+
+def _print_entries(
+    header: list[str], entries: list[tuple[list[Any], dict[str, Any], dict[str, Any]]], symbol: str
+) -> None:
+    columns = 3 if any(entry["error"] for _, _, entry in entries) else 2 if any(each for _, each, _ in entries) else 0
+    if entries:
+        rows = [row for entry in entries for row in _with_derivatives(*entry, columns)]
+        _print_table([*header, *["by", symbol, "± error"][:columns], "resolved"], rows)
+
+
+def _print_run(summary: dict[str, Any], result: Result) -> None:
+    resumed = "" if summary["resumed_from"] is None else f", resumed from t = {summary['resumed_from']:.6g}"
+    click.echo(
+        f"{summary['result']}: t = {summary['time']:.6g}, {summary['cells']} cells, {summary['steps']} steps, "
+        f"{summary['seconds']:.3g} s{resumed}"
+    )
+    if "converged" in summary:
+        verdict = "converged" if summary["converged"] else "NOT converged"
+        click.echo(f"{verdict} after {summary['iterations']} iterations and {summary['evaluations']} evaluations")
+        rows = list(
+            zip(result["parameter"], result["history_parameter"][0], result["history_parameter"][-1], strict=True)
+        )
+        _print_table(
+            ["parameter", "start", "best"],
+            rows[:SHOWN] + [(f"… {len(rows) - SHOWN} more", "", "")] * (len(rows) > SHOWN),
+        )
+    shocks = [([each["id"], each["kind"], each["position"]], each["tangent"], each) for each in summary["shocks"]]
+    _print_entries(["jump", "kind", "position"], shocks, "ξ")
+    if not shocks and "shock" in result:
+        click.echo("\nno jumps at the end")
+    objectives = [([name, each["value"]], each["gradient"], each) for name, each in summary["objectives"].items()]
+    _print_entries(["objective", "value"], objectives, "gradient")
+
+
+def _print_convergence(summary: dict[str, Any], result: Result) -> None:
+    against = (
+        "the exact solution"
+        if summary["reference"] == "exact"
+        else f"finer runs, on {result.attrs['reference_cells']} cells"
+    )
+    by = f" and its derivatives by {summary['parameter']}" if summary["parameter"] else ""
+    click.echo(f"{summary['result']}: errors of {summary['field']}{by}, against {against}")
+    if summary["grid"]:
+        rows = [[row["cells"], *(_text(row[name], ".3e") for name in summary["orders"])] for row in summary["grid"]]
+        _print_table(
+            ["cells", "solution", "v", "position", "ξ", "shift"],
+            [*rows, ["order", *(_text(order, ".2f") for order in summary["orders"].values())]],
+        )
+    if summary["epsilon"]:
+        rows = [[_text(value, ".4g") for name, value in row.items() if name != "message"] for row in summary["epsilon"]]
+        _print_table(["ε", "no AD", "black-box AD", "shock AD", "base"], rows)
+        click.echo("(L1 errors divided by ε)")
+
+
+def announce(result: Result, path: Path, as_json: bool, quiet: bool, failure: str = "") -> None:
+    summary = {"result": str(path), **result.summary()}
+    if as_json:
+        print_json(summary)
+    elif not quiet:
+        (_print_convergence if result.attrs["kind"] == "convergence" else _print_run)(summary, result)
+    for warning in summary["warnings"]:
+        if warning != failure:
+            click.echo(f"Warning: {warning}", err=True)
+
+
+def print_sweep(rows: list[dict[str, Any]], kept: int, path: Path) -> None:
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).items())
+    click.echo(f"{path}: {counts}" + f" ({kept} kept from before)" * bool(kept))
+    names = list(dict.fromkeys(name for row in rows for name in row["numbers"]))[:4]
+    lines = [
+        [row["run"], row["status"], *row["varied"].values(), *map(row["numbers"].get, names)]
+        for row in rows[: 2 * SHOWN]
+    ]
+    _print_table(["run", "status", *rows[0]["varied"], *names], lines)
+    if len(rows) > len(lines):
+        click.echo(f"… {len(rows) - len(lines)} more")

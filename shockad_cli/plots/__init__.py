@@ -1,0 +1,1 @@
+"""Figures of result files. They need no display."""

@@ -1,0 +1,79 @@
+"""Chooses the figure for a result, and saves it."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import tomli
+from matplotlib.figure import Figure
+
+from shockad_cli.case.problems import matching, quoted, suggestion
+from shockad_cli.errors import InputError
+from shockad_cli.plots import runs, studies
+from shockad_cli.results.atomic import check_writable, replacing
+from shockad_cli.results.result import Result
+
+FORMATS = (".png", ".pdf", ".svg")
+RUN_KINDS = {"overview": runs.overview, "shift": runs.shift, "waves": runs.waves, "adjoint": runs.adjoint}
+KINDS = {
+    "run": RUN_KINDS,
+    "convergence": {"convergence": studies.convergence},
+    "optimization": {"optimization": studies.optimization, **RUN_KINDS},
+}
+STYLE = {
+    "text.parse_math": False,  # a $ in a title is a dollar
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+}
+
+
+@contextmanager
+def figure_in(path: Path, title: str = "") -> Iterator[Figure]:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"cannot write a figure as {quoted(path.name)}. End its name with {', '.join(FORMATS)}.")
+    check_writable(path)
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(layout="constrained")
+        if title:
+            lines = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in title).split("\n")
+            figure.suptitle("\n".join(line[:120] for line in lines[:3]))
+        yield figure
+        with replacing(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:].lower())
+
+
+def _rank(option: str, wanted: str | None, known: Sequence[str]) -> int | None:
+    if wanted is None:
+        return None
+    if (found := matching(wanted, known)) is None:
+        raise InputError(f"{option}: this file has no {quoted(wanted)}. {suggestion(wanted, known)}")
+    return list(known).index(found)
+
+
+def _names(result: Result, axis: str) -> list[str]:
+    """A convergence study names its one field and parameter in attributes."""
+    return result[axis].tolist() if axis in result else [result.attrs[axis]] if axis in result.attrs else []
+
+
+def draw(
+    result: Result, path: Path, kind: str | None = None, field: str | None = None, parameter: str | None = None
+) -> None:
+    kinds = KINDS[result.attrs["kind"]]
+    drawing = list(kinds.values())[_rank("--kind", kind, list(kinds)) or 0]
+    row, direction = (
+        _rank("--field", field, _names(result, "field")),
+        _rank("--parameter", parameter, _names(result, "parameter")),
+    )
+    with figure_in(path, tomli.loads(result.attrs["case"]).get("title", "")) as figure:
+        drawing(figure, result, row, direction or 0)

@@ -1,0 +1,130 @@
+"""The figures of a convergence study and of an optimisation."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.results.result import Result
+
+GRID_LABELS = {
+    "solution": "solution",
+    "tangent": "v",
+    "shock_position": "position",
+    "shock_tangent": "ξ",
+    "shifted": "shift",
+}
+EPSILON_LABELS = {"no_ad": "no AD", "black_box": "black-box AD", "shock_ad": "shock AD", "base": "base"}
+MARKERS = "osD^v"
+MOST_CURVES = 8
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def logarithmic(axes: Any, which: str = "xy") -> None:
+    """Powers of ten in plain text, as formulas are switched off for the sake of users' titles."""
+
+    def label(value: float, _: Any) -> str:
+        power = np.log10(value)
+        return "10" + str(round(power)).translate(SUPERSCRIPTS) if abs(power - round(power)) < 1e-9 else f"{value:g}"
+
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        axis.set_major_formatter(FuncFormatter(label))
+        axis.set_minor_formatter(FuncFormatter(label) if high < 4 * low else NullFormatter())
+
+
+def _guide(axes: Any, x: Array, through: tuple[float, float], slope: int) -> None:
+    ends = np.array([x.min(), x.max()], float)
+    heights = through[1] * (ends / through[0]) ** slope
+    axes.plot(ends, heights, ":", color="0.5", lw=1)
+    axes.annotate(
+        f"slope {slope}".replace("-", "−"),
+        (ends[1], heights[1]),
+        (0, 3),
+        textcoords="offset points",
+        ha="right",
+        fontsize=8,
+        color="0.4",
+    )
+
+
+def _curves(axes: Any, x: Array, curves: dict[str, Array]) -> list[Array]:
+    drawn, order = [], np.argsort(x)
+    for rank, (label, values) in enumerate(curves.items()):
+        if (values > 0).any():
+            drawn.append(np.where(values > 0, values, np.nan))
+            axes.plot(x[order], drawn[-1][order], color=f"C{rank}", marker=MARKERS[rank], ms=4, label=label)
+    if not drawn:
+        axes.set_title("no error could be measured")
+    return drawn
+
+
+def grid_panel(axes: Any, result: Result) -> None:
+    cells = result["cells"]
+    orders = ["" if np.isnan(order) else f" (order {order:.2f})" for order in result["order"]]
+    curves = {
+        label + order: result[f"grid_{name}"] for (name, label), order in zip(GRID_LABELS.items(), orders, strict=True)
+    }
+    axes.set(
+        xlabel="cells", ylabel=f"error of {result.attrs['field']}, against the {result.attrs['reference']} solution"
+    )
+    if drawn := _curves(axes, cells, curves):
+        for slope, height in ((-1, 3 * np.nanmax(drawn)), (-2, np.nanmin(drawn) / 3 * (cells[-1] / cells[0]) ** 2)):
+            _guide(axes, cells, (cells[0], height), slope)
+        logarithmic(axes)
+        axes.set_xticks(cells[:: -(-len(cells) // 6)], map(str, cells[:: -(-len(cells) // 6)]))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
+
+
+def epsilon_panel(axes: Any, result: Result) -> None:
+    sizes = abs(result["epsilon"])
+    axes.set(
+        xlabel=f"ε, the change of {result.attrs['parameter']}",
+        ylabel=f"L1 error of {result.attrs['field']}, divided by ε",
+    )
+    if drawn := _curves(axes, sizes, {label: result[f"epsilon_{name}"] for name, label in EPSILON_LABELS.items()}):
+        upper = np.array([np.sqrt(sizes.min() * sizes.max()), sizes.max()])
+        _guide(axes, upper, (sizes.max(), np.nanmin(drawn[-2:][0]) * 0.6), 1)
+        if dagger := result.attrs.get("epsilon_dagger"):
+            axes.axvline(dagger, color="0.3", lw=0.8, ls="--", label="ε† = δ/ξ")
+        logarithmic(axes)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+
+
+def convergence(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    panels = [panel for name, panel in (("cells", grid_panel), ("epsilon", epsilon_panel)) if name in result]
+    figure.set_size_inches(4.6 * len(panels) + 0.4, 4.6)
+    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        panel(axes, result)
+
+
+def optimization(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    figure.set_size_inches(11, 3.5)
+    history, parameters, solution = figure.subplots(1, 3)
+    iterations, costs, values = result["iteration"], result["history_objective"], result["history_parameter"]
+    history.plot(iterations, costs, marker=".")
+    history.set(xlabel="iteration", ylabel=result.attrs["minimize"])
+    if costs.min() > 0 and costs.max() > 10 * costs.min():
+        logarithmic(history, "y")
+    if values.shape[1] <= MOST_CURVES:
+        for name, curve in zip(result["parameter"], values.T, strict=True):
+            parameters.plot(iterations, curve, marker=".", label=f" {name}")
+        parameters.set(xlabel="iteration", ylabel="parameter")
+    else:
+        parameters.plot(values[0], color="0.6", label="start")
+        parameters.plot(values[-1], label="best")
+        parameters.set(xlabel=f"parameter, from {result['parameter'][0]} on", ylabel="value")
+    parameters.legend()
+    for axes in (history, parameters):
+        axes.locator_params(axis="x", integer=True)
+    for time, colour in ((0, "0.6"), (-1, "C0")):
+        solution.plot(
+            result["x"], result["solution"][time, row or 0], color=colour, label=f"t = {result['time'][time]:.4g}"
+        )
+    solution.set(xlabel="x", ylabel=f"{result['field'][row or 0]} in the best run")
+    solution.legend()

@@ -1,0 +1,35 @@
+"""CSV that a spreadsheet opens as data."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS) else value
+
+
+def as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def last_frame(arrays: Mapping[str, Array]) -> str:
+    """x, the fields and their tangents at the last time."""
+    fields = arrays["field"].tolist()
+    names, columns = ["x", *fields], [arrays["x"], *arrays["solution"][-1]]
+    for parameter, tangent in zip(arrays.get("parameter", ()), arrays.get("tangent", ()), strict=False):
+        names += [f"d_{field}/d_{parameter}" for field in fields]
+        columns += list(tangent[-1])
+    return as_csv([names, *np.transpose(columns).tolist()])

@@ -1,0 +1,200 @@
+"""Minimises an objective over the perturbed parameters, with SciPy's L-BFGS-B."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import names_in
+from shockad_cli.case.case import Case
+from shockad_cli.case.checks import without_effect
+from shockad_cli.case.load import changed
+from shockad_cli.errors import ComputationError, InputError, Interrupted
+from shockad_cli.results.result import Result
+from shockad_cli.solver.solve import Options, solve
+
+FIRST_STEP = 0.2  # of each parameter's size
+FLAT = 1e-3  # of the first gradient
+STILL = 1e-4  # of each parameter's size: a remaining step that counts as none
+TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
+
+
+@dataclass
+class Point:
+    values: Array
+    cost: float
+    gradient: Array
+    error: Array
+    jumps: dict[str, Any]  # the identity of each jump that the objective names
+    result: Result
+
+
+def _cheaper_mode(case: Case) -> str:
+    adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
+    return "adjoint" if adjoint < TANGENT_COST * len(case.parameters.directions) else "tangent"
+
+
+class Search:
+    first: Point
+    present: Point
+    best: Point
+    _box: tuple[Array, Array]  # the bounds, in first steps from the start
+
+    def __init__(self, case: Case, threads: int | None, report: Callable[[int, float, float, int], None]) -> None:
+        """`report` gets each iteration's number, objective, relative gradient and evaluations."""
+        parameters = case.parameters
+        if "optimize" not in case.tables:
+            raise InputError('the case has no [optimize]. Add it, with minimize = "NAME" of one of its [objectives].')
+        if not parameters.directions:
+            raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
+        if len(idle := without_effect(case)) == len(parameters.perturbed):
+            raise InputError(f"the parameter '{idle[0]}' has no effect: nothing in the case uses it. Perturb another.")
+        self.case, self.threads, self.report = case, threads, report
+        self.name: str = case.tables["optimize"]["minimize"]
+        self.start = np.array([parameters.value_of(direction) for direction in parameters.directions])
+        self.low, self.high = case.bounds.T
+        for k in np.flatnonzero((self.start < self.low) | (self.start > self.high))[:1]:
+            place = f"{self.start[k]:g}, outside its bounds [{self.low[k]:g}, {self.high[k]:g}]"
+            raise InputError(f"optimize.bounds: '{parameters.labels[k]}' starts at {place}. Change one or the other.")
+        widths = self.high - self.low
+        zero = np.array([not np.any(parameters.values[direction.name]) for direction in parameters.directions])
+        self.sizes = np.where(
+            np.isfinite(widths) & (widths > 0) & (zero | (widths < parameters.sizes)), widths, parameters.sizes
+        )
+        self.evaluations, self.seconds = 0, 0.0
+        self.warnings: dict[str, str] = {}
+        self.history: list[tuple[Array, float, float, int]] = []
+
+    def _evaluate(self, values: Array) -> Point:
+        self.evaluations += 1
+        settings = dict(zip(self.case.parameters.labels, values.tolist(), strict=True))
+        outcome = solve(
+            changed(self.case, {**settings, "perturbation.mode": _cheaper_mode(self.case)}), Options(self.threads)
+        )
+        result, row = outcome.result, list(self.case.objectives.formulas).index(self.name)
+        self.seconds += result.attrs["seconds"]
+        cost, gradient = float(result["objective_value"][row]), result["objective_gradient"][row]
+        if not np.isfinite([cost, *gradient]).all():
+            raise InputError(outcome.failure)
+        used = names_in([self.case.objectives.formulas[self.name]])
+        jumps = {name: outcome.identity(jump) for name, jump in outcome.chosen.items() if name in used}
+        error = result["objective_error"][row] if "objective_error" in result else 0 * gradient
+        return Point(values, cost, gradient, error, jumps, result)
+
+    def _slope(self, point: Point) -> Array:
+        """The gradient by relative changes, without what a bound blocks."""
+        blocked = np.where(point.gradient > 0, point.values <= self.low, point.values >= self.high)
+        return np.where(blocked, 0, point.gradient) * self.sizes
+
+    def _record(self, point: Point) -> None:
+        flatness = float(np.linalg.norm(self._slope(point)) / (np.linalg.norm(self._slope(self.first)) or 1))
+        self.history.append((point.values, point.cost, flatness, self.evaluations))
+        self.report(len(self.history) - 1, point.cost, flatness, self.evaluations)
+
+    def _trial(self, steps: Array) -> Point:
+        """An unphysical point stands high on a parabola from the present one, so that the step is quartered."""
+        scales = FIRST_STEP * self.sizes
+        values = np.where(
+            steps <= self._box[0], self.low, np.where(steps >= self._box[1], self.high, self.start + steps * scales)
+        )
+        for known in (self.present, self.best):
+            if np.array_equal(values, known.values):
+                return known
+        try:
+            point = self._evaluate(values)
+        except (InputError, ComputationError) as error:
+            self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"
+            here = self.present
+            rise = abs(float(here.gradient @ (values - here.values)))
+            return Point(values, here.cost + rise, -3 * here.gradient, here.error, here.jumps, here.result)
+        for name, identity in point.jumps.items():
+            if identity != self.first.jumps[name]:
+                self.warnings[name] = (
+                    f"the jump of the objective '{name}' changed identity during the search, "
+                    "so the objective may leap. "
+                    "Narrow the bounds, or choose the jump by `kind` or `near`."
+                )
+        self.best = point if point.cost < self.best.cost else self.best
+        return point
+
+    def _descend(self) -> bool:
+        """Returns whether the search came to rest at a minimum."""
+        scales = FIRST_STEP * self.sizes
+        unit = float(np.linalg.norm(self._slope(self.first))) * FIRST_STEP
+        if not unit:
+            return bool(self.first.gradient.any()) or self.first.cost == 0
+        self._box = (self.low - self.start) / scales, (self.high - self.start) / scales
+        latest = self.first
+
+        def scaled(steps: Array) -> tuple[float, Array]:
+            nonlocal latest
+            latest = self._trial(steps)
+            return (latest.cost - self.first.cost) / unit, latest.gradient * scales / unit
+
+        def accept(steps: Array) -> None:
+            self.present = latest
+            self._record(latest)
+
+        most = self.case.parameters.whole(("optimize", "iterations"), self.case.tables["optimize"]["iterations"], 1)
+        options = {"maxiter": most, "maxls": 8, "maxcor": 30, "gtol": 1e-6, "ftol": 1e-12}
+        found = minimize(
+            scaled,
+            0 * scales,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.transpose(self._box),
+            callback=accept,
+            options=options,
+        )
+        slope = self._slope(self.best) * FIRST_STEP / unit
+        if found.nit >= most and abs(slope).max() > 1e-6:
+            self.warnings["stop"] = f"the search stopped at its limit of {most} iterations. Raise optimize.iterations."
+            return False
+        still = found.nit > 0 and abs(found.hess_inv.matvec(slope)).max() * FIRST_STEP < STILL
+        if np.linalg.norm(slope) < FLAT or still or np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes):
+            return True
+        self.warnings["stop"] = (
+            f"the search stalled with {np.linalg.norm(slope):.2g} of the first gradient left: on this grid, "
+            "no step along "
+            "it lowers the objective. There may be a kink or a limit here; more cells may help."
+        )
+        return False
+
+    def run(self) -> tuple[Result, Interrupted | None]:
+        """The best run with the history, and the interruption if there was one."""
+        self.first = self.present = self.best = self._evaluate(self.start)
+        self._record(self.first)
+        interruption, converged = None, False
+        try:
+            converged = self._descend()
+        except Interrupted as error:
+            interruption = error
+        if not np.array_equal(self.best.values, self.history[-1][0]):
+            self._record(self.best)
+        best, labels = self.best.result, self.case.parameters.labels
+        idle = [
+            label for label, a, b in zip(labels, self.first.gradient, self.best.gradient, strict=True) if a == b == 0
+        ]
+        if idle and self.first.cost != 0:
+            self.warnings["idle"] = (
+                f"{', '.join(idle[:6])}{' …' * (len(idle) > 6)}: no effect on '{self.name}', so left as at the start."
+            )
+        resolved = bool(best["objective_resolved"][best["objective"] == self.name][0])
+        names = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
+        history = dict(zip(names, map(np.array, zip(*self.history, strict=True)), strict=True))
+        facts = {
+            "kind": "optimization",
+            "status": "interrupted" if interruption else "complete",
+            "minimize": self.name,
+            "iterations": len(self.history) - 1,
+            "evaluations": self.evaluations,
+            "converged": int(converged and resolved),
+            "seconds": self.seconds,
+            "warnings": [*best.attrs["warnings"], *self.warnings.values()],
+        }
+        return Result(
+            best.arrays | history | {"iteration": np.arange(len(self.history))}, best.attrs | facts
+        ), interruption

@@ -1,0 +1,23 @@
+"""An sbatch script that runs a sweep as a job array."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+LARGEST_ARRAY = 1000  # Slurm's default limit
+
+
+def array_script(command: Sequence[str], name: str, runs: int, cores: int) -> str:
+    """Users' text enters only quoted, and below the last directive."""
+    shards, job = min(runs, LARGEST_ARRAY), re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40]
+    return f"""#!/bin/bash
+#SBATCH --job-name=shockad-{job}
+#SBATCH --array=0-{shards - 1}
+#SBATCH --cpus-per-task={cores}
+#SBATCH --requeue
+# Add your site's --time, --mem and --partition. Submit it again to finish what was cut off.
+set -eu
+cd {shlex.quote(str(Path.cwd()))}
+exec {shlex.join(command)} --shard "${{SLURM_ARRAY_TASK_ID}}/{shards}"
+"""

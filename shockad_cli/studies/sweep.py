@@ -1,0 +1,192 @@
+"""A case run over the product of some lists, in a folder that any number of shards may share."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from shockad_cli.case import limits
+from shockad_cli.case.case import Case
+from shockad_cli.case.load import case_from_text
+from shockad_cli.case.models import validated
+from shockad_cli.case.problems import CaseError, fold, quoted
+from shockad_cli.case.settings import apply_setting
+from shockad_cli.case.text import read_text
+from shockad_cli.case.toml_text import parse_toml
+from shockad_cli.errors import InputError, Interrupted, ShockadError
+from shockad_cli.results.atomic import check_writable, replacing
+from shockad_cli.results.result import Result, check_replaceable, read_result
+from shockad_cli.results.sheets import as_csv
+from shockad_cli.results.summary import BULKY
+from shockad_cli.studies.lists import parse_list
+from shockad_cli.studies.pool import Pool
+
+
+@dataclass(frozen=True)
+class Task:
+    text: str
+    source: Path
+    settings: dict[str, Any]
+    result: Path
+    threads: int | None
+
+
+def _columns(summary: Mapping[str, Any]) -> dict[str, Any]:
+    numbers: dict[str, Any] = {}
+    entries = [(name, each["value"], each["gradient"]) for name, each in summary["objectives"].items()]
+    entries += [(f"shock_{rank}", each["position"], each["tangent"]) for rank, each in enumerate(summary["shocks"])]
+    for name, value, derivatives in entries:
+        numbers |= {name: value, **{f"d_{name}/d_{parameter}": rate for parameter, rate in derivatives.items()}}
+    return {
+        "status": summary["status"],
+        "numbers": numbers,
+        "seconds": summary["seconds"],
+        "message": " ".join(summary["warnings"]),
+    }
+
+
+def _stored(path: Path, case: Case) -> Result | None:
+    with suppress(InputError):
+        result = read_result(path, skip=BULKY)
+        if result.attrs["kind"] == "run" and result.attrs["case"] == case.toml:
+            return result
+    return None
+
+
+def _one_run(task: Task) -> dict[str, Any]:
+    case = case_from_text(task.text, task.source.name, task.source.parent, task.settings)
+    if stored := _stored(task.result, case):
+        return _columns(stored.summary()) | {"kept": True}
+    from shockad_cli.solver.solve import solve_to_file
+
+    check_replaceable(task.result)
+    return _columns(solve_to_file(case, task.result, task.threads, resume="if it fits").result.summary())
+
+
+def parse_shard(text: str | None) -> tuple[int, int]:
+    index, _, count = (text or "0/1").partition("/")
+    if not (
+        index.strip().isdecimal() and count.strip().isdecimal() and len(index + count) < 20 and int(index) < int(count)
+    ):
+        raise InputError(f"--shard {quoted(text)}: write I/N, with I from 0 to N − 1, as in --shard 0/4.")
+    return int(index), int(count)
+
+
+class Sweep:
+    def __init__(self, source: Path, settings: Mapping[str, Any], varied: Sequence[str], folder: Path) -> None:
+        self.source, self.settings, self.folder = source, dict(settings), folder
+        self.lists: dict[str, list[Any]] = {}
+        for text in varied:
+            key, equals, entries = (part.strip() for part in text.partition("="))
+            if not (key and equals):
+                raise InputError(f"--vary {quoted(text)}: write KEY=LIST, as in --vary p_left=1,2,4.")
+            if any(
+                key == other or ("." in key and fold(key) == fold(other) and "parameters" not in key)
+                for other in self.lists
+            ):
+                raise InputError(f"--vary {key} is given twice. Put all its values in one list.")
+            self.lists[key] = parse_list(f"--vary {key}", entries)
+        self.count = math.prod(map(len, self.lists.values()))
+        if self.count > limits.SWEEP_RUNS:
+            raise InputError(
+                f"{self.count} runs are over the limit of {limits.SWEEP_RUNS} for one sweep. Shorten the lists."
+            )
+        self.text = read_text(source)
+        case = case_from_text(self.text, str(source), source.parent, settings)
+        for key, values in self.lists.items():
+            self._check_key(key, values)
+        self._origin = json.dumps([case.toml, self._data({})], default=str, sort_keys=True)
+
+    def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        data = parse_toml(self.text, str(self.source))
+        for key, value in {**self.settings, **settings}.items():
+            apply_setting(data, key, value, "--vary" if key in settings else "--set")
+        return data
+
+    def _check_key(self, key: str, values: list[Any]) -> None:
+        """A bad value fails its own run. A key for which every value is bad is a slip."""
+        for value in values[:20]:
+            try:
+                validated(self._data({key: value}))
+                return
+            except CaseError as error:
+                failure = error
+        raise InputError(f"--vary {key}: {failure}")
+
+    def combinations(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        return enumerate(dict(zip(self.lists, values, strict=True)) for values in product(*self.lists.values()))
+
+    def result_path(self, run: int) -> Path:
+        return self.folder / f"run-{run:04}.h5"
+
+    def _row_path(self, run: int) -> Path:
+        return self.folder / ".rows" / f"{run:04}.json"
+
+    def _stamp(self, settings: Mapping[str, Any]) -> str:
+        return hashlib.sha256((self._origin + json.dumps(settings, default=str)).encode()).hexdigest()
+
+    def _row(self, run: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """What any shard has noted of a run, unless that was for another case."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            row = json.loads(self._row_path(run).read_text(encoding="utf-8"))
+            if row["stamp"] == self._stamp(settings) and (
+                row["status"] != "complete" or self.result_path(run).exists()
+            ):
+                return dict(row)
+        return {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [{"run": run, "varied": settings, **self._row(run, settings)} for run, settings in self.combinations()]
+
+    def write_summary(self) -> list[dict[str, Any]]:
+        """Until what was written is still true: a shard that ends at the same moment cannot leave an older summary."""
+        rows, written = self.rows(), None
+        while json.dumps(rows, default=str) != written:
+            names = dict.fromkeys(name for row in rows for name in row["numbers"])
+            lines = [
+                [
+                    row["run"],
+                    row["status"],
+                    *row["varied"].values(),
+                    *map(row["numbers"].get, names),
+                    row["seconds"],
+                    row["message"],
+                ]
+                for row in rows
+            ]
+            with replacing(self.folder / "summary.csv") as draft:
+                draft.write_bytes(
+                    as_csv([["run", "status", *self.lists, *names, "seconds", "message"], *lines]).encode()
+                )
+            written, rows = json.dumps(rows, default=str), self.rows()
+        return rows
+
+    def run(self, pool: Pool, shard: tuple[int, int], progress: Callable[[float], None]) -> dict[int, dict[str, Any]]:
+        """Does what is missing of this shard's runs, and returns their rows by number."""
+        summary = self.folder / "summary.csv"
+        check_writable(summary)
+        check_writable(self._row_path(0))
+        if summary.exists() and summary.read_bytes().removeprefix(b"\xef\xbb\xbf")[:3] not in (b"run", b'"ru', b""):
+            raise InputError(
+                f"{summary} is not the summary of a sweep. It will not be overwritten: choose another folder with -o."
+            )
+        mine, rows = list(islice(self.combinations(), shard[0], None, shard[1])), {}
+        tasks = (
+            Task(self.text, self.source, self.settings | varied, self.result_path(run), pool.threads)
+            for run, varied in mine
+        )
+        for rank, answer in pool.each(_one_run, tasks):
+            run, varied = mine[rank]
+            if isinstance(answer, ShockadError):
+                status = "interrupted" if isinstance(answer, Interrupted) else "failed"
+                answer = {"status": status, "numbers": {}, "seconds": None, "message": str(answer)}
+            rows[run] = answer
+            with replacing(self._row_path(run)) as draft:
+                draft.write_text(json.dumps({**answer, "kept": None, "stamp": self._stamp(varied)}), encoding="utf-8")
+            progress(len(rows) / len(mine))
+        return rows
