@@ -42,7 +42,7 @@ class Riemann:
         self.stars = [self._density(side) for side in self.sides]
         contact = Wave("contact", self.u, self.u, 1 - min(self.stars) / max(self.stars))
         self.waves = [self._outer(left, self.stars[0], -1), contact, self._outer(right, self.stars[1], 1)]
-        self.jumps = [wave for wave in self.waves if wave.kind != "fan" and wave.strength > 1e-9]
+        self.jumps = [wave for wave in self.waves if wave.kind != "fan" and wave.strength > 1e-4]
 
     def _sound(self, rho, p):
         return math.sqrt(self.gamma * p / rho)

@@ -209,7 +209,7 @@ def retreat(
         records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)
         records[STEP, TARGET_LINEAR] = _cell_address(bars, later, 0, run.pad)
         sweep(team, records, scratch)
-        _return_ghosts(records, scratch, bars[earlier], origins, edges, run.pad, run.cells, origins.shape[1] // 3)
+        _return_ghosts(records, scratch, bars[earlier], origins, edges, run.pad, run.cells, run.halo)
         run.current = earlier
         if not paths.shape[2]:
             continue

@@ -91,7 +91,7 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
     _draw_paths(grid[-1, 0], result, lambda jump: _path(result, jump))
     grid[-1, 0].set(xlabel="t", ylabel="position xₛ")
     if len(result["shock"]) <= MOST_LABELS:
-        grid[-1, 0].legend(ncols=1 + len(result["shock"]) // 5)
+        grid[-1, 0].legend(ncols=1 + len(result["shock"]) // 5, fontsize=7)
     if "shock_tangent" in result:
         tangents = result["shock_tangent"][direction]
         _draw_paths(grid[-1, 1], result, lambda jump: tangents[:, jump], result["shock_error"][direction])

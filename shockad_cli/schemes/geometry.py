@@ -25,6 +25,10 @@ class Straight:
         """What the geometry adds to Δx·U_t in smooth flow."""
         return w * 0
 
+    def jump(self, state: State, w: State) -> State:
+        """The difference of U across a face, on which the viscosity acts."""
+        return state - shifted(state, -1)
+
     def face(self, left: State, right: State, tilt: Node, flux: FaceFlux) -> tuple[State, State]:
         """The flux out of the cell on the left of a face, and that into the cell on its right."""
         through = flux(left, right)
@@ -66,10 +70,20 @@ class Bed(Straight):
     def drive(self, w: State, tilt: Node) -> State:
         return State([0, -(self.equation.values["gravity"] * w[0] * tilt)])
 
+    @staticmethod
+    def _over(left: State, right: State, rise: Node) -> tuple[State, State]:
+        """The water on each side that stands above a step in the bed."""
+        return State([maximum(left[0] - maximum(rise, 0), 0), left[1]]), State(
+            [maximum(right[0] - maximum(-rise, 0), 0), right[1]]
+        )
+
+    def jump(self, state: State, w: State) -> State:
+        left, right = self._over(shifted(w, -1), w, self.bed - shifted(State([self.bed]), -1)[0])
+        return self.equation.conserved(right) - self.equation.conserved(left)
+
     def face(self, left: State, right: State, tilt: Node, flux: FaceFlux) -> tuple[State, State]:
         rise = self.bed - tilt * 0.5 - shifted(State([self.bed + tilt * 0.5]), -1)[0]
-        over_left = State([maximum(left[0] - maximum(rise, 0), 0), left[1]])
-        over_right = State([maximum(right[0] - maximum(-rise, 0), 0), right[1]])
+        over_left, over_right = self._over(left, right, rise)
         through = flux(over_left, over_right)
 
         def thrust(w: State) -> State:

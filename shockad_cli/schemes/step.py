@@ -89,7 +89,7 @@ class _Step:
         if self.equation.source is not None:
             rate = self._in_cell(State([source_rate(self.equation)]), w, time)[0]
             speed = maximum(speed, SOURCE_STEPS * DX * rate)
-        diffusion = (state - shifted(state, -1)) * nu
+        diffusion = self.geometry.jump(state, w) * nu
 
         def flux(a: State, b: State) -> State:
             through = FLUXES[self.scheme.flux].formula(self.equation, a, b) - diffusion

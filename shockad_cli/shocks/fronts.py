@@ -41,8 +41,9 @@ def cells_at(state: Array, index: Array, periodic: bool) -> Array:
 
 
 class Finder:
-    def __init__(self, gauge: Gauge, cells: int, periodic: bool) -> None:
-        self.gauge, self.periodic = gauge, periodic
+    def __init__(self, gauge: Gauge, cells: int, periodic: bool, paired: bool) -> None:
+        """`paired` is for a scheme that leaves cells equal in pairs."""
+        self.gauge, self.periodic, self._paired = gauge, periodic, paired
         equation, count = gauge.equation, len(gauge.equation.fields)
         self._marker = 0 if count == 1 else equation.marker
         self._floor = 0 if equation.positive and not equation.can_vanish else FLOOR
@@ -70,6 +71,8 @@ class Finder:
         if self.periodic:
             slopes[reach] = abs(marked[..., 0] - marked[..., -1]).sum()
             slopes[:] = slopes[reach : reach + cells].take(np.arange(-reach, cells + reach), mode="wrap")
+        if self._paired:
+            slopes = np.convolve(slopes, [0.25, 0.5, 0.25], "same")
         return self._peaks[: self._find(slopes, sizes, widest, self._peaks)]
 
     def _classified(self, state: Array, peaks: Array, floors: Array) -> list[Front]:

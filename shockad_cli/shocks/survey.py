@@ -8,10 +8,11 @@ from shockad_cli.shocks.fronts import Finder, Front
 from shockad_cli.shocks.gauge import Gauge
 from shockad_cli.shocks.readout import NEEDED, Reader, Reading, Window, half_widths
 from shockad_cli.shocks.scan import WEAKEST
-from shockad_cli.shocks.tracks import BALANCED, Sighting, Track, Tracker, smearing
+from shockad_cli.shocks.tracks import Sighting, Track, Tracker, smearing
 
 IN_VIEW = 1.5  # times the widest jump that the run can have: smooth fronts are followed from this width on
 RIPPLE = 0.3  # of a front's own slope: the steepest that the flow beside a jump may be
+OFF_CENTRE = 0.3  # of its width: a jump whose mass lies further from its steepest place has a bump on it
 DISTURBING = 0.1  # of a jump's strength: a neighbour that its window must keep clear of
 
 
@@ -29,8 +30,10 @@ class Survey:
         """`steps` is about how many the run will take."""
         self.case, self.gauge = case, Gauge(case.equation, case.parameters.values)
         grid, order = case.grid, case.scheme.space_order
-        self.finder, self.read = Finder(self.gauge, grid.cells, case.periodic), Reader(case.periodic)
-        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0)
+        paired = case.scheme.flux == "lax-friedrichs"
+        self.finder, self.read = Finder(self.gauge, grid.cells, case.periodic, paired), Reader(case.periodic)
+        inlets = [bool(boundary.imposed) for boundary in case.boundaries]
+        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0, inlets)
         self._expected_steps = steps
         chosen = case.half_width if case.method == "conservative" else None
         self._chosen = None if chosen is None else chosen / grid.dx
@@ -42,7 +45,10 @@ class Survey:
             (cells / 4 if self.case.periodic else min(round(front.centre), cells - round(front.centre)) / 2, "boundary")
         ]
         for other in others:
-            if other is not track and (other.confirmed or other.front.strength > DISTURBING * front.strength):
+            likely = other.moves_as_a_wave or other.front.kind == "shock"
+            if other is not track and (
+                other.confirmed or (likely and other.front.strength > DISTURBING * front.strength)
+            ):
                 mine, theirs = (NEEDED * each.front.width + 1 for each in (track, other))
                 gap = abs(self.tracker.apart(round(front.centre), round(other.front.centre)))
                 bounds.append((gap / 2 * mine / (mine + theirs), "neighbour"))
@@ -64,8 +70,9 @@ class Survey:
         front, (room, bound) = track.front, self._room(track, others)
         halves, roomy = half_widths(front.width, room, self._chosen)
         reading = self.read(state, front.centre, halves, roomy, front.sizes)
-        whole = reading.strength > max(WEAKEST, front.strength / 2) and front.imbalance < BALANCED
-        resolved = reading.clear and whole
+        whole = reading.strength > max(WEAKEST, front.strength / 2) and track.is_one_wave
+        centred = abs(reading.window.position - front.centre) < OFF_CENTRE * front.width + 1
+        resolved = reading.clear and whole and centred
         if not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
             track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
         too_narrow = self._chosen is not None and self._chosen < room

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 from shockad_cli.ad.arrays import Array
 from shockad_cli.shocks.fronts import Front
 
-NARROW = 8  # no smooth front this narrow is told from a captured shock
+NARROW = 10  # no smooth compression this narrow is told from a captured shock
 STRONG = 0.03  # a jump that is reported even if it never has room for a read-out
 BALANCED = 0.1  # the largest Rankine–Hugoniot imbalance of a single wave
+PROBATION = 3  # samples over which a front must have moved as its states say
 LEEWAY = 0.25
 LONGEST_COAST = 40  # samples for which a front may be hidden in another
 
@@ -44,6 +45,7 @@ class Track:
     seen: float  # when
     born_sharp: bool
     widest: float
+    entered: int | None = None  # the step since which it has been coming in through a boundary
     breaks_at: float = math.inf
     drift: float = 0.0  # how far it has moved otherwise than its states say
     travel: float = 0.0
@@ -60,12 +62,20 @@ class Track:
 
     @property
     def moves_as_a_wave(self) -> bool:
-        return self.matches > 0 and abs(self.drift) < 0.25 * self.travel + self.front.width + 1
+        return self.matches >= PROBATION and abs(self.drift) < 0.25 * self.travel + 0.2 * self.front.width + 1
+
+    @property
+    def is_one_wave(self) -> bool:
+        """A source or a duct unbalances the states at a shock's feet. Its characteristics still run together."""
+        front = self.front
+        lasting = front.kind == "shock" and self.matches > 3 * PROBATION and self.moves_as_a_wave
+        return front.imbalance < BALANCED + lasting * front.closing / front.fastest
 
     def confirm(self, resolved: bool, at_boundary: bool) -> None:
         front = self.front
-        evident = front.strength > STRONG and front.imbalance < BALANCED and not at_boundary
-        self.confirmed |= (resolved or evident) and (self.moves_as_a_wave or front.width <= NARROW)
+        evident = front.strength > STRONG and self.is_one_wave and not at_boundary
+        captured = not self.seen or (front.kind == "shock" and front.width <= NARROW)
+        self.confirmed |= (resolved or evident) and (self.moves_as_a_wave or captured)
 
 
 @dataclass
@@ -75,6 +85,7 @@ class Tracker:
     periodic: bool
     order: int
     viscous: bool
+    inlets: list[bool]  # whether each boundary imposes values
     time: float = 0.0
     steps: int = 0
     alive: list[Track] = field(default_factory=list)
@@ -107,22 +118,22 @@ class Tracker:
     def _continue(self, track: Track, front: Front, time: float) -> None:
         moved, miss = self._miss(track, front, time)
         memory = 0.9  # so that a collision is forgotten
-        track.drift, track.travel = memory * track.drift + miss, memory * track.travel + abs(moved - miss)
+        slack = (
+            max(front.closing, 0) / 2 * (time - track.seen) / self.dx
+        )  # a shock may go at any speed between its sides'
+        track.drift = memory * track.drift + math.copysign(max(abs(miss) - slack, 0), miss)
+        track.travel = memory * track.travel + abs(moved - miss)
         track.front, track.place, track.seen, track.coasted = front, track.place + moved, time, 0
         track.matches, track.widest = track.matches + 1, max(track.widest, front.width)
 
+    def _is_narrow(self, front: Front, age: float) -> bool:
+        return front.width <= smearing(age, self.order, self.viscous and front.kind == "shock")
+
     def _newborn(self, front: Front, time: float, steps: int) -> Track:
-        from_boundary = min(front.centre, self.cells - front.centre) < (
-            2 * front.width + abs(front.speed) * (time - self.time) / self.dx
-        )
-        young = from_boundary and not self.periodic and not any(track.confirmed for track in self.alive)
-        age = steps - self.steps + front.width if young and steps else steps
+        reach = 2 * front.width + abs(front.speed) * (time - self.time) / self.dx
+        entering = (self.inlets[0] and front.centre < reach) or (self.inlets[1] and front.centre > self.cells - reach)
         return Track(
-            front,
-            front.centre,
-            time,
-            front.width <= smearing(age, self.order, self.viscous and front.kind == "shock"),
-            front.width,
+            front, front.centre, time, self._is_narrow(front, steps), front.width, self.steps if entering else None
         )
 
     def _steepen(self, track: Track, time: float) -> None:
@@ -130,7 +141,11 @@ class Tracker:
         if front.kind == "shock" and not track.sharp:
             track.breaks_at = min(track.breaks_at, time + front.width * self.dx / front.closing)
             steepened = front.width <= max(0.75 * track.widest, NARROW / 2)
-            track.broken = time + (time - self.time) / 2 >= track.breaks_at and steepened and track.moves_as_a_wave
+            track.broken = (
+                time + (time - self.time) / 2 >= track.breaks_at
+                and steepened
+                and (track.moves_as_a_wave or front.width <= NARROW / 2)
+            )
 
     def _hidden(self, track: Track, fronts: list[Front], time: float) -> bool:
         """Whether a track that was not found may be crossing another front."""
@@ -170,6 +185,8 @@ class Tracker:
                 track = self._newborn(front, time, steps)
                 if merged:
                     track.born_sharp, track.broken, track.confirmed = False, True, True
+            if track.entered is not None and not track.confirmed:  # its whole width shows only once it is inside
+                track.born_sharp = self._is_narrow(front, steps - track.entered)
             self._steepen(track, time)
             self.ended += [rival for rival in rivals if rival.confirmed]
             found.append(track)

@@ -156,6 +156,8 @@ class Forward:
             probed = [shock.sightings[-1].position for shock in history.probed if not shock.gone]
             windows = [jump.reading.window for jump in self.jumps] if case.method == "conservative" else []
             history.frames.append(frame_of(case, time, state, windows, probed))
+            if sample == 0 and case.method == "conservative":  # the initial data's own tangent has no spikes
+                history.frames[0].tangent = frame_of(case, time, marcher.state[: self.copies], [], []).raw
             history.stiffness = max(history.stiffness, source_stiffness(case, history.frames[-1].solution, time))
 
     def _measure(self, solution: Array) -> None:

@@ -71,7 +71,10 @@ class Machinery:
             self.pad,
             case.periodic,
         )
-        self.origins = ghost_origins(case.boundaries, 3 * halo if mode == "adjoint" else halo, grid.cells)
+        self.control["halo"] = halo
+        self.origins = ghost_origins(
+            case.boundaries, whole_vectors(halo) + 2 * halo if mode == "adjoint" else halo, grid.cells
+        )
 
         def bound(program: Program, width: int, pad: int = 0, work: Array | None = None) -> Call:
             call = Call(program, self.values, self.seeds, directions, width, pad)

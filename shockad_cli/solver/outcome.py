@@ -89,14 +89,14 @@ class Outcome:
             self.measured[name] = self.measured[name].plus(Measured(0, gradient, 0 * gradient, 0), 1)
 
     @cached_property
-    def _sharp(self) -> Array:
+    def sharp(self) -> Array:
         windows = [jump.reading.window for jump in self.jumps.values()]
         return sharpened(self.case, self.forward.marcher.state[:1], windows)[0]
 
     def predicted(self, direction: int, epsilon: float) -> tuple[Array, list[str]]:
         """The tangential shift at the end, as (field, cell), and its warnings."""
         case, grid, frame = self.case, self.case.grid, self.forward.history.frames[-1]
-        moved, clipped = self._sharp + epsilon * frame.tangent[direction], []
+        moved, clipped = self.sharp + epsilon * frame.tangent[direction], []
         moves = [
             (k, float(case.wrapped(end.position)), epsilon * end.tangent[direction]) for k, end in self.alive.items()
         ]

@@ -100,14 +100,13 @@ class Reverse:
     def _gradient_terms(self) -> Iterator[dict[Any, Array]]:
         case, machinery, names = self.case, self.machinery, self.case.parameters.perturbed
         yield from case.initial_averages.pull(self.bars, names)
-        step, origins = machinery.calls[0], machinery.column_origins
+        step, columns = machinery.owned_columns()[0]
+        origins = machinery.column_origins[columns]
         for call, owned in machinery.owned_columns():
             yield call.scalar_gradients(names, owned)
         for formula, row in step.program.arguments.profiles.items():
             if formula is not FACING:
-                bars = [
-                    np.bincount(origins, columns[: len(origins)], case.grid.cells) for columns in step.profiles[1:, row]
-                ]
+                bars = [np.bincount(origins, terms, case.grid.cells) for terms in step.profiles[1:, row, columns]]
                 yield from machinery.profile_averages(formula).pull(np.array(bars)[:, None], names)
 
     def gradients(self) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -149,9 +149,10 @@ class Study:
         if self.case.exact:
             return exact_profile(self._variant(len(run.solution), epsilon), self.row, run.time)
         try:
-            return self._run(self.finer, epsilon)
+            finer = self._run(self.finer, epsilon)
         except ShockadError as error:
             raise ShockadError(f"the reference run on {self.finer} cells failed: {error}") from error
+        return finer if finer.sharp is None else replace(finer, solution=finer.sharp)
 
     def _distance(self, values: Array | None, reference: Array | None) -> float:
         if values is None or reference is None:

@@ -19,6 +19,7 @@ class Profile:
     solution: Array
     tangent: Array | None = None
     raw: Array | None = None
+    sharp: Array | None = None  # the solution with its jumps unsmeared
     jumps: list[tuple[float, float, float]] = field(default_factory=list)  # position, ξ and δ, from left to right
     lost: int = 0  # jumps that have left the domain
     predicted: dict[float, Array] = field(default_factory=dict)  # by ε
@@ -46,7 +47,7 @@ def computed(request: Request) -> Profile:
         profile.jumps.append(
             (float(case.wrapped(end.position)), float(end.tangent[0]) if len(end.tangent) else np.nan, end.half_width)
         )
-    profile.lost = outcome.departed
+    profile.lost, profile.sharp = outcome.departed, outcome.sharp[row]
     if case.parameters.directions:
         profile.tangent, profile.raw = result["tangent"][0, -1, row], result["tangent_raw"][0, -1, row]
         for epsilon in request.epsilons:

@@ -1,0 +1,169 @@
+"""The other equations, sources, boundaries and typed fluxes, with the default scheme and method."""
+
+import math
+
+import numpy as np
+import pytest
+from exact import TORO, dam_break_speed, derivative, isothermal_shock_speed, nozzle_shock, water_front_speed
+from helpers import build, jumps, line, solve, tube
+from random_tubes import exact_tangents
+
+from shockad_cli import InputError
+
+STEP = [{"until": 0.3, "u": 1}, {"u": 0}]
+
+
+def test_a_wet_dam_break():
+    (bore,) = jumps(solve("dam-break"))
+    assert bore["tangent"]["upstream"] == pytest.approx(
+        5 * derivative(lambda h: dam_break_speed(h, 1, 9.81), 5), rel=0.005
+    )
+    assert bore["tangent"]["g"] == pytest.approx(5 * derivative(lambda g: dam_break_speed(5, 1, g), 9.81), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "bed", ["0.8 * exp(-(20 * x - 10)^2)", "max(0, 0.5 - 20 * (x - 0.5)^2)", "where(x < 0.503, 0, 0.4)"]
+)
+def test_a_lake_stays_at_rest(bed):
+    result = solve(
+        line({"name": "shallow-water", "bed": bed}, [{"h": f"level - ({bed})", "u": 0}], 200, 1, by={"level": 1.0})
+    )
+    assert abs(result.solution[-1] - result.solution[0]).max() < 1e-12
+    assert result.tangent[0, -1, 0] == pytest.approx(1, abs=1e-9)
+    assert len(result.shock) == 0
+
+
+def test_a_dam_breaks_onto_dry_ground():
+    result = solve("dam-break", downstream=0, time__end=3)
+    sound = np.clip((2 * math.sqrt(9.81 * 5) - result.x / 3) / 3, 0, math.sqrt(9.81 * 5))
+    assert result.solution[:, 0].min() >= 0
+    assert np.abs(result.solution[-1, 0] - sound**2 / 9.81).mean() < 0.005
+    assert (
+        np.abs(result.tangent[0, -1, 0] - np.where(result.x < -3 * 49.05**0.5, 1, 2 * sound / 3 / 49.05**0.5)).mean()
+        < 0.01
+    )
+    assert not jumps(result)
+
+
+def test_the_shock_in_a_nozzle():
+    def place(outlet, flare):
+        return nozzle_shock(lambda x: 1.398 + flare * math.tanh(0.8 * x - 4), outlet)
+
+    summary = solve("nozzle").summary()
+    (shock,) = summary["shocks"]
+    assert summary["time"] < 500
+    assert not summary["warnings"]
+    assert shock["position"] == pytest.approx(place(2.5, 0.347), abs=3 * 10 / 800)
+    assert shock["tangent"]["p_out"] == pytest.approx(derivative(lambda p: place(p, 0.347), 2.5), rel=0.02)
+    assert shock["tangent"]["flare"] == pytest.approx(derivative(lambda flare: place(2.5, flare), 0.347), rel=0.02)
+
+
+def test_a_run_that_ends_before_it_is_steady_says_so():
+    assert "before the flow was steady" in solve("nozzle", grid__cells=100, time__end=20).attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("ratio", [0.1, 0.5, 4.0])
+def test_the_front_of_a_water_flood(ratio):
+    (front,) = jumps(solve("water-flood", M=ratio, time__end=0.4))
+    assert front["resolved"]
+    assert front["tangent"]["M"] == pytest.approx(0.4 * derivative(water_front_speed, ratio), rel=0.01)
+
+
+def test_the_tail_of_a_traffic_jam():
+    (tail,) = jumps(solve("traffic-jam"))
+    assert tail["tangent"] == pytest.approx({"limit": 0.25 * (1 - 185 / 150), "arriving": -25 / 150}, rel=1e-3)
+
+
+def test_a_source_coefficient():
+    (shock,) = jumps(solve(line({"name": "burgers", "source": ["-k * u"]}, STEP, 1000, 1, by={"k": 0.7})))
+    assert shock["tangent"]["k"] == pytest.approx(derivative(lambda k: (1 - math.exp(-k)) / (2 * k), 0.7), rel=1e-3)
+
+
+def test_an_inflow_value():
+    (shock,) = jumps(solve(line("burgers", "0", 1000, 1, by={"a": 1.2}, boundary={"left": {"u": "a"}})))
+    assert shock["tangent"]["a"] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_an_inflow_from_a_table_in_time():
+    tables = {"inflow": {"at": [0, 0.3, 1], "values": [0, 1, 0.5]}}
+    case = line("advection", "0", 500, 0.8, boundary={"left": {"u": "inflow(t)"}}, tables=tables)
+    result = solve(case, perturbation__parameters=["inflow"])
+    assert result.parameter.tolist() == ["inflow[0]", "inflow[1]", "inflow[2]"]
+    assert np.abs(result.tangent[1, -1, 0] - np.interp(0.8 - result.x, [0, 0.3, 1], [0, 1, 0])).mean() < 2e-3
+
+
+def test_the_heat_ratio():
+    case = tube(*TORO[1], 2000, ["heat_ratio"])
+    found = [jump["tangent"]["heat_ratio"] for jump in jumps(solve(case))]
+    assert found == pytest.approx(exact_tangents(case["parameters"], 0.25, "heat_ratio"), rel=0.02)
+
+
+def test_a_stiff_source_is_followed_and_named():
+    result = solve(line({"name": "burgers", "source": ["-2000 * (u - a)"]}, STEP, 100, 0.1, by={"a": 0.5}))
+    assert result.solution[-1] == pytest.approx(0.5)
+    assert "stiff" in result.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("method", ["conservative", "rankine-hugoniot"])
+def test_typed_burgers_is_burgers(method):
+    typed = {"name": "custom", "fields": ["u"], "flux": ["u^2 / 2"]}
+    ours, theirs = (solve("ramp", shocks__method=method, **settings) for settings in ({}, {"equation": typed}))
+    for name in ("solution", "tangent", "shock_tangent"):
+        assert theirs[name] == pytest.approx(ours[name], abs=1e-10)
+
+
+def test_typed_isothermal_gas():
+    (shock,) = jumps(solve("isothermal"))
+    assert shock["tangent"]["rho_left"] == pytest.approx(
+        0.25 * derivative(lambda rho: isothermal_shock_speed(rho, 1, 1), 4), rel=0.01
+    )
+    assert shock["tangent"]["c"] == pytest.approx(0.25 * isothermal_shock_speed(4, 1, 1), rel=0.01)
+
+
+def test_a_typed_system_under_the_papers_method():
+    pieces = [{"until": 0.3, "rho": "r", "m": "(r - 1) * sqrt(r)"}, {"rho": 1, "m": 0}]
+    case = line(
+        {"name": "custom", "fields": ["rho", "m"], "flux": ["m", "m^2 / rho + rho"]}, pieces, 2000, 0.3, by={"r": 2.0}
+    )
+    (shock,) = jumps(solve(case, shocks__method="rankine-hugoniot"))
+    assert shock["tangent"]["r"] == pytest.approx(0.3 / 8**0.5, rel=0.03)
+
+
+def typed_gas(sound="sqrt(1.4 * P / rho)"):
+    pressure = "(0.4 * (E - m^2 / rho / 2))"
+    texts = ["m", "m^2 / rho + P", "(E + P) * m / rho", f"m / rho + {sound}", "m / rho", f"m / rho - {sound}"]
+    texts = [text.replace("P", pressure) for text in texts]
+    pieces = [{"until": 0.5, "rho": 1, "m": 0, "E": "p_l / 0.4"}, {"rho": 0.125, "m": 0, "E": 0.25}]
+    return line(
+        {"name": "custom", "fields": ["rho", "m", "E"], "flux": texts[:3], "speeds": texts[3:]},
+        pieces,
+        2000,
+        0.25,
+        by={"p_l": 1.0},
+    )
+
+
+def test_three_typed_fields_have_their_contact_and_their_wall():
+    assert build(typed_gas()).equation.mirror == (1, -1, 1)
+    found, exact = jumps(solve(typed_gas())), exact_tangents(tube(*TORO[1], 10)["parameters"], 0.25, "p_l")
+    assert [jump["kind"] for jump in found] == ["contact", "shock"]
+    assert [jump["tangent"]["p_l"] for jump in found] == pytest.approx(exact, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        (typed_gas(sound="sqrt(P / rho)"), "do not match"),
+        (
+            line({"name": "custom", "fields": ["a", "b"], "flux": ["b", "-a"]}, [{"a": 1, "b": 0}], 50, 1),
+            "not hyperbolic",
+        ),
+        (line("burgers", "1", 50, 1, scheme={"flux": "hllc"}), "does not suit"),
+        (line({"name": "euler", "area": "0.5 - x"}, [{"rho": 1, "u": 0, "p": 1}], 50, 1), "area.*above 0"),
+        (line("burgers", "f(x)", 50, 1, tables={"f": {"at": [0, 2, 1], "values": [1, 2, 3]}}), "not sorted"),
+        (line("buckley-leverett", [{"s": 1.5}], 50, 1), r"in \[0, 1\]"),
+    ],
+)
+def test_bad_physics_is_refused_with_its_cause(case, words):
+    with pytest.raises(InputError, match=words):
+        build(case)
