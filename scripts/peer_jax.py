@@ -12,14 +12,16 @@ GAMMA = 1.4
 def primitive(state):
     rho, momentum, energy = state
     u = momentum / rho
-    return rho, u, (GAMMA - 1) * (energy - 0.5 * momentum * u)
+    return jnp.stack([rho, u, (GAMMA - 1) * (energy - 0.5 * momentum * u)])
 
 
-def faces(row):
-    behind, ahead = row[1:-1] - row[:-2], row[2:] - row[1:-1]
+def faces(w, periodic):
+    before, after = ([w[:, -2:]], [w[:, :2]]) if periodic else ([w[:, :1]] * 2, [w[:, -1:]] * 2)
+    w = jnp.concatenate([*before, w, *after], axis=1)
+    behind, ahead = w[:, 1:-1] - w[:, :-2], w[:, 2:] - w[:, 1:-1]
     rising = behind * ahead > 0
     half = jnp.where(rising, behind * ahead / jnp.where(rising, behind + ahead, 1), 0)
-    return (row[1:-1] + half)[:-1], (row[1:-1] - half)[1:]
+    return (w[:, 1:-1] + half)[:, :-1], (w[:, 1:-1] - half)[:, 1:]
 
 
 def hllc(left, right):
@@ -34,31 +36,31 @@ def hllc(left, right):
     return rho * (u + share), rho * (u * u + share * speed) + p, enthalpy * u + share * (enthalpy + swept * contact)
 
 
-def heun_step(state, ratio, padding):
-    def euler_step(rows):
-        left, right = zip(*map(faces, primitive(rows)), strict=True)
-        return [row[2:-2] - ratio * jnp.diff(flux) for row, flux in zip(rows, hllc(left, right), strict=True)]
+def heun_step(state, ratio, periodic):
+    """The state is one array: with a tuple of rows, XLA's tangent is over ten times slower."""
 
-    second = euler_step(euler_step([jnp.pad(row, 4, padding) for row in state]))
-    return tuple(0.5 * (old + new) for old, new in zip(state, second, strict=True))
+    def euler_step(old):
+        return old - ratio * jnp.diff(jnp.stack(hllc(*faces(primitive(old), periodic))))
+
+    return 0.5 * (state + euler_step(euler_step(state)))
 
 
 def solvers(start, change, ratio, steps, periodic):
-    """Compiled functions of p, for the conserved state start + p·change: the solution, with its tangent, and d∑ρ²/dp."""
+    """Compiled functions of p, for the state start + p·change: the solution, with its tangent, and d∑ρ²/dp."""
     inner = max(count for count in range(1, math.isqrt(steps) + 1) if steps % count == 0)
 
     def step(state, _):
-        return heun_step(state, ratio, "wrap" if periodic else "edge"), None
+        return heun_step(state, ratio, periodic), None
 
     def solution(p):
-        return jax.lax.scan(step, tuple(start + p * change), length=steps)[0]
+        return jax.lax.scan(step, start + p * change, length=steps)[0]
 
     def squares(p):
         """Checkpointed steps, in checkpointed blocks if their states would take over 1 GB."""
         if start.nbytes * steps < 2**30:
-            return jnp.sum(jax.lax.scan(jax.checkpoint(step), tuple(start + p * change), length=steps)[0][0] ** 2)
+            return jnp.sum(jax.lax.scan(jax.checkpoint(step), start + p * change, length=steps)[0][0] ** 2)
         block = jax.checkpoint(lambda state, _: (jax.lax.scan(jax.checkpoint(step), state, length=inner)[0], None))
-        return jnp.sum(jax.lax.scan(block, tuple(start + p * change), length=steps // inner)[0][0] ** 2)
+        return jnp.sum(jax.lax.scan(block, start + p * change, length=steps // inner)[0][0] ** 2)
 
     functions = {
         "solution": solution,
