@@ -40,7 +40,10 @@ class Program:
     rows: dict[str, int]
 
 
-def compile_stencil(name: str, stencil: Stencil, mode: Mode, perturbed: Collection[Hashable] = ()) -> Program:
+def compile_stencil(
+    name: str, stencil: Stencil, mode: Mode, perturbed: Collection[Hashable] = (), one_direction: bool = False
+) -> Program:
+    """Code for `one_direction` has no inner loop, and keeps more in registers. The other serves any number."""
     stencil, arguments = separate(stencil, () if mode == "plain" else perturbed)
     if mode != "plain":
         stencil = (with_tangent if mode == "tangent" else adjoint)(stencil, arguments)
@@ -51,6 +54,7 @@ def compile_stencil(name: str, stencil: Stencil, mode: Mode, perturbed: Collecti
         "profile": len(arguments.profiles) + (len(scalar_adjoint_rows(arguments)) if mode == "adjoint" else 0),
         "scratch": plan.rows(linear=True),
         "solution_scratch": plan.rows(linear=False),
+        "one_direction": one_direction,
     }
     source = emit(plan, rows)
     return Program(mode, source, compiled_kernel(f"{name}_{mode}", source), arguments, rows)

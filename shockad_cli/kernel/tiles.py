@@ -87,7 +87,7 @@ class Cells:
         self.index, self.owned_end, self.direction = index, owned_end, direction
 
     def directions(self) -> Iterator[Cells]:
-        count = self.tile.record[layout.DIRECTIONS]
+        count = INDEX(1) if self.tile.rows["one_direction"] else self.tile.record[layout.DIRECTIONS]
         self.builder.assume(self.builder.icmp_signed(">", count, INDEX(0)))
         with cgutils.for_range(self.builder, count) as loop:
             yield Cells(self.tile, self.index, self.owned_end, loop.index)

@@ -54,13 +54,14 @@ def slope_venkatakrishnan(behind: Node, ahead: Node, small: Node) -> Node:
 class Reconstruction:
     slope: Callable[[Node, Node, Node], Node]
     order: int = 2
+    overshoots: bool = False  # whether a face value can pass that of the neighbouring cell
 
 
 RECONSTRUCTIONS = {
     "constant": Reconstruction(slope_constant, order=1),
     "minmod": Reconstruction(slope_minmod),
     "van-leer": Reconstruction(slope_van_leer),
-    "van-albada": Reconstruction(slope_van_albada),
+    "van-albada": Reconstruction(slope_van_albada, overshoots=True),
     "mc": Reconstruction(slope_mc),
-    "venkatakrishnan": Reconstruction(slope_venkatakrishnan),
+    "venkatakrishnan": Reconstruction(slope_venkatakrishnan, overshoots=True),
 }

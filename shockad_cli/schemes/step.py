@@ -67,7 +67,7 @@ def face_speeds(equation: Equation, scheme: Scheme, cells: tuple[State, State], 
 class _Step:
     def __init__(self, equation: Equation, scheme: Scheme) -> None:
         self.equation, self.scheme = equation, scheme
-        self.integrator = INTEGRATORS[scheme.integrator]
+        self.integrator, self.limiter = INTEGRATORS[scheme.integrator], RECONSTRUCTIONS[scheme.reconstruction]
         self.geometry = geometry_of(equation)
         self.stencil = Stencil(len(equation.fields))
 
@@ -107,12 +107,12 @@ class _Step:
 
         def slope(value: Node, index: int) -> Node:
             behind, ahead = (shifted(State([value]), side)[0] for side in (-1, 1))
-            return RECONSTRUCTIONS[self.scheme.reconstruction].slope(value - behind, ahead - value, small[index] + TINY)
+            return self.limiter.slope(value - behind, ahead - value, small[index] + TINY)
 
         def bounded(index: int) -> Node:
             steepest = 2 * (1 - FACE_FLOOR) * w[index]
             free = slope(w[index], index)
-            guarded = index in self.equation.positive and free is not ZERO
+            guarded = index in self.equation.positive and self.limiter.overshoots
             return maximum(minimum(free, steepest), -steepest) if guarded else free
 
         slopes = State(map(bounded, range(len(w))))

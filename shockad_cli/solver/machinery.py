@@ -34,12 +34,13 @@ def _helpers() -> ThreadPoolExecutor:
 _step_programs: weakref.WeakKeyDictionary[Any, dict[Any, Program]] = weakref.WeakKeyDictionary()
 
 
-def _step_program(case: Case, mode: Mode) -> Program:
+def _step_program(case: Case, mode: Mode, single: bool) -> Program:
     """Runs on other grids share an equation, and so its traced step."""
     known = _step_programs.setdefault(case.equation, {})
-    if mode not in known:
-        known[mode] = compile_stencil("step", step_stencil(case.equation, case.scheme), mode, case.parameters.perturbed)
-    return known[mode]
+    if (mode, single) not in known:
+        stencil = step_stencil(case.equation, case.scheme)
+        known[mode, single] = compile_stencil("step", stencil, mode, case.parameters.perturbed, single)
+    return known[mode, single]
 
 
 def thread_count(wanted: int | None, cells: int, program: Program, directions: int) -> int:
@@ -95,7 +96,7 @@ class Machinery:
         ]
         small += [("paths", paths, mode, self.probes)] if paths else []
         small += [("ghosts", ghosts, mode, self.edges)] if mode == "adjoint" else []
-        self.calls = [bound(_step_program(case, mode), self.width, self.pad)]
+        self.calls = [bound(_step_program(case, mode, directions == 1), self.width, self.pad)]
         for name, stencil, kind, work in small:
             self.calls.append(
                 bound(compile_stencil(name, stencil, kind, parameters.perturbed), work.shape[-1], work=work)
