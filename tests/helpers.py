@@ -58,3 +58,8 @@ def tube(left, right, end, cells, by=("p_l",), wall=0.5, **tables):
         "parameters": parameters | {"wall": wall, "heat_ratio": 1.4},
         "perturbation": {"parameters": list(by)},
     }
+
+
+def write(path, tables):
+    Path(path).write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return path

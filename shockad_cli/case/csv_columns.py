@@ -163,7 +163,7 @@ def read_columns(path: Path, columns: list[Any] | None, decimal: str | None) -> 
     start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
     header = _header(rows[:start], width, columns)
     data = [row for row in rows[start:] if not _is_comment(row) and row.cells != header]
-    while len(data) > 1 and not any(cell[:1].isdigit() for cell in data[-1].cells):  # a note under the table
+    while len(data) > 1 and not any(map(LOOKS_NUMERIC.match, data[-1].cells)):  # a note under the table
         data.pop()
     chosen = _chosen(path, header, data, columns)
     cells = []

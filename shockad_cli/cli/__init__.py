@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` and the light ones start at once."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -33,6 +35,8 @@ for command in (*computing.COMMANDS, *reading.COMMANDS):
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take cores from the kernel's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # imports make many lasting objects, and sweeping those takes a tenth of a short run
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

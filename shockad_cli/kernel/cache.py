@@ -27,8 +27,9 @@ from shockad_cli.kernel.tiles import SIGNATURE
 
 CHECKSUM = "checksum"
 OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}  # without the runtime, no reference counting
+HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+helper: Callable[[Callable[..., Any]], Any] = numba.njit(**HELPER_OPTIONS)
 
 
 def _user_folder() -> Path:

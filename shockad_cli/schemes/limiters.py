@@ -17,18 +17,19 @@ def slope_constant(behind: Node, ahead: Node, small: Node) -> Node:
 
 def slope_minmod(behind: Node, ahead: Node, small: Node) -> Node:
     """The smaller difference, or zero at an extremum."""
-    return where(behind * ahead > 0, where(abs(behind) < abs(ahead), behind, ahead), 0)
+    return maximum(minimum(behind, ahead), minimum(maximum(behind, ahead), 0))
 
 
 def slope_van_leer(behind: Node, ahead: Node, small: Node) -> Node:
     """The harmonic mean 2ab/(a + b), or zero at an extremum."""
     product = behind * ahead
-    return where(product > 0, 2 * product / (behind + ahead), 0)
+    return 2 * where(product > 0, product / (behind + ahead), 0)
 
 
 def slope_mc(behind: Node, ahead: Node, small: Node) -> Node:
     """Monotonised central: minmod((a + b)/2, 2a, 2b)."""
-    return slope_minmod((behind + ahead) * 0.5, 2 * slope_minmod(behind, ahead, small), small)
+    central = (behind + ahead) * 0.25
+    return 2 * maximum(minimum(central, behind, ahead), minimum(maximum(central, behind, ahead), 0))
 
 
 def slope_van_albada(behind: Node, ahead: Node, small: Node) -> Node:

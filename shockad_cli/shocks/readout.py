@@ -20,7 +20,7 @@ from numba.extending import register_jitable
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
-from shockad_cli.kernel.cache import compiled, helper
+from shockad_cli.kernel.cache import HELPER_OPTIONS, compiled, helper
 from shockad_cli.shocks.fronts import cells_at
 
 NARROWEST = 2
@@ -61,12 +61,12 @@ def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
     return np.hstack(padded), np.array(halves, float)
 
 
-@register_jitable(inline="always")
+@register_jitable(**HELPER_OPTIONS)
 def _jump(moments: Array, cut: float) -> Any:
     return moments[2] - moments[0] + (moments[3] - moments[1]) * cut
 
 
-@register_jitable(inline="always")
+@register_jitable(**HELPER_OPTIONS)
 def _excess(moments: Array, cut: float) -> Any:
     """∫φ(U − Ū), with the jump of Ū at y = cut."""
     return moments[MASS] + _jump(moments, cut / 2) * cut

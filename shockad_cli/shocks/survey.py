@@ -25,6 +25,10 @@ class Jump:
     obstacle: str  # what keeps it from being resolved
 
 
+def _is_centred(front: Front, reading: Reading) -> bool:
+    return abs(reading.window.position - front.centre) < OFF_CENTRE * front.width + 1
+
+
 class Survey:
     def __init__(self, case: Case, steps: float) -> None:
         """`steps` is about how many the run will take."""
@@ -71,8 +75,7 @@ class Survey:
         halves, roomy = half_widths(front.width, room, self._chosen)
         reading = self.read(state, front.centre, halves, roomy, front.sizes)
         whole = reading.strength > max(WEAKEST, front.strength / 2) and track.is_one_wave
-        centred = abs(reading.window.position - front.centre) < OFF_CENTRE * front.width + 1
-        resolved = reading.clear and whole and centred
+        resolved = reading.clear and whole and _is_centred(front, reading)
         if not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
             track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
         too_narrow = self._chosen is not None and self._chosen < room
@@ -97,7 +100,7 @@ class Survey:
     def record(self, jump: Jump, sample: int) -> None:
         track, reading, grid = jump.track, jump.reading, self.case.grid
         states = reading.window.states if jump.resolved else track.front.states
-        place = track.place + reading.window.position - track.front.centre
+        place = track.place + (reading.window.position - track.front.centre) * _is_centred(track.front, reading)
         error = reading.doubt * grid.dx + (0 if track.grid_error is None else track.grid_error)
         numbers = reading.window.half * grid.dx, jump.resolved, reading.tangent * grid.dx, error
         track.sightings.append(Sighting(sample, grid.at(place), *numbers, states))

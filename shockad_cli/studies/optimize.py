@@ -19,6 +19,7 @@ from shockad_cli.solver.solve import Options, solve
 FIRST_STEP = 0.2  # of each parameter's size
 FLAT = 1e-3  # of the first gradient
 STILL = 1e-4  # of each parameter's size: a remaining step that counts as none
+SETTINGS = {"maxls": 8, "maxcor": 30, "gtol": 1e-6, "ftol": 1e-12}
 TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
 
 
@@ -101,7 +102,7 @@ class Search:
             steps <= self._box[0], self.low, np.where(steps >= self._box[1], self.high, self.start + steps * scales)
         )
         for known in (self.present, self.best):
-            if np.array_equal(values, known.values):
+            if np.allclose(values, known.values, rtol=0, atol=1e-14 * scales):
                 return known
         try:
             point = self._evaluate(values)
@@ -139,27 +140,32 @@ class Search:
             self._record(latest)
 
         most = self.case.parameters.whole(("optimize", "iterations"), self.case.tables["optimize"]["iterations"], 1)
-        options = {"maxiter": most, "maxls": 8, "maxcor": 30, "gtol": 1e-6, "ftol": 1e-12}
-        found = minimize(
-            scaled,
-            0 * scales,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.transpose(self._box),
-            callback=accept,
-            options=options,
-        )
-        slope = self._slope(self.best) * FIRST_STEP / unit
-        if found.nit >= most and abs(slope).max() > 1e-6:
-            self.warnings["stop"] = f"the search stopped at its limit of {most} iterations. Raise optimize.iterations."
-            return False
-        still = found.nit > 0 and abs(found.hess_inv.matvec(slope)).max() * FIRST_STEP < STILL
-        if np.linalg.norm(slope) < FLAT or still or np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes):
-            return True
+        while True:  # a line search that is hemmed in by failed points gives up, so start again from what it gained
+            self.present = origin = self.best
+            found = minimize(
+                scaled,
+                (origin.values - self.start) / scales,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=np.transpose(self._box),
+                callback=accept,
+                options={"maxiter": most + 1 - len(self.history), **SETTINGS},
+            )
+            if not np.array_equal(self.best.values, self.history[-1][0]):
+                self._record(self.best)
+            slope = self._slope(self.best) * FIRST_STEP / unit
+            if len(self.history) > most and abs(slope).max() > SETTINGS["gtol"]:
+                self.warnings["stop"] = f"the search stopped at its {most} iterations. Raise optimize.iterations."
+                return False
+            still = found.nit > 0 and abs(found.hess_inv.matvec(slope)).max() * FIRST_STEP < STILL
+            in_noise = np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes)
+            if np.linalg.norm(slope) < FLAT or still or in_noise:
+                return True
+            if origin.cost - self.best.cost <= FLAT * (self.first.cost - self.best.cost):
+                break
         self.warnings["stop"] = (
             f"the search stalled with {np.linalg.norm(slope):.2g} of the first gradient left: on this grid, "
-            "no step along "
-            "it lowers the objective. There may be a kink or a limit here; more cells may help."
+            "no step along it lowers the objective. There may be a kink or a limit here; more cells may help."
         )
         return False
 

@@ -1,0 +1,93 @@
+import json
+import signal
+from pathlib import Path
+
+import pytest
+from helpers import CASES, build, line, tube, write
+from random_tubes import exact_positions
+
+from shockad_cli import open_result
+from shockad_cli.signals import holding_signals, note_signal
+from shockad_cli.studies.optimize import Search
+
+SOD = (1, 0, 1), (0.125, 0, 0.1)
+
+
+@pytest.fixture
+def optimize(shockad):
+    def search(case, *words):
+        path = write("case.toml", case) if isinstance(case, dict) else CASES / f"{case}.toml"
+        return json.loads(shockad("optimize", path, "-o", "best.h5", "--json", *words).stdout)
+
+    return search
+
+
+def step_case(cost, height=1.0, **optimize):
+    """The shock ends at 0.2 + height/4."""
+    pieces = [{"until": 0.2, "u": "height"}, {"u": 0}]
+    tables = {"objectives": {"front": {"shock": 0}, "cost": cost}, "optimize": {"minimize": "cost", **optimize}}
+    return line("burgers", pieces, 400, 0.5, by={"height": height}, **tables)
+
+
+@pytest.mark.parametrize(("pressure", "density"), [(1.3, 0.7), (0.7, 1.3)])
+def test_sod_is_recovered_from_its_jumps(optimize, pressure, density):
+    case = tube(*SOD, 0.2, 4000, ["p_l", "rho_r"], optimize={"minimize": "miss"})
+    contact, shock = exact_positions(case["parameters"], 0.2)
+    case["objectives"] = {"a": {"shock": 0}, "b": {"shock": -1}, "miss": f"(a - {contact})^2 + (b - {shock})^2"}
+    found = optimize(case, "--set", f"p_l={pressure}", "--set", f"rho_r={0.125 * density}")
+    assert found["converged"]
+    assert found["evaluations"] <= 40
+    assert [found["parameters"][name] for name in ("p_l", "rho_r")] == pytest.approx([1, 0.125], rel=0.01)
+
+
+def test_the_stored_case_is_the_best_run(shockad, optimize):
+    found = optimize(step_case("(front - 0.6)^2"))
+    assert found["parameters"]["height"] == pytest.approx(1.6, rel=1e-3)
+    Path("fitted.toml").write_text(shockad("show", "best.h5", "--case").stdout)
+    assert json.loads(shockad("run", "fitted.toml", "--json").stdout)["objectives"] == found["objectives"]
+    costs = open_result("best.h5").history_objective
+    assert sorted(costs, reverse=True) == costs.tolist()
+    shockad("plot", "best.h5")
+    assert Path("best.png").exists()
+
+
+def test_a_bound_is_a_minimum_and_the_last_iteration_is_not(optimize):
+    bounded = optimize(step_case("(front - 0.6)^2", bounds={"height": [0.5, 1.25]}))
+    assert (bounded["converged"], bounded["parameters"]["height"]) == (True, 1.25)
+    assert not optimize(step_case("(front - 0.9)^4", iterations=1))["converged"]
+
+
+def test_an_unphysical_trial_shortens_the_step(optimize):
+    aims = {"load": {"integral": "p"}, "cost": "sqrt(1e-4 + (load - 0.06)^2)"}
+    found = optimize(tube(*SOD, 0.1, 200, objectives=aims, optimize={"minimize": "cost"}))
+    assert found["objectives"]["load"]["value"] == pytest.approx(0.06, rel=0.01)
+    assert any("step was shortened" in warning for warning in found["warnings"])
+
+
+def test_an_interruption_keeps_the_best_point():
+    def report(iteration, *_):
+        if iteration == 1:
+            note_signal(signal.SIGINT)
+
+    with holding_signals():
+        result, interruption = Search(build(step_case("(front - 0.9)^4")), 1, report).run()
+    assert (interruption.exit_code, result.attrs["status"], result.attrs["converged"]) == (130, "interrupted", 0)
+    assert result.summary()["objectives"]["cost"]["value"] < result.history_objective[0]
+
+
+def test_a_jump_that_changes_identity_is_named(optimize):
+    case = step_case("(front - 0.7)^2")
+    case["initial"][1:] = [{"until": 0.4, "u": 0.4}, {"u": 0}]
+    assert any("changed identity" in warning for warning in optimize(case, "--set", "height=0.6")["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("optimize.bounds.height=[2, 3]", "outside its bounds"),
+        ("objectives.front.shock=3", "does not exist"),
+        ("initial.0.u=1", "no effect"),
+    ],
+)
+def test_a_bad_search_is_refused(shockad, setting, cause):
+    assert cause in shockad("optimize", write("case.toml", step_case("front")), "--set", setting, code=2).stderr

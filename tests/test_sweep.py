@@ -1,0 +1,88 @@
+import csv
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import CASES
+
+from shockad_cli.studies.lists import parse_list
+
+SLOPES = ["--vary", "grid.cells=500,1000", "--vary", "slope=0.5:0.9:3"]
+SWEEP = ["sweep", CASES / "ramp.toml", *SLOPES, "--set", "objectives.mass={integral='u'}"]
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+def rows_in(folder):
+    with Path(folder, "summary.csv").open(newline="", encoding="utf-8") as file:
+        return [row | {"seconds": None} for row in csv.DictReader(file)]
+
+
+def test_lists():
+    assert parse_list("", "1,2.5,hll,[0, 1],min(1, 2)") == [1, 2.5, "hll", [0, 1], "min(1, 2)"]
+    assert parse_list("", "0:0.3:4") == [0, 0.1, 0.2, 0.3]
+    assert parse_list("", "1e-4:1:3:log") == [1e-4, 1e-2, 1]
+
+
+def test_the_numbers_are_right_and_the_same_in_processes_and_in_shards(shockad):
+    shockad(*SWEEP, "-o", "serial")
+    rows = rows_in("serial")
+    assert [float(row["slope"]) for row in rows] == [0.5, 0.7, 0.9] * 2
+    for row in rows:
+        assert float(row["d_shock_0/d_slope"]) == pytest.approx((1 + 2 * float(row["slope"])) ** -0.5, rel=1e-3)
+        assert float(row["d_mass/d_slope"]) == pytest.approx(0.5, rel=1e-3)
+    shockad(*SWEEP, "-o", "jobs", "--jobs", 2)
+    for shard in (2, 0, 1):
+        shockad(*SWEEP, "-o", "shards", "--shard", f"{shard}/3")
+    assert rows_in("jobs") == rows_in("shards") == rows
+
+
+@pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs the extra mpi and mpiexec")
+def test_the_numbers_are_the_same_under_mpi(shockad):
+    shockad(*SWEEP, "-o", "serial")
+    words = [MPIEXEC, "-n", "3", sys.executable, "-m", "shockad_cli", *SWEEP, "-o", "mpi", "--mpi", "--json"]
+    assert json.loads(subprocess.run(words, check=True, capture_output=True, timeout=200).stdout)["computed"] == 6
+    assert rows_in("mpi") == rows_in("serial")
+
+
+def test_a_failed_run_is_a_row_and_only_what_changed_is_done_again(shockad):
+    def sweep(pressures, code=0):
+        words = "sweep", CASES / "sod.toml", "--vary", f"p_left={pressures}", "-o", "out", "--json"
+        return json.loads(shockad(*words, code=code).stdout)
+
+    sweep("1,-1,2", code=1)
+    assert [row["status"] for row in rows_in("out")] == ["complete", "failed", "complete"]
+    assert "above 0" in rows_in("out")[1]["message"]
+    assert sweep("1,1.5,2")["computed"] == 1
+    Path("out/run-0002.h5").unlink()
+    assert sweep("1,1.5,2")["computed"] == 1
+    assert sweep("1,1.5,2")["computed"] == 0
+
+
+def test_users_text_stays_text_in_the_script_and_in_the_summary(shockad):
+    name = "it's $(mkdir a)\n#SBATCH `mkdir b`.toml"
+    shutil.copy(CASES / "ramp.toml", name)
+    titles = ["=1+1", "$(mkdir c) 'd' \"e\"\nf"]
+    varied = "title=" + ",".join(map(json.dumps, titles))
+    Path("job.sh").write_text(shockad("sweep", name, "--vary", varied, "-o", "$out", "--slurm").stdout)
+    for task in "10":
+        subprocess.run(["bash", "job.sh"], env=os.environ | {"SLURM_ARRAY_TASK_ID": task}, check=True)
+    assert [row["title"] for row in rows_in("$out")] == ["'=1+1", titles[1]]
+    assert set(os.listdir()) == {name, "job.sh", "$out"}
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--vary", "slope=0:1:1000", "--vary", "grid.cells=100:1000:1000"], "limit"),
+        (["--vary", "slop=1,2"], "Did you mean 'slope'"),
+        (["--vary", "slope=1:2"], "first:last:count"),
+        (["--vary", "slope=1,2", "--shard", "3/3"], "from 0"),
+    ],
+)
+def test_a_bad_sweep_is_refused(shockad, words, cause):
+    assert cause in shockad("sweep", CASES / "ramp.toml", *words, "-o", "out", code=2).stderr
