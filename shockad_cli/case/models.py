@@ -176,7 +176,7 @@ class ObjectiveTable(Table):
 class OptimizeTable(Table):
     minimize: str = _doc("the objective to minimise", ...)
     bounds: dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]] = _doc("[lowest, highest] by name", {})
-    iterations: Expression = _doc("the most iterations", 200)
+    iterations: Expression = _doc("the most iterations", 300)
 
 
 class OutputTable(Table):

@@ -12,6 +12,7 @@ from shockad_cli.ad.graph import names_in
 from shockad_cli.case.case import Case
 from shockad_cli.case.checks import without_effect
 from shockad_cli.case.load import changed
+from shockad_cli.case.objectives import Position
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.solver.solve import Options, solve
@@ -65,16 +66,17 @@ class Search:
         self.sizes = np.where(
             np.isfinite(widths) & (widths > 0) & (zero | (widths < parameters.sizes)), widths, parameters.sizes
         )
-        self.evaluations, self.seconds = 0, 0.0
+        self.evaluations, self.seconds, self.polishing = 0, 0.0, False
         self.warnings: dict[str, str] = {}
         self.history: list[tuple[Array, float, float, int]] = []
 
     def _evaluate(self, values: Array) -> Point:
         self.evaluations += 1
         settings = dict(zip(self.case.parameters.labels, values.tolist(), strict=True))
-        outcome = solve(
-            changed(self.case, {**settings, "perturbation.mode": _cheaper_mode(self.case)}), Options(self.threads)
-        )
+        settings["perturbation.mode"] = _cheaper_mode(self.case)
+        if self.polishing:
+            settings["shocks"] = {"method": "black-box"}
+        outcome = solve(changed(self.case, settings), Options(self.threads))
         result, row = outcome.result, list(self.case.objectives.formulas).index(self.name)
         self.seconds += result.attrs["seconds"]
         cost, gradient = float(result["objective_value"][row]), result["objective_gradient"][row]
@@ -121,6 +123,20 @@ class Search:
         self.best = point if point.cost < self.best.cost else self.best
         return point
 
+    def _start_polishing(self) -> bool:
+        """A misfit has a kink where a jump meets its target's, and the grid rounds that off. Only the derivative of
+        the discrete sum sees the rounding, so a search over integrals that has stalled goes on with that."""
+        positions = any(isinstance(objective, Position) for objective in self.case.objectives.measured.values())
+        if self.polishing or positions or self.case.method == "black-box":
+            return False
+        self.polishing = True
+        self.best = self._evaluate(self.best.values)
+        self.warnings["polish"] = (
+            f"after iteration {len(self.history) - 1} the gradient gave no more descent on this grid, "
+            "so the search went on with black-box gradients."
+        )
+        return True
+
     def _descend(self) -> bool:
         """Returns whether the search came to rest at a minimum."""
         scales = FIRST_STEP * self.sizes
@@ -161,7 +177,8 @@ class Search:
             in_noise = np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes)
             if np.linalg.norm(slope) < FLAT or still or in_noise:
                 return True
-            if origin.cost - self.best.cost <= FLAT * (self.first.cost - self.best.cost):
+            stalled = origin.cost - self.best.cost <= FLAT * (self.first.cost - self.best.cost)
+            if stalled and not self._start_polishing():
                 break
         self.warnings["stop"] = (
             f"the search stalled with {np.linalg.norm(slope):.2g} of the first gradient left: on this grid, "
@@ -176,6 +193,9 @@ class Search:
         interruption, converged = None, False
         try:
             converged = self._descend()
+            if self.polishing:
+                self.polishing = False
+                self.best = self._evaluate(self.best.values)
         except Interrupted as error:
             interruption = error
         if not np.array_equal(self.best.values, self.history[-1][0]):
