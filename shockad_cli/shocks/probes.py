@@ -35,8 +35,9 @@ def _against(case: Case, tangent: Array, partner: Jump | None) -> tuple[Array, s
         return abs(tangent), "lost"
     read_out = partner.track.sightings[-1]
     miss = abs(tangent - read_out.tangent)
-    negligible = 0.01 * case.grid.dx / case.parameters.sizes[: len(miss)]
-    differs = np.any(miss > AGREEMENT * abs(read_out.tangent) + 3 * read_out.error + negligible)
+    size, cell = abs(read_out.tangent), case.grid.dx / case.parameters.sizes[: len(miss)]
+    excused = np.minimum(3 * read_out.error, 2 * AGREEMENT * size + 2 * cell)  # a noisy read-out vouches for nothing
+    differs = np.any(miss > AGREEMENT * size + excused + 0.01 * cell)
     return miss + read_out.error, partner.obstacle if not partner.resolved else "differs" if differs else ""
 
 

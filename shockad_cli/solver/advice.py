@@ -52,7 +52,9 @@ def about_jumps(
             matters = end.error * case.parameters.sizes[: len(end.error)] > 2 * case.grid.dx
             if len(loose := (matters & (end.error > UNCERTAIN * abs(end.tangent))).nonzero()[0]):
                 label = case.parameters.labels[loose[0]]
-                yield f"{name} has a derivative by '{label}' that is uncertain by over {UNCERTAIN:.0%}. Use more cells."
+                rippled = case.scheme.viscosity < case.equation.defaults.viscosity
+                fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
+                yield f"{name} has a derivative by '{label}' that is uncertain by over {UNCERTAIN:.0%}. {fix}"
     for k, shock in enumerate(probed):
         if shock.gone:
             yield f"jump {k} and its probes left the domain before the end, so it has no derivative there."
