@@ -1,12 +1,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
 os.environ["SHOCKAD_CACHE"] = str(Path(__file__).parents[1] / ".kernel_cache")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
 
@@ -25,3 +25,31 @@ def shockad(tmp_path, monkeypatch):
         return outcome
 
     return invoke
+
+
+def pytest_addoption(parser):
+    parser.addoption("--figures", action="store_true", help="run the long cases too, and print the measured errors")
+
+
+@pytest.fixture
+def within(record_property):
+    """Checks the largest error, relative to the exact value unless a `unit` is given, and notes it for --figures."""
+
+    def check(label, value, exact, limit, unit=None):
+        error = np.max(abs(np.subtract(value, exact)) / abs(np.asarray(exact if unit is None else unit)))
+        record_property(label, f"{error:.2g} (limit {limit:g})")
+        assert error < limit, label
+
+    return check
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not item.config.getoption("--figures"):
+        pytest.skip("long: run with --figures")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.getoption("--figures"):
+        for report in sorted(terminalreporter.stats.get("passed", []), key=lambda report: report.nodeid):
+            for label, figure in report.user_properties:
+                terminalreporter.write_line(f"{report.head_line}: {label}: {figure}")

@@ -56,7 +56,9 @@ def test_xarray_sees_named_axes(shockad):
 
 def test_the_stored_case_and_the_checked_case_run_alone(shockad):
     Path("shape.csv").write_text("x,u\n0,1\n0.5,0.2\n1,0\n")
-    write("case.toml", line("burgers", "a * shape(x)", 200, 0.3, by={"a": 1.0}, tables={"shape": {"file": "shape.csv"}}))
+    write(
+        "case.toml", line("burgers", "a * shape(x)", 200, 0.3, by={"a": 1.0}, tables={"shape": {"file": "shape.csv"}})
+    )
     shockad("run", "case.toml")
     Path("checked.toml").write_text(shockad("check", "case.toml").stdout)
     Path("stored.toml").write_text(shockad("show", "case.h5", "--case").stdout)

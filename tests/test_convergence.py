@@ -1,9 +1,13 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from helpers import CASES, jumps, solve, tube
 from random_tubes import exact_tangents
+
+from shockad_cli import open_result
 
 RAMP, SOD = CASES / "ramp.toml", CASES / "sod.toml"
 
@@ -34,18 +38,26 @@ def test_the_papers_four_curves(study):
     assert 0.2 * large["shock_ad"] == pytest.approx(0.0120, rel=0.05)
 
 
-def test_the_sharp_shift_is_below_the_smearing(study):
+def test_the_sharp_shift_is_below_the_smearing(study, within):
     (row,) = study(RAMP, "--set", "grid.cells=2062", "--epsilon", "1e-3")["epsilon"]
-    assert row["shock_ad"] < row["base"] / 4
+    within("shift over base", row["shock_ad"], 0, 0.25, unit=row["base"])
 
 
-def test_a_finer_run_gives_the_error_of_the_displacement(study):
+def test_a_finer_run_gives_the_error_of_the_displacement(study, within):
     found = study(SOD, "--cells", "500,1000,2000")
     exact = exact_tangents(tube((1, 0, 1), (0.125, 0, 0.1), 0.2, 10)["parameters"], 0.2, "p_l")
     assert found["reference"] == "finer"
     for row in found["grid"]:
         true = max(abs([jump["tangent"]["p_left"] for jump in jumps(solve("sod", grid__cells=row["cells"]))] - exact))
-        assert 1 / 3 < row["shock_tangent"] / true < 3
+        within("factor", max(row["shock_tangent"] / true, true / row["shock_tangent"]), 0, 3, unit=1)
+
+
+def test_the_paper_is_reproduced_in_quick_mode(tmp_path):
+    words = [sys.executable, CASES.parent / "scripts" / "reproduce_paper", tmp_path, "--quick"]
+    subprocess.run(words, check=True, capture_output=True)
+    assert len(list(tmp_path.glob("*.png"))) == 16
+    printed, default = (open_result(tmp_path / f"ramp-{name}-grid.h5") for name in ("printed", "default"))
+    assert printed.grid_shock_tangent[-1] > 0.05 > 1e-4 > default.grid_shock_tangent[-1]
 
 
 def test_one_failed_row_loses_no_other(study):

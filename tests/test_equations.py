@@ -13,22 +13,20 @@ from shockad_cli import InputError
 STEP = [{"until": 0.3, "u": 1}, {"u": 0}]
 
 
-def test_a_wet_dam_break():
+def test_a_wet_dam_break(within):
     (bore,) = jumps(solve("dam-break"))
-    assert bore["tangent"]["upstream"] == pytest.approx(
-        5 * derivative(lambda h: dam_break_speed(h, 1, 9.81), 5), rel=0.005
-    )
-    assert bore["tangent"]["g"] == pytest.approx(5 * derivative(lambda g: dam_break_speed(5, 1, g), 9.81), rel=0.005)
+    within("ξ by depth", bore["tangent"]["upstream"], 5 * derivative(lambda h: dam_break_speed(h, 1, 9.81), 5), 0.005)
+    within("ξ by gravity", bore["tangent"]["g"], 5 * derivative(lambda g: dam_break_speed(5, 1, g), 9.81), 0.005)
 
 
 @pytest.mark.parametrize(
     "bed", ["0.8 * exp(-(20 * x - 10)^2)", "max(0, 0.5 - 20 * (x - 0.5)^2)", "where(x < 0.503, 0, 0.4)"]
 )
-def test_a_lake_stays_at_rest(bed):
+def test_a_lake_stays_at_rest(bed, within):
     result = solve(
         line({"name": "shallow-water", "bed": bed}, [{"h": f"level - ({bed})", "u": 0}], 200, 1, by={"level": 1.0})
     )
-    assert abs(result.solution[-1] - result.solution[0]).max() < 1e-12
+    within("change", result.solution[-1], result.solution[0], 1e-12, unit=1)
     assert result.tangent[0, -1, 0] == pytest.approx(1, abs=1e-9)
     assert len(result.shock) == 0
 
@@ -45,7 +43,7 @@ def test_a_dam_breaks_onto_dry_ground():
     assert not jumps(result)
 
 
-def test_the_shock_in_a_nozzle():
+def test_the_shock_in_a_nozzle(within):
     def place(outlet, flare):
         return nozzle_shock(lambda x: 1.398 + flare * math.tanh(0.8 * x - 4), outlet)
 
@@ -53,9 +51,9 @@ def test_the_shock_in_a_nozzle():
     (shock,) = summary["shocks"]
     assert summary["time"] < 500
     assert not summary["warnings"]
-    assert shock["position"] == pytest.approx(place(2.5, 0.347), abs=3 * 10 / 800)
-    assert shock["tangent"]["p_out"] == pytest.approx(derivative(lambda p: place(p, 0.347), 2.5), rel=0.02)
-    assert shock["tangent"]["flare"] == pytest.approx(derivative(lambda flare: place(2.5, flare), 0.347), rel=0.02)
+    within("position, in cells", shock["position"], place(2.5, 0.347), 3, unit=10 / 800)
+    within("ξ by pressure", shock["tangent"]["p_out"], derivative(lambda p: place(p, 0.347), 2.5), 0.02)
+    within("ξ by the area", shock["tangent"]["flare"], derivative(lambda flare: place(2.5, flare), 0.347), 0.02)
 
 
 def test_a_run_that_ends_before_it_is_steady_says_so():
@@ -63,25 +61,25 @@ def test_a_run_that_ends_before_it_is_steady_says_so():
 
 
 @pytest.mark.parametrize("ratio", [0.1, 0.5, 4.0])
-def test_the_front_of_a_water_flood(ratio):
+def test_the_front_of_a_water_flood(ratio, within):
     (front,) = jumps(solve("water-flood", M=ratio, time__end=0.4))
     assert front["resolved"]
-    assert front["tangent"]["M"] == pytest.approx(0.4 * derivative(water_front_speed, ratio), rel=0.01)
+    within("ξ", front["tangent"]["M"], 0.4 * derivative(water_front_speed, ratio), 0.01)
 
 
-def test_the_tail_of_a_traffic_jam():
+def test_the_tail_of_a_traffic_jam(within):
     (tail,) = jumps(solve("traffic-jam"))
-    assert tail["tangent"] == pytest.approx({"limit": 0.25 * (1 - 185 / 150), "arriving": -25 / 150}, rel=1e-3)
+    within("ξ", [tail["tangent"][name] for name in ("limit", "arriving")], [0.25 * (1 - 185 / 150), -25 / 150], 1e-3)
 
 
-def test_a_source_coefficient():
+def test_a_source_coefficient(within):
     (shock,) = jumps(solve(line({"name": "burgers", "source": ["-k * u"]}, STEP, 1000, 1, by={"k": 0.7})))
-    assert shock["tangent"]["k"] == pytest.approx(derivative(lambda k: (1 - math.exp(-k)) / (2 * k), 0.7), rel=1e-3)
+    within("ξ", shock["tangent"]["k"], derivative(lambda k: (1 - math.exp(-k)) / (2 * k), 0.7), 1e-3)
 
 
-def test_an_inflow_value():
+def test_an_inflow_value(within):
     (shock,) = jumps(solve(line("burgers", "0", 1000, 1, by={"a": 1.2}, boundary={"left": {"u": "a"}})))
-    assert shock["tangent"]["a"] == pytest.approx(0.5, rel=1e-3)
+    within("ξ", shock["tangent"]["a"], 0.5, 1e-3)
 
 
 def test_an_inflow_from_a_table_in_time():
@@ -105,19 +103,20 @@ def test_a_stiff_source_is_followed_and_named():
 
 
 @pytest.mark.parametrize("method", ["conservative", "rankine-hugoniot"])
-def test_typed_burgers_is_burgers(method):
+def test_typed_burgers_is_burgers(method, within):
     typed = {"name": "custom", "fields": ["u"], "flux": ["u^2 / 2"]}
     ours, theirs = (solve("ramp", shocks__method=method, **settings) for settings in ({}, {"equation": typed}))
     for name in ("solution", "tangent", "shock_tangent"):
-        assert theirs[name] == pytest.approx(ours[name], abs=1e-10)
+        within(name, theirs[name], ours[name], 1e-10, unit=1)
 
 
-def test_typed_isothermal_gas():
+def test_typed_isothermal_gas(within):
     (shock,) = jumps(solve("isothermal"))
-    assert shock["tangent"]["rho_left"] == pytest.approx(
-        0.25 * derivative(lambda rho: isothermal_shock_speed(rho, 1, 1), 4), rel=0.01
-    )
-    assert shock["tangent"]["c"] == pytest.approx(0.25 * isothermal_shock_speed(4, 1, 1), rel=0.01)
+    exact = [
+        0.25 * derivative(lambda rho: isothermal_shock_speed(rho, 1, 1), 4),
+        0.25 * isothermal_shock_speed(4, 1, 1),
+    ]
+    within("ξ", [shock["tangent"][name] for name in ("rho_left", "c")], exact, 0.01)
 
 
 def test_a_typed_system_under_the_papers_method():

@@ -33,7 +33,10 @@ def loaded(folder, content):
         SOD.replace("\n", "\r\n"),
         SOD.replace("\n", "\r"),
         SOD.replace(" = ", "\u00a0= "),
-        SOD.replace("[grid]", "[Grid]").replace("cells", "CELLS").replace("hllc", "HLLC").replace("van-leer", "van Leer"),
+        SOD.replace("[grid]", "[Grid]")
+        .replace("cells", "CELLS")
+        .replace("hllc", "HLLC")
+        .replace("van-leer", "van Leer"),
         SOD.replace("gamma =", "γ =").replace("\nrho =", "\nρ ="),
         SOD.replace("cells = 1000", "cells = 1e3"),
         SOD.replace("cells = 1000", 'cells = "1000"').replace("end = 0.2", 'end = "0.2"'),

@@ -9,21 +9,21 @@ from random_tubes import exact_tangents, tally
 RING = {"left": "periodic", "right": "periodic"}
 
 
-@pytest.mark.parametrize("cells", [1032, 4125])
-def test_the_ramp(cells):
+@pytest.mark.parametrize("cells", [1032, 4125, pytest.param(33000, marks=pytest.mark.long)])
+def test_the_ramp(cells, within):
     (shock,) = jumps(solve("ramp", grid__cells=cells))
-    assert shock["tangent"]["slope"] == pytest.approx(3**-0.5, rel=1e-4)
-    assert shock["position"] == pytest.approx(0.05 + 3**0.5, abs=0.05 * 1.8975 / cells)
+    within("ξ", shock["tangent"]["slope"], 3**-0.5, 1e-4)
+    within("position, in cells", shock["position"], 0.05 + 3**0.5, 0.05, unit=1.8975 / cells)
 
 
-def test_the_moving_shock():
+def test_the_moving_shock(within):
     result = solve("moving-shock")
     assert result.shock_kind.tolist() == ["shock"]
-    assert jumps(result)[0]["tangent"]["S"] == pytest.approx(100, rel=1e-3)
+    within("ξ", jumps(result)[0]["tangent"]["S"], 100, 1e-3)
 
 
 @pytest.mark.parametrize("number", TORO)
-def test_toros_problems(number):
+def test_toros_problems(number, within):
     left, right, end = TORO[number]
     higher = "p_l" if left[2] >= right[2] else "p_r"
     case = tube(left, right, end, 4000, [higher, "wall"], wall=0.5 + 0.2 * number / 4000)
@@ -31,38 +31,39 @@ def test_toros_problems(number):
     assert result.shock_kind.tolist() == [wave.kind for wave in Riemann(left, right).jumps]
     for jump, tangent in zip(jumps(result), exact, strict=True):
         assert jump["resolved"]
-        assert jump["tangent"][higher] == pytest.approx(tangent, abs=0.01 * abs(exact).max())
-        assert jump["tangent"]["wall"] == pytest.approx(1, rel=0.02)
+        within("ξ by pressure", jump["tangent"][higher], tangent, 0.01, unit=abs(exact).max())
+        within("ξ by the diaphragm", jump["tangent"]["wall"], 1, 0.02)
     assert result.shock_position[0] == pytest.approx(0.5, abs=1e-3)
     if number == 1:
         speed = (result.x - case["parameters"]["wall"]) / end
         region = Riemann(left, right).region(speed)
         smooth = derivative(lambda p: Riemann((1, 0, p), right).fields(speed, region), 1.0)
-        assert max(map(relative_l1, result.tangent[0, -1], smooth)) < 0.03
+        within("v", list(map(relative_l1, result.tangent[0, -1], smooth)), 0, 0.03, unit=1)
 
 
-def test_random_riemann_problems_and_their_error_estimates():
-    total = tally(range(24), 2000)
+@pytest.mark.parametrize("count", [24, pytest.param(200, marks=pytest.mark.long)])
+def test_random_riemann_problems_and_their_error_estimates(count, within):
+    total = tally(range(count), 2000)
     assert total.due > 30
-    assert len(total.missed) <= 0.05 * total.due
+    within(f"share missed of {total.due}", len(total.missed), 0, 0.05, unit=total.due)
     assert not total.false
-    assert total.covered >= 0.95
-    assert total.overestimate < 20
+    within("share of errors over 3 estimates", total.covered, 1, 0.05)
+    within("median estimate over median error", total.overestimate, 0, 20, unit=1)
 
 
-def test_two_shocks_merge_into_a_third():
+def test_two_shocks_merge_into_a_third(within):
     result = solve(
         line("burgers", [{"until": 0.2, "u": "a"}, {"until": 0.4, "u": 1}, {"u": 0}], 1000, 0.4, by={"a": 2.0})
     )
     (merged,) = jumps(result)
     assert merged["id"] == 2
     # Mass: a·x = 0.2a + 0.2 + a²t/2.
-    assert merged["tangent"]["a"] == pytest.approx(0.4 / 2 - 0.2 / 4, rel=1e-3)
+    within("ξ", merged["tangent"]["a"], 0.4 / 2 - 0.2 / 4, 1e-3)
     assert np.isfinite(result.shock_position[result.shock_time < 0.19, :2]).all()
     assert np.isnan(result.shock_position[result.shock_time > 0.21, :2]).all()
 
 
-def test_a_shock_is_born_when_the_wave_breaks():
+def test_a_shock_is_born_when_the_wave_breaks(within):
     result = solve("breaking-wave")
 
     def place(skew):
@@ -73,13 +74,13 @@ def test_a_shock_is_born_when_the_wave_breaks():
 
     (shock,) = jumps(result)
     assert shock["position"] == pytest.approx(place(0.3), abs=1e-5)
-    assert shock["tangent"]["skew"] == pytest.approx(derivative(place, 0.3, 1e-3), rel=1e-3)
+    within("ξ", shock["tangent"]["skew"], derivative(place, 0.3, 1e-3), 1e-3)
     y = np.linspace(0, 2 * np.pi, 10_000)
     breaks = 1 / (2 * np.pi * (0.6 * np.sin(2 * y) - np.cos(y))).max()
     assert result.shock_time[np.isfinite(result.shock_position).any(axis=1)][0] == pytest.approx(breaks, rel=0.1)
 
 
-def test_a_shock_reflects_from_a_wall():
+def test_a_shock_reflects_from_a_wall(within):
     def behind(mach):
         ratio = 2.4 * mach**2 / (0.4 * mach**2 + 2)
         return ratio, mach * 1.4**0.5 * (1 - 1 / ratio), 1 + 2.8 / 2.4 * (mach**2 - 1)
@@ -95,7 +96,7 @@ def test_a_shock_reflects_from_a_wall():
     result = solve(line("euler", pieces, 2000, 0.5, by={"M": 2.0}, boundary={"left": "fixed", "right": "wall"}))
     (shock,) = jumps(result)
     assert (shock["id"], result.shock_kind.tolist()) == (1, ["shock", "shock"])
-    assert shock["tangent"]["M"] == pytest.approx(derivative(place, 2.0), rel=0.01)
+    within("ξ", shock["tangent"]["M"], derivative(place, 2.0), 0.01)
 
 
 def test_shocks_keep_their_identity_when_they_cross():
@@ -146,16 +147,26 @@ def test_jumps_of_one_percent_are_found(left, kinds):
     assert [(jump["kind"], jump["resolved"]) for jump in found] == [(kind, True) for kind in kinds]
 
 
-def test_mirroring_and_units_change_nothing():
+def test_mirroring_and_units_change_nothing(within):
     def tangents(case, name):
         return np.array([jump["tangent"][name] for jump in jumps(solve(case))])
 
     usual = tangents(tube((1, 0, 1), (0.125, 0, 0.1), 0.2, 1000), "p_l")
-    assert -tangents(tube((0.125, 0, 0.1), (1, 0, 1), 0.2, 1000, ["p_r"]), "p_r")[::-1] == pytest.approx(
-        usual, rel=1e-8
-    )
+    within("mirrored", -tangents(tube((0.125, 0, 0.1), (1, 0, 1), 0.2, 1000, ["p_r"]), "p_r")[::-1], usual, 1e-8)
     si = tube((1.2, 0, 1e5), (0.15, 0, 1e4), 0.2e-3 * (1.2 / 1e5) ** 0.5, 1000, wall=0.5e-3, x=(0, 1e-3))
-    assert tangents(si, "p_l") * 1e5 / 1e-3 == pytest.approx(usual, rel=1e-8)
+    within("in SI units", tangents(si, "p_l") * 1e5 / 1e-3, usual, 1e-8)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "pressure"), [("blast-wave", 1000), ("shu-osher", 10.33333)])
+def test_the_rightmost_shock_of_a_busy_flow_against_perturbed_runs(name, pressure, within):
+    def rightmost(**settings):
+        return jumps(solve(name, grid__cells=6400, **settings))[-1]
+
+    shock = rightmost()
+    above, below = (rightmost(p_left=pressure * share, perturbation={})["position"] for share in (1.002, 0.998))
+    assert (shock["kind"], shock["resolved"]) == ("shock", True)
+    within("ξ", shock["tangent"]["p_left"], (above - below) / (0.004 * pressure), 0.03)
 
 
 def test_a_coarse_grid_is_named_with_what_would_help():

@@ -17,7 +17,7 @@ def objective(result, name):
     return result.summary()["objectives"][name]
 
 
-def test_integrals_on_the_ramp():
+def test_integrals_on_the_ramp(within):
     def power(n, slope, t):
         return (slope / (1 + slope * t)) ** n * (1 + slope * t) ** ((n + 1) / 2) / (n + 1)
 
@@ -41,11 +41,11 @@ def test_integrals_on_the_ramp():
         found = objective(result, name)
         assert found["resolved"]
         assert found["value"] == pytest.approx(formula(1), rel=5e-3)
-        assert found["gradient"]["slope"] == pytest.approx(derivative(formula, 1.0), rel=1e-3)
+        within(name, found["gradient"]["slope"], derivative(formula, 1.0), 1e-3)
         assert 0 <= found["error"]["slope"] < 2e-3
 
 
-def test_an_integral_on_sod():
+def test_an_integral_on_sod(within):
     def exact(p):
         problem = Riemann((1, 0, p), (0.125, 0, 0.1))
         edges = [-2.5, problem.waves[0].slow, problem.waves[0].fast, problem.u, problem.waves[2].slow, 2.5]
@@ -53,7 +53,7 @@ def test_an_integral_on_sod():
 
     result = solve("sod", grid__cells=4000, objectives={"square": {"integral": "rho^2"}, "mass": {"integral": "rho"}})
     found, truth = objective(result, "square"), derivative(exact, 1.0)
-    assert found["gradient"]["p_left"] == pytest.approx(truth, rel=0.005)
+    within("gradient", found["gradient"]["p_left"], truth, 0.005)
     assert abs(found["gradient"]["p_left"] - truth) < 3 * found["error"]["p_left"]
     assert objective(result, "mass")["gradient"]["p_left"] == pytest.approx(0, abs=1e-9)
 
@@ -140,21 +140,24 @@ def with_objectives(case):
     return case | {"objectives": objectives | {"both": "end * path"}}
 
 
-def assert_same_gradients(adjoint, tangent):
-    sizes = abs(tangent.objective_gradient).max(axis=1, keepdims=True)
-    assert (abs(adjoint.objective_gradient - tangent.objective_gradient) <= 1e-9 * sizes).all()
-    assert sizes.min() > 0
+@pytest.fixture
+def assert_same_gradients(within):
+    def check(adjoint, tangent):
+        sizes = abs(tangent.objective_gradient).max(axis=1, keepdims=True)
+        within("adjoint against tangent", adjoint.objective_gradient, tangent.objective_gradient, 1e-9, unit=sizes)
+
+    return check
 
 
 @pytest.mark.parametrize("name", TRANSPOSED)
-def test_the_adjoint_agrees_with_the_tangent(name):
+def test_the_adjoint_agrees_with_the_tangent(name, assert_same_gradients):
     case = with_objectives(TRANSPOSED[name])
     adjoint = solve(case, perturbation__mode="adjoint")
     assert_same_gradients(adjoint, solve(case))
     assert not {"tangent", "shock_tangent", "objective_error"} & adjoint.keys()
 
 
-def test_the_adjoint_of_the_papers_euler_rule():
+def test_the_adjoint_of_the_papers_euler_rule(assert_same_gradients):
     settings = {
         "grid__x": [0, 10],
         "grid__cells": 200,

@@ -30,14 +30,25 @@ def step_case(cost, height=1.0, **optimize):
 
 
 @pytest.mark.parametrize(("pressure", "density"), [(1.3, 0.7), (0.7, 1.3)])
-def test_sod_is_recovered_from_its_jumps(optimize, pressure, density):
+def test_sod_is_recovered_from_its_jumps(optimize, pressure, density, within):
     case = tube(*SOD, 0.2, 4000, ["p_l", "rho_r"], optimize={"minimize": "miss"})
     contact, shock = exact_positions(case["parameters"], 0.2)
     case["objectives"] = {"a": {"shock": 0}, "b": {"shock": -1}, "miss": f"(a - {contact})^2 + (b - {shock})^2"}
     found = optimize(case, "--set", f"p_l={pressure}", "--set", f"rho_r={0.125 * density}")
     assert found["converged"]
-    assert found["evaluations"] <= 40
-    assert [found["parameters"][name] for name in ("p_l", "rho_r")] == pytest.approx([1, 0.125], rel=0.01)
+    within("evaluations", found["evaluations"], 0, 41, unit=1)
+    within("parameters", [found["parameters"][name] for name in ("p_l", "rho_r")], [1, 0.125], 0.01)
+
+
+def test_a_measured_profile_is_fitted(optimize, within):
+    found = optimize("fit-tube")["parameters"]
+    within("parameters", [found["p_left"], found["diaphragm"]], [1.5, 0.45], 0.02)
+
+
+def test_a_designed_profile_reaches_its_target(optimize, within):
+    optimize("design-profile")
+    first, *_, last = open_result("best.h5").history_objective
+    within("share of the misfit left", last, 0, 0.01, unit=first)
 
 
 def test_the_stored_case_is_the_best_run(shockad, optimize):

@@ -12,15 +12,16 @@ PROBES = {"method": "rankine-hugoniot", "C": 10}
 SHORT = {"grid__x": [0, 21], "grid__cells": 1050, "time__end": 50}
 
 
-def test_the_ramp():
+def test_the_ramp(within):
     result = solve("paper-ramp", grid__cells=4125, time__cfl=0.63)
     (shock,), x = jumps(result), result.x
-    assert shock["position"] == pytest.approx(0.05 + 3**0.5, abs=2 * (x[1] - x[0]))
-    assert shock["tangent"]["slope"] == pytest.approx(3**-0.5, rel=0.015)
+    within("position, in cells", shock["position"], 0.05 + 3**0.5, 2, unit=x[1] - x[0])
+    within("ξ", shock["tangent"]["slope"], 3**-0.5, 0.015)
     assert abs(shock["tangent"]["slope"] - 3**-0.5) == pytest.approx(shock["error"]["slope"], rel=0.1)
     assert shock["resolved"]
     outside, v = abs(x - shock["position"]) > result.shock_width[-1, 0], result.tangent[0, -1, 0]
-    assert relative_l1(v[outside], np.where((x > 0.05) & (x < 0.05 + 3**0.5), (x - 0.05) / 9, 0)[outside]) < 0.01
+    exact = np.where((x > 0.05) & (x < 0.05 + 3**0.5), (x - 0.05) / 9, 0)
+    within("v", relative_l1(v[outside], exact[outside]), 0, 0.01, unit=1)
     assert not v[~outside].any()
 
 

@@ -22,10 +22,10 @@ SCHEMES = [
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: "+".join(scheme.values()))
-def test_the_raw_tangent_is_the_derivative_of_the_solver_and_periodic_runs_conserve(scheme):
+def test_the_raw_tangent_is_the_derivative_of_the_solver_and_periodic_runs_conserve(scheme, within):
     case = line("euler", GAS_WAVE, 75, {"end": 0.05, "steps": 30}, by={"a": 0.2}, scheme=scheme, **RING)
     result, (above, below) = solve(case), (solve(case, a=0.2 + h).solution[-1] for h in (1e-7, -1e-7))
-    assert relative_l1(result.tangent_raw[0, -1], (above - below) / 2e-7) < 1e-6
+    within("against differences", relative_l1(result.tangent_raw[0, -1], (above - below) / 2e-7), 0, 1e-6, unit=1)
     rho, u, p = result.solution.swapaxes(0, 1)
     for conserved in (rho, rho * u, p / 0.4 + rho * u * u / 2):
         assert conserved[-1].sum() == pytest.approx(conserved[0].sum(), rel=1e-14)
