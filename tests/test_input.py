@@ -145,6 +145,7 @@ def table_of(folder, content, columns=None, decimal=None):
         ("0,1.5\n0.5,-2e-1\n", None),
         ("x;u\r\n0;1,5\r\n;\r\n0,5;-0,2\r\n", None),
         ('Run 7 of 2026, probe 2\n\n"x","u"\n"0","1,5"\n"0,5","-0,2"\n', ["x", "u"]),
+        ("x,u,remark\n０,1.5,first\n0.5,-0.2,\n", None),
         ("# x u\n  0.0   1.5\n  0.5  −0.2\n", None),
         ("n\tu (m/s)\tx (m)\n1\t1.5\t0\n2\t-0.2\t0.5\n".encode("utf-16"), ["x", "u"]),
         ("sep=;\nx;température\n0;1,5\n0,5;-0,2\n".encode("cp1252"), ["x", "température"]),
@@ -162,7 +163,11 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, content, columns):
         ("x,u\n0,1,5\n0,5,2,5\n", "Decimal commas"),
         ("x,u\n0,1\n0.5,\n1,2\n", "line 3: a value is missing"),
         ("x,u\n0,1\n0.5,n/a\n1,2\n", "line 3.*not a number"),
+        ("x,u\nabout 0,1\n0.5,3\n1,2\n", "line 2.*not a number"),
+        ("NaN,1\n0.5,3\n1,2\n", "line 1.*not a number"),
+        ("x,u\n0,1\n#DIV/0!,3\n1,2\n", "line 3.*not a number"),
         ("x,u,p\n0,1,2\n1,2,3\n", "3 columns"),
+        ("u,x\n0,1\n1,2\n", "values before its places"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_cause(tmp_path, content, words):

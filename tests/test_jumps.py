@@ -157,11 +157,10 @@ def test_mirroring_and_units_change_nothing(within):
     within("in SI units", tangents(si, "p_l") * 1e5 / 1e-3, usual, 1e-8)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("name", "pressure"), [("blast-wave", 1000), ("shu-osher", 10.33333)])
 def test_the_rightmost_shock_of_a_busy_flow_against_perturbed_runs(name, pressure, within):
     def rightmost(**settings):
-        return jumps(solve(name, grid__cells=6400, **settings))[-1]
+        return jumps(solve(name, **settings))[-1]
 
     shock = rightmost()
     above, below = (rightmost(p_left=pressure * share, perturbation={})["position"] for share in (1.002, 0.998))

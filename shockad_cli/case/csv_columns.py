@@ -23,6 +23,8 @@ from shockad_cli.errors import InputError
 SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma can be a decimal mark, so it yields to the first three
 SNIFFED_LINES = 500
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|#[\w/]+[!?]", re.IGNORECASE)
 LOOKS_NUMERIC = re.compile(r"[+-]?[.,]?[0-9][0-9.,' ]*([eEdD][+-]?[0-9]+)?")
 NUMBER = {
     mark: re.compile(
@@ -72,7 +74,27 @@ def _split(lines: list[str]) -> tuple[str, list[_Row]]:
 
 
 def _is_comment(row: _Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//"))
+    return row.cells[0].startswith(("#", "%", "//")) and not NO_VALUE.fullmatch(row.cells[0])
+
+
+def _first_of_data(rows: list[_Row], width: int, usual: int) -> int:
+    """A title may hold numbers too, but it starts with a word and stands above the header."""
+
+    def is_data(row: _Row) -> bool:
+        first = next(cell for cell in row.cells if cell)
+        whole = row.numbers >= usual and len(row.cells) == width
+        partly = (
+            len(row.cells) > 1 and row.numbers > 0 and (LOOKS_NUMERIC.fullmatch(first) or NO_VALUE.fullmatch(first))
+        )
+        return not _is_comment(row) and bool(whole or partly)
+
+    start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
+    for index, row in reversed(list(enumerate(rows[:start]))):
+        if len(row.cells) < width or _is_comment(row):
+            break
+        if not row.numbers:
+            return index + 1
+    return start
 
 
 def _header(above: list[_Row], width: int, columns: list[Any] | None) -> list[str]:
@@ -98,13 +120,14 @@ def _named(name: str, header: list[str]) -> int | None:
 
 def _chosen(path: Path, header: list[str], data: list[_Row], columns: list[Any] | None) -> list[int]:
     if columns is None:
-        used = sorted({index for row in data[:SNIFFED_LINES] for index, cell in enumerate(row.cells) if cell})
+        used = sorted({k for row in data for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)})
+        names = f" ({', '.join(header)})" if header else ""
+        fix = 'Name the places and the values, or number them from 1: columns = ["x", "u"].'
         if len(used) != 2:
-            names = f" ({', '.join(header)})" if header else ""
-            fix = 'Say which two to use, by name or by number from 1: columns = ["x", "u"].'
-            raise InputError(
-                f"{path} has {len(used)} columns{names}. {fix} Decimal commas need semicolons between columns."
-            )
+            cause = f"{path} has {len(used)} columns of numbers{names}"
+            raise InputError(f"{cause}. {fix} Decimal commas need semicolons between columns.")
+        if [index in (_named("x", header), _named("t", header)) for index in used] == [False, True]:
+            raise InputError(f"{path} seems to have its values before its places{names}. {fix}")
         return used
     chosen = []
     for column in columns:
@@ -151,16 +174,7 @@ def read_columns(path: Path, columns: list[Any] | None, decimal: str | None) -> 
         )
     width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
     usual = Counter(row.numbers for row in numeric).most_common(1)[0][0]
-
-    def is_data(row: _Row) -> bool:
-        """A title may hold numbers too, but it starts with a word."""
-        first = next(cell for cell in row.cells if cell)
-        whole = row.numbers >= usual and len(row.cells) == width
-        return not _is_comment(row) and (
-            whole or (len(row.cells) > 1 and row.numbers > 0 and bool(LOOKS_NUMERIC.fullmatch(first)))
-        )
-
-    start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
+    start = _first_of_data(rows, width, usual)
     header = _header(rows[:start], width, columns)
     data = [row for row in rows[start:] if not _is_comment(row) and row.cells != header]
     while len(data) > 1 and not any(map(LOOKS_NUMERIC.match, data[-1].cells)):  # a note under the table

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from shockad_cli.case import limits
@@ -14,6 +15,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def _encodings(data: bytes) -> list[str]:
@@ -23,8 +25,15 @@ def _encodings(data: bytes) -> list[str]:
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if max(even, odd) > len(data[:4096]) / 4:
         return ["utf-16-be" if even > odd else "utf-16-le"]
-    # Code pages agree on digits and keys. They can differ only in comments, titles and names.
-    return ["utf-8", "cp1252", "latin-1"]
+    return ["utf-8", "cp932"] if re.search(rb"[\x81-\x9f\xe0-\xef]\\", data) else ["utf-8"]  # a letter with \ in it
+
+
+def _decoded(data: bytes) -> str:
+    """Code pages agree on digits and keys, so bytes that fit no encoding are taken as Western European."""
+    for encoding in _encodings(data):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("utf-8", "surrogateescape").translate(WESTERN)
 
 
 def read_text(path: Path) -> str:
@@ -37,11 +46,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is an HDF5 file, not text. To see a result, use `shockad show`.")
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 20} MB. Thin out its data.")
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding).rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text.replace("\ufeff", "")))
-    raise InputError(f"{path} is not a text file. Save it as plain text (TOML or CSV) in UTF-8.")
+    text = _decoded(data).rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text (TOML or CSV) in UTF-8.")
+    return unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text.replace("\ufeff", "")))

@@ -11,6 +11,7 @@ from shockad_cli.errors import InputError
 ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u3000]")
 FIXES = (
     (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
+    (r"^```", "Remove the ``` lines, which belong to the page that this was copied from."),
     (r"[−–—]\s*\d", "Use the plain minus sign (-)."),
     (r"[=\[,\s][+-]?\.\d", "Write a digit before the point: 0.5, not .5."),
     (r"\d\.(?!\d)", "Write a digit after the point: 1.0, not 1."),

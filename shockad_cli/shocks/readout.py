@@ -21,13 +21,15 @@ from numba.extending import register_jitable
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.kernel.cache import HELPER_OPTIONS, compiled, helper
-from shockad_cli.shocks.fronts import cells_at
+from shockad_cli.shocks.fronts import Front, cells_at
 
 NARROWEST = 2
 LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  # the values of δ that are tried
 NEEDED = 1.25  # δ over the width of the front, at the least
 TRIED = 5  # rungs of the ladder
 ROUGHEST = 0.02  # how far the bands may be from straight, as a share of the jump
+WAVY = 3e-4  # the same share, above which other waves are taken to run beside a shock
+HEEDED = 0.01  # the weight that their direction keeps
 # The moments of a window: a value and a slope on each side, then ∫φ(U − Ū), then two bends on each side.
 LINES, MASS, MOMENTS = slice(0, 4), 4, 9
 
@@ -193,13 +195,22 @@ _ROW = types.float64[::1]
 PLACE_AND_READ = (types.float64[:, :, :, ::1], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
 
 
+def _deaf_dual(moments: Array, cut: float, sizes: Array) -> Array:
+    """Least squares that discount the directions in which the sides are bent, such as entropy waves behind a shock."""
+    bends, jump = moments[:, MASS + 1 :] / sizes[:, None], _jump(moments.T, cut) / sizes
+    noise = bends @ bends.T
+    floor = HEEDED * np.trace(noise) + (WAVY / 3) ** 2 * (jump @ jump)
+    weights = np.linalg.solve(noise + floor * np.eye(len(jump)), jump)
+    return -weights / (weights @ jump * sizes)
+
+
 class Reader:
     def __init__(self, periodic: bool) -> None:
         self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
 
-    def __call__(self, state: Array, centre: float, halves: tuple[int, ...], roomy: bool, sizes: Array) -> Reading:
-        """`state` is (copy, component, cell): the solution, then its tangents. `sizes` scale the components."""
-        face, reach = round(centre), 2 * halves[-1]
+    def __call__(self, state: Array, centre: float, halves: tuple[int, ...], roomy: bool, front: Front) -> Reading:
+        """`state` is (copy, component, cell): the solution, then its tangents."""
+        face, reach, sizes = round(centre), 2 * halves[-1], front.sizes
         if reach <= face <= state.shape[2] - reach:
             nearby = state[:, :, face - reach : face + reach]
         else:
@@ -208,6 +219,9 @@ class Reader:
         moments = (nearby @ weights).reshape(*state.shape[:2], len(halves), MOMENTS)
         cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
         best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
+        if misfit > WAVY and roomy and front.kind == "shock" and len(sizes) > 1:
+            dual = _deaf_dual(moments[0, :, best], cuts[best], sizes)
+            tangents[0] = dual @ _excess(moments[1:, :, best].T, cuts[best])
         window = Window(face, halves[best], float(cuts[best]), moments[0, :, best, LINES].reshape(-1, 2, 2), dual)
         clear = roomy and misfit < ROUGHEST and abs(window.cut) < window.half / 2
         return Reading(window, clear, strength, tangents[0], tangents[1])

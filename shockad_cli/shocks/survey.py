@@ -73,7 +73,7 @@ class Survey:
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
         halves, roomy = half_widths(front.width, room, self._chosen)
-        reading = self.read(state, front.centre, halves, roomy, front.sizes)
+        reading = self.read(state, front.centre, halves, roomy, front)
         whole = reading.strength > max(WEAKEST, front.strength / 2) and track.is_one_wave
         resolved = reading.clear and whole and _is_centred(front, reading)
         if not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
@@ -95,7 +95,7 @@ class Survey:
         """The same jump in a run on fewer cells, where it is about as many cells wide."""
         front, ratio = jump.track.front, state.shape[-1] / self.case.grid.cells
         halves, roomy = half_widths(front.width * ratio ** (1 / 3), jump.room * ratio, self._chosen)
-        return self.read(state, jump.reading.window.position * ratio, halves, roomy, front.sizes)
+        return self.read(state, jump.reading.window.position * ratio, halves, roomy, front)
 
     def record(self, jump: Jump, sample: int) -> None:
         track, reading, grid = jump.track, jump.reading, self.case.grid
