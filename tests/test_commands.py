@@ -121,6 +121,13 @@ def test_a_file_that_cannot_be_read_is_named_and_left_alone(shockad):
         assert Path(f"{name}.h5").read_bytes() == before
 
 
+def test_damage_inside_the_data_is_found(shockad):
+    shockad("run", RAMP)
+    content, last = Path("ramp.h5").read_bytes(), shockad_cli.open_result("ramp.h5").solution[-1, 0, 500:510].tobytes()
+    Path("ramp.h5").write_bytes(content.replace(last, bytes(len(last))))
+    assert "damaged" in shockad("show", "ramp.h5", "--csv", code=2).stderr
+
+
 def test_an_output_that_cannot_be_written_is_found_before_solving(shockad):
     Path("file").write_text("")
     assert "cannot write" in shockad("run", CASES / "paper-moving-shock.toml", "-o", "file/out.h5", code=2).stderr

@@ -111,6 +111,7 @@ def test_typed_burgers_is_burgers(method, within):
 
 
 def test_typed_isothermal_gas(within):
+    assert build("isothermal").equation.positive == (0,)
     (shock,) = jumps(solve("isothermal"))
     exact = [
         0.25 * derivative(lambda rho: isothermal_shock_speed(rho, 1, 1), 4),
@@ -166,3 +167,45 @@ def test_three_typed_fields_have_their_contact_and_their_wall():
 def test_bad_physics_is_refused_with_its_cause(case, words):
     with pytest.raises(InputError, match=words):
         build(case)
+
+
+def test_a_damping_source_is_not_called_stiff_once_the_flow_has_died_down():
+    summary = solve(line({"name": "burgers", "source": ["-k * u"]}, STEP, 1000, 1, by={"k": 5.0})).summary()
+    assert not summary["warnings"]
+    assert summary["shocks"][0]["tangent"]["k"] == pytest.approx((6 * math.exp(-5) - 1) / 50, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rain", "amount"),
+    [
+        ("where(abs(t - 0.3) < 1e-4, 1, 0)", 2e-4),
+        ("exp(-((t - 0.3) / 1e-3)^2)", 1e-3 * math.pi**0.5),
+        ("cos(300 * t)^2", 0.5 + math.sin(600) / 1200),
+        ("burst(t)", 1e-3),
+    ],
+)
+def test_steps_do_not_skip_what_drives_a_flow_at_rest(rain, amount):
+    tables = {"burst": {"at": [0.3, 0.301, 0.302], "values": [0, 1, 0]}}
+    result = solve(line({"name": "burgers", "source": [f"a * {rain}"]}, "0", 400, 1, by={"a": 1.0}, tables=tables))
+    assert result.tangent[0, -1, 0] == pytest.approx(amount, rel=3e-3)
+
+
+def test_an_inflow_that_starts_late():
+    (shock,) = jumps(solve(line("burgers", "0", 1000, 1, by={"a": 1.0}, boundary={"left": {"u": "a * (t > 0.3)"}})))
+    assert shock["tangent"]["a"] == pytest.approx(0.35, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flux", "left", "right", "rate"),
+    [
+        ("k * u^(5/3)", 0.8, 0, 0.8 ** (2 / 3)),
+        ("min(k * u, (1 - u) / 4)", 0.1, 0.9, -0.125),
+        ("(u^2 - 1) * (u^2 - 4) / 20 + (k - 1) * u", -3, 3, 1),
+    ],
+    ids=["dry ground", "triangular", "fans on both sides"],
+)
+def test_shocks_of_awkward_typed_fluxes(flux, left, right, rate):
+    equation, pieces = {"name": "custom", "fields": ["u"], "flux": [flux]}, [{"until": 0.5, "u": left}, {"u": right}]
+    (shock,) = jumps(solve(line(equation, pieces, 1000, 0.1, by={"k": 1.0})))
+    assert (shock["kind"], shock["resolved"]) == ("shock", True)
+    assert shock["tangent"]["k"] == pytest.approx(0.1 * rate, rel=0.02)

@@ -63,6 +63,10 @@ def test_a_case_is_the_same_however_it_was_saved(tmp_path, content):
         ("end = 0.2", "cfl = 1.5\nend = 0.2", "limit"),
         ("end = 0.2", 'end = "0.2 * p_left"', "perturbed"),
         ("rho = 1.0", 'rho = "where(x < 0.2 * p_left, 1, 2)"', "until"),
+        ("rho = 1.0", 'rho = "2 + abs(x - p_left / 4) / (x - p_left / 4)"', "until"),
+        ("rho = 1.0", 'rho = "2 + tanh(1e6 * (x - p_left / 4))"', "until"),
+        ("cells = 1000", "cells = 10.000", "ambiguous"),
+        ("times = [0.1]", "times = [0,1, 0,15]", "decimal points"),
     ],
 )
 def test_a_slip_gets_its_line_and_its_fix(tmp_path, old, new, words):
@@ -164,6 +168,8 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, content, columns):
         ("x,u\n0,1\n0.5,\n1,2\n", "line 3: a value is missing"),
         ("x,u\n0,1\n0.5,n/a\n1,2\n", "line 3.*not a number"),
         ("x,u\nabout 0,1\n0.5,3\n1,2\n", "line 2.*not a number"),
+        ("O.0,1\n0.5,3\n1,2\n", "line 1.*not a number"),
+        ("0;1\n0.5,3\n1,2\n2,2\n", "line 1.*not a number"),
         ("NaN,1\n0.5,3\n1,2\n", "line 1.*not a number"),
         ("x,u\n0,1\n#DIV/0!,3\n1,2\n", "line 3.*not a number"),
         ("x,u,p\n0,1,2\n1,2,3\n", "3 columns"),

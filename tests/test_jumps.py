@@ -132,10 +132,24 @@ def test_jumps_wrap_round_a_ring_and_leave_through_an_outlet():
         line("advection", "tanh(100 * x - 30)", 1000, 0.5),
         line("advection", "exp(-(30 * x - 9)^2)", 500, 0.5),
         line("advection", "0", 500, 0.8, boundary={"left": {"u": "tanh(40 * t - 12) + 1"}}),
+        line("advection", "0", 1000, 0.8, boundary={"left": {"u": "tanh(100 * t - 30) + 1"}}),
+        line("advection", "sqrt(max(0, 1 - (10 * x - 3)^2))", 1000, 0.4),
         line("euler", [{"rho": "2 + tanh(60 * x - 20)", "u": 1, "p": 1}], 1000, 0.3),
         line("euler", [{"rho": 1, "u": "0.05 * exp(-(20 * x - 10)^2)", "p": 1}], 500, 0.3),
     ],
-    ids=["fan", "kinks", "steepening", "round-off", "steep", "pulse", "inflow", "steep density", "sound"],
+    ids=[
+        "fan",
+        "kinks",
+        "steepening",
+        "round-off",
+        "steep",
+        "pulse",
+        "inflow",
+        "steep inflow",
+        "roots",
+        "steep density",
+        "sound",
+    ],
 )
 def test_what_is_not_a_jump(case):
     assert len(solve(case).shock) == 0
@@ -176,3 +190,26 @@ def test_a_coarse_grid_is_named_with_what_would_help():
 
 def test_c_and_alpha_set_the_width():
     assert solve("ramp", shocks={"C": 12}).shock_width[-1, 0] == pytest.approx(12 * 1.8975 / 1032)
+
+
+def test_a_contact_on_a_wavy_background():
+    pieces = [{"until": 0.3, "rho": "1 + 0.2 * sin(30 * x)"}, {"rho": "1.3 + 0.2 * sin(30 * x)"}]
+    (contact,) = jumps(solve(line("euler", [each | {"u": "c", "p": 1} for each in pieces], 4000, 0.4, by={"c": 1.0})))
+    assert (contact["kind"], contact["resolved"]) == ("contact", True)
+    assert contact["tangent"]["c"] == pytest.approx(0.4, rel=0.02)
+
+
+def test_a_jump_that_drowns_in_the_flow_beside_it_is_named():
+    pieces = [{"until": 0.3, "u": "2 + sin(12 * x)"}, {"u": "2.1 + sin(12 * x)"}]
+    case = line("advection", pieces, 1000, 0.6, scheme={"reconstruction": "constant"})
+    assert "could not be told from the flow" in solve(case, time__cfl=0.3).attrs["warnings"][0]
+
+
+def test_a_contact_is_unresolved_until_sound_has_left_it():
+    (contact,) = jumps(solve(tube((100, 0.5, 1), (1, 0.5, 1), 0.15, 400)))
+    assert not contact["resolved"]
+
+
+def test_a_shoulder_on_a_shock_is_no_second_shock():
+    case = line({"name": "burgers", "source": ["-0.7 * u"]}, [{"until": 0.3, "u": 1}, {"u": 0}], 1000, 1)
+    assert solve(case, scheme={"integrator": "rk2"}).shock_kind.tolist() == ["shock"]

@@ -68,6 +68,12 @@ def test_a_bound_is_a_minimum_and_the_last_iteration_is_not(optimize):
     assert not optimize(step_case("(front - 0.9)^4", iterations=1))["converged"]
 
 
+def test_a_start_far_below_the_answer_is_no_obstacle(optimize):
+    found = optimize(step_case("(front - 0.6)^2", height=1e-6))
+    assert found["parameters"]["height"] == pytest.approx(1.6, rel=1e-3)
+    assert found["evaluations"] < 40
+
+
 def test_an_unphysical_trial_shortens_the_step(optimize):
     aims = {"load": {"integral": "p"}, "cost": "sqrt(1e-4 + (load - 0.06)^2)"}
     found = optimize(tube(*SOD, 0.1, 200, objectives=aims, optimize={"minimize": "cost"}))

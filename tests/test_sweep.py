@@ -11,6 +11,7 @@ import pytest
 from helpers import CASES
 
 from shockad_cli.studies.lists import parse_list
+from shockad_cli.studies.pool import pool_of
 
 SLOPES = ["--vary", "grid.cells=500,1000", "--vary", "slope=0.5:0.9:3"]
 SWEEP = ["sweep", CASES / "ramp.toml", *SLOPES, "--set", "objectives.mass={integral='u'}"]
@@ -61,6 +62,22 @@ def test_a_failed_run_is_a_row_and_only_what_changed_is_done_again(shockad):
     Path("out/run-0002.h5").unlink()
     assert sweep("1,1.5,2")["computed"] == 1
     assert sweep("1,1.5,2")["computed"] == 0
+    assert sweep("1,nan", code=1)["runs"][1]["p_left"] is None
+    assert sorted(path.name for path in Path("out").glob("*0001.h5")) == ["stale-run-0001.h5"]
+
+
+def test_a_killed_worker_fails_only_its_own_task():
+    tasks = ["__import__('time').sleep(0.5) or 1", "__import__('os')._exit(9)", "3"]
+    with pool_of(2, False, None) as pool:
+        answers = dict(pool.each(eval, tasks))
+    assert (answers[0], answers[2]) == (1, 3)
+    assert "killed" in str(answers[1])
+
+
+def test_someone_elses_summary_is_left_alone(shockad):
+    Path("summary.csv").write_text("run_id,notes\n")
+    shockad(*SWEEP, "-o", ".", code=2)
+    assert Path("summary.csv").read_text() == "run_id,notes\n"
 
 
 def test_users_text_stays_text_in_the_script_and_in_the_summary(shockad):
@@ -80,6 +97,8 @@ def test_users_text_stays_text_in_the_script_and_in_the_summary(shockad):
     [
         (["--vary", "slope=0:1:1000", "--vary", "grid.cells=100:1000:1000"], "limit"),
         (["--vary", "slop=1,2"], "Did you mean 'slope'"),
+        (["--vary", "parameters.slop=1,2"], "Did you mean 'slope'"),
+        (["--vary", "slope=1,2", "--vary", "Parameters.slope=3,4"], "twice"),
         (["--vary", "slope=1:2"], "first:last:count"),
         (["--vary", "slope=1,2", "--shard", "3/3"], "from 0"),
     ],

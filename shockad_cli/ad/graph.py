@@ -140,6 +140,8 @@ def _simplify(op: str, args: tuple[Node, ...]) -> Node | None:
         return a.args[0]
     if op == "where" and (a.op == "number" or args[1] is b):
         return b if a is NEVER else args[1]
+    if op in ("sqrt", "pow") and a.op == "where" and ZERO in a.args[1:]:  # keeps 0 × ∞ out of the derivative
+        return where(a.args[0], *(apply(op, side, *args[1:]) for side in a.args[1:]))
     if op == "pow" and b.op == "number" and b.label in range(-8, 9):
         product = reduce(operator.mul, [a] * abs(int(b.label)), ONE)
         return product if b.label >= 0 else 1 / product

@@ -91,7 +91,8 @@ class Averages:
     def _add(total: Array, samples: Array, cells: Array, lengths: Array) -> None:
         points = samples.reshape(*samples.shape[:-1], len(GAUSS_POINTS), -1)
         middle = points[..., 2, :]  # summing differences from it keeps a constant exact
-        integrals = (middle + GAUSS_WEIGHTS @ (points - middle[..., None, :])) * lengths
+        with np.errstate(invalid="ignore"):  # what is not finite is named later
+            integrals = (middle + GAUSS_WEIGHTS @ (points - middle[..., None, :])) * lengths
         starts = np.flatnonzero(np.diff(cells, prepend=-1))
         total[..., cells[starts]] += np.add.reduceat(integrals, starts, axis=-1)
 

@@ -13,7 +13,7 @@ from shockad_cli.case.case import Case
 from shockad_cli.case.objectives import Integral
 from shockad_cli.case.problems import CaseError, Key
 from shockad_cli.case.start import ROUND_OFF, fields_of, followed_jumps, initial_speeds
-from shockad_cli.case.switches import SAMPLES, field_samples, refuse_moving_jumps
+from shockad_cli.case.switches import SAMPLES, field_samples, refuse_moving_jumps, refuse_steep_fronts
 from shockad_cli.equations.custom import Custom
 
 WORKING_COPIES = 30  # of the solution, while a run is set up and read out
@@ -135,7 +135,12 @@ def _check_hidden_jumps(case: Case, times: Array) -> None:
         ranges[equation.fields[index]] = field_samples(abs(row).max(), index in equation.positive)
     cuts = [case.grid.start, *evaluate(case.initial.untils, parameters.values)[:, 0], case.grid.end]
     for key, formula in _formulas(case):
-        own = {"x": np.linspace(cuts[int(key[1])], cuts[int(key[1]) + 1], SAMPLES)[1:-1]} if key[0] == "initial" else {}
+        own = {}
+        if key[0] == "initial":
+            low, high = cuts[int(key[1]) : int(key[1]) + 2]
+            own = {"x": np.linspace(low, high, SAMPLES)[1:-1]}
+            faces = np.linspace(low, high, math.ceil((high - low) / case.grid.dx) + 1)
+            refuse_steep_fronts(key, formula, faces[1:-1], parameters)
         refuse_moving_jumps(key, formula, ranges | own, [*parameters.perturbed, *equation.fields], parameters.values)
 
 
@@ -144,6 +149,10 @@ def _check_step(case: Case) -> None:
     waves, source = initial_speeds(case)
     crossings = max(waves, source) * time.end / case.grid.dx
     reason = "the source is stiff" if source > waves else "the waves are fast"
+    if crossings / limit <= limits.STEPS < crossings / (time.cfl or limit) and not time.steady:
+        raise CaseError(
+            ("time", "cfl"), f"{time.cfl:g} takes the run over the limit of {limits.STEPS:g} steps. Raise it."
+        )
     if not crossings / (time.cfl or limit) <= limits.STEPS:
         fix = "Shorten the run, use fewer cells, or check the units."
         if not time.steady:

@@ -59,7 +59,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
 
 def _split(lines: list[str]) -> tuple[str, list[_Row]]:
     def score(separator: str) -> int:
-        return sum(row.numbers >= 2 for row in _rows(lines[:SNIFFED_LINES], separator))
+        return sum(row.numbers >= 2 for row in _rows([line[:400] for line in lines[:SNIFFED_LINES]], separator))
 
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return declared[1], list(_rows(["", *lines[1:]], declared[1]))
@@ -78,7 +78,7 @@ def _is_comment(row: _Row) -> bool:
 
 
 def _first_of_data(rows: list[_Row], width: int, usual: int) -> int:
-    """A title may hold numbers too, but it starts with a word and stands above the header."""
+    """A title may hold numbers too, but it starts with a word. A row of data with a slip in it is no title."""
 
     def is_data(row: _Row) -> bool:
         first = next(cell for cell in row.cells if cell)
@@ -90,10 +90,10 @@ def _first_of_data(rows: list[_Row], width: int, usual: int) -> int:
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
     for index, row in reversed(list(enumerate(rows[:start]))):
-        if len(row.cells) < width or _is_comment(row):
+        wordless = re.fullmatch(r"[\W\d]*\d[\W\d]*", "".join(row.cells)) and not re.search(r"\d[-/:]\d", row.cells[0])
+        if _is_comment(row) or not (wordless or (row.numbers and len(row.cells) == width)):
             break
-        if not row.numbers:
-            return index + 1
+        start = index
     return start
 
 
@@ -120,8 +120,10 @@ def _named(name: str, header: list[str]) -> int | None:
 
 def _chosen(path: Path, header: list[str], data: list[_Row], columns: list[Any] | None) -> list[int]:
     if columns is None:
-        used = sorted({k for row in data for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)})
-        names = f" ({', '.join(header)})" if header else ""
+        used = sorted(
+            {k for row in data[:SNIFFED_LINES] for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)}
+        )
+        names = f" ({', '.join(header[:12])})" if header else ""
         fix = 'Name the places and the values, or number them from 1: columns = ["x", "u"].'
         if len(used) != 2:
             cause = f"{path} has {len(used)} columns of numbers{names}"
@@ -161,8 +163,10 @@ def _decimal_mark(path: Path, cells: list[tuple[int, str]], separator: str) -> s
 def read_columns(path: Path, columns: list[Any] | None, decimal: str | None) -> tuple[Array, Array, list[int]]:
     """The places, the values, and the line of each."""
     text = read_text(path)
-    if text.count("\n") > 2 * limits.TABLE_ROWS + SNIFFED_LINES:
+    if len(re.findall(r"[0-9][^\n]*", text)) > limits.TABLE_ROWS + SNIFFED_LINES:
         raise InputError(f"{path} is over the limit of {limits.TABLE_ROWS} rows. Thin them out.")
+    if max(map(text.count, SEPARATORS[:-1])) + text.count("\n") > limits.TABLE_CELLS:
+        raise InputError(f"{path} is over the limit of {limits.TABLE_CELLS} cells. Remove the unused columns.")
     try:
         separator, rows = _split([line + "\n" for line in text.split("\n")])
     except csv.Error as error:

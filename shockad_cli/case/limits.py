@@ -7,6 +7,8 @@ from pathlib import Path
 
 FILE_BYTES = 16 * 2**20
 TABLE_ROWS = 200_000  # over all tables, so that a resolved case stays under FILE_BYTES
+TABLE_CELLS = 2_000_000  # in a CSV file
+VALUES = 2 * TABLE_ROWS + 100_000  # in a case file, where a key counts as three
 EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 100
 FORMULA_TERMS = 100_000  # distinct operations in a case's expressions

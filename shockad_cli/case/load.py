@@ -2,14 +2,14 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from shockad_cli.case.case import Case, build_case
 from shockad_cli.case.checks import checked
 from shockad_cli.case.problems import CaseError, Key, fold
-from shockad_cli.case.settings import apply_setting
+from shockad_cli.case.settings import apply_setting, apply_settings
 from shockad_cli.case.text import read_text
 from shockad_cli.case.toml_text import line_of, parse_toml
 from shockad_cli.errors import InputError
@@ -19,15 +19,18 @@ def _overlap(a: Key, b: Key) -> bool:
     return bool(a and b) and all(fold(str(x)) == fold(str(y)) for x, y in zip(a, b, strict=False))
 
 
-def case_from_text(text: str, name: str, folder: Path, settings: Mapping[str, Any] | None = None) -> Case:
+def case_from_text(
+    text: str, name: str, folder: Path, settings: Mapping[str, Any] | None = None, varied: Collection[str] = ()
+) -> Case:
+    """`varied` are the settings that a sweep makes."""
     data = parse_toml(text, name)
-    changed = {key: apply_setting(data, key, value) for key, value in (settings or {}).items()}
+    changed = apply_settings(data, settings or {}, varied)
     try:
         return checked(build_case(data, folder))
     except CaseError as error:
         setting = next((text for text, key in changed.items() if _overlap(key, error.key)), None)
         line = line_of(text, error.key)
-        place = f", --set {setting}" if setting else f", line {line}" if line else ""
+        place = f", {setting}" if setting else f", line {line}" if line else ""
         raise InputError(f"{name}{place}: {error}") from error
 
 

@@ -1,6 +1,7 @@
 """Changes to a case by dotted key, as `--set` makes them."""
 
 import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import tomli
@@ -71,3 +72,18 @@ def apply_setting(data: dict[str, Any], text: str, value: Any, option: str = "--
     if len(key) == 2 and fold(str(key[0])) == "time" and (rival := RIVALS.get(fold(str(key[1])))):
         place.pop(matching(rival, place), None)
     return key
+
+
+def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], varied: Collection[str] = ()) -> dict[str, Key]:
+    """Returns the key that each changed, by its option and its text. A new parameter must be used somewhere."""
+    known, changed = set(_table(data, "parameters")), {}
+    for text, value in settings.items():
+        option = "--vary" if text in varied else "--set"
+        changed[f"{option} {text}"] = apply_setting(data, text, value, option)
+    for place, key in changed.items():
+        new = len(key) == 2 and fold(str(key[0])) == "parameters" and key[1] not in known
+        if new and re.findall(r"\w+", str(data)).count(str(key[1])) < 2:
+            raise InputError(
+                f"{place}: the case has no such parameter, and uses none. {suggestion(str(key[1]), known)}"
+            )
+    return changed

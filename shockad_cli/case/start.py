@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, pull
+from shockad_cli.ad.arrays import Array, evaluate, number, pull
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case
 from shockad_cli.case.problems import CaseError, Key
@@ -82,7 +82,7 @@ def single_wave(case: Case, jump: InitialJump) -> tuple[str, int]:
         equation.on_rows(formulas, jump.fields, values)
         for formulas in (equation.conserved(w), equation.flux(w), equation.speeds(w))
     )
-    fastest = abs(speeds).max() + 1e-300
+    fastest = number(equation.max_speed(*(State(side.tolist()) for side in jump.fields.T)), values) + 1e-100
     scale = np.maximum(abs(conserved), abs(flux) / fastest).max(axis=1) + 1e-300
     change, flux_change = np.diff(conserved)[:, 0] / scale, np.diff(flux)[:, 0] / scale
     speed = change @ flux_change / (change @ change)
@@ -133,13 +133,12 @@ def initial_speeds(case: Case) -> tuple[float, float]:
     return float(waves.max()), SOURCE_STEPS * case.grid.dx * float(np.nan_to_num(rates, posinf=0).max())
 
 
-def source_stiffness(case: Case, fields: Array, time: float) -> float:
-    """How much the source changes the flow while the fastest wave crosses a cell."""
+def source_and_wave_rates(case: Case, conserved: Array, time: float) -> tuple[float, float]:
+    """The highest rate at which the source acts, and the speed of the fastest wave."""
     equation, values = case.equation, {**case.parameters.values, "x": case.grid.centres, "t": time}
-    if equation.source is None:
-        return 0.0
     w = equation.symbols
-    rate, speed = np.nan_to_num(
-        equation.on_rows(State([source_rate(equation), equation.max_speed(w, w)]), fields, values), posinf=0
+    rows = equation.on_rows(
+        State([source_rate(equation), equation.max_speed(w, w)]), fields_of(case, conserved), values
     )
-    return float(rate.max() * case.grid.dx / speed.max()) if speed.max() > 0 else 0.0
+    rate, speed = np.nan_to_num(rows, posinf=0).max(axis=1).tolist()
+    return rate, speed

@@ -5,6 +5,7 @@ from typing import Any
 
 import tomli
 
+from shockad_cli.case import limits
 from shockad_cli.case.problems import Key, fold, quoted
 from shockad_cli.errors import InputError
 
@@ -16,6 +17,7 @@ FIXES = (
     (r"[=\[,\s][+-]?\.\d", "Write a digit before the point: 0.5, not .5."),
     (r"\d\.(?!\d)", "Write a digit after the point: 1.0, not 1."),
     (r"=\s*[+-]?\d+,\d", "Use a decimal point and no thousands separator: 0.5 or 1000, not 0,5 or 1,000."),
+    (r"[\[ ]-?\d+,0\d", "Use decimal points in a list: [0.05, 0.1], not [0,05, 0,1]."),
     (r"=\s*[+-]?\d+ \d{3}", "Write the number without spaces: 10000 or 10_000."),
     (r"\d[dD][+-]?\d", "Write the exponent with e: 1e-3, not 1d-3."),
     (r"=\s*[+-]?0\d", "Leave out the leading zero."),
@@ -26,6 +28,10 @@ FIXES = (
     (r"=\s*$", "Give the key a value, or remove the line."),
     (r'"[^"]*\\', "Write a path with / or in single quotes: 'data\\shape.csv'."),
     (r"""=\s*[^\s"'\[{]""", 'Put words and expressions in quotes: "outflow", "2 * pi".'),
+)
+MISREAD = (
+    (r"^[ \t]*(cells|steps)[ \t]*=[ \t]*\d{1,3}\.000\b", "Write a count with no point: 10 or 10000."),
+    (r"^[ \t]*(x|times|at|values)[ \t]*=[ \t]*\[ ?-?\d+,\d+(, -?\d+,\d+)+ ?\]", "Use decimal points: [0.5, 1.5]."),
 )
 
 
@@ -40,7 +46,18 @@ def _parse(text: str) -> dict[str, Any]:
         return tomli.loads(mended)
 
 
+def _check_text(text: str, name: str) -> None:
+    """What must be found before the slow parse, or cannot be found after it."""
+    if text.count(",") + 3 * (text.count("=") + text.count("[")) > limits.VALUES:
+        raise InputError(f"{name} holds more values than the limit of {limits.VALUES}. Thin out its data.")
+    for slip, fix in MISREAD:
+        if found := re.search(slip, text, re.MULTILINE | re.IGNORECASE):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"{name}, line {line}: {quoted(found[0].strip())} is ambiguous. {fix}")
+
+
 def parse_toml(text: str, name: str) -> dict[str, Any]:
+    _check_text(text, name)
     try:
         return _parse(text)
     except tomli.TOMLDecodeError as error:

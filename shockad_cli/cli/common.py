@@ -1,6 +1,7 @@
 """What the commands share: options, the handling of errors, and the progress bar."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,7 +47,12 @@ set_option = click.option(
 
 
 def output_option(metavar: str, text: str, required: bool = False) -> Callable[..., Any]:
-    return click.option("--output", "-o", type=PATH, metavar=metavar, required=required, help=text)
+    def as_path(context: click.Context, option: click.Parameter, value: str | None) -> Path | None:
+        if value is not None and value.endswith(("/", os.sep)) and metavar != "DIR":
+            raise click.BadParameter(f"{value} is a folder. Add the name of the file.")
+        return None if value is None else Path(value)
+
+    return click.option("--output", "-o", callback=as_path, metavar=metavar, required=required, help=text)
 
 
 def parsed_settings(texts: tuple[str, ...]) -> dict[str, Any]:
@@ -60,7 +66,7 @@ def parsed_settings(texts: tuple[str, ...]) -> dict[str, Any]:
 
 
 def print_json(content: dict[str, Any]) -> None:
-    click.echo(json.dumps(content, allow_nan=False, default=str))
+    click.echo(json.dumps(json.loads(json.dumps(content, default=str), parse_constant=lambda _: None)))
     click.get_current_context().meta["printed"] = True
 
 

@@ -33,6 +33,10 @@ def _destination(output: Path | None, case: Path, ending: str = "") -> Path:
     return path
 
 
+def _partial(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.partial{path.suffix}")
+
+
 @command
 @click.argument("case", type=PATH)
 @output_option("OUT.h5", "The result [default: the case's name with .h5, in this folder].")
@@ -113,8 +117,12 @@ def convergence(
         path = _destination(output, case, "-convergence")
         with progress_bar(quiet) as progress:
             result = study.run(pool, progress)
+        if (signal := pending_signal()) and path.exists():  # the older study may be whole
+            path = _partial(path)
         result.save(path)
     report.announce(result, path, as_json, quiet)
+    if signal:
+        raise Interrupted(f"the study was interrupted. The finished rows are in {path}.", signal)
     if result.attrs["status"] == "failed":
         raise ComputationError(f"some rows failed, for the reasons above. The others are in {path}.")
 
@@ -187,6 +195,8 @@ def sweep(
     for run, row in sorted(done.items()):
         if row["message"] and row["status"] != "interrupted":
             click.echo(f"Warning: run {run}{' failed' * (run in failed)}: {row['message']}", err=True)
+    for stale in plan.leftovers()[:1]:
+        click.echo(f"Warning: {stale} and any after it are left from another sweep, and not in the summary.", err=True)
     kept = sum(bool(row.get("kept")) for row in done.values())
     if as_json:
         runs = [
@@ -233,8 +243,10 @@ def optimize(
         path = _destination(output, case, "-optimization")
         from shockad_cli.studies.optimize import Search
 
-        result, interruption = Search(loaded, threads, show_iteration).run()
+        partial = _destination(_partial(path), case)
+        result, interruption = Search(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
         result.save(path)
+        partial.unlink(missing_ok=True)
     report.announce(result, path, as_json, quiet)
     if interruption:
         raise Interrupted(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import Node, maximum, minimum, names_in, sqrt, total
+from shockad_cli.ad.graph import Node, apply, maximum, minimum, names_in, sqrt, substitute, total, walk
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY, Equation, SchemeDefaults
@@ -14,6 +14,7 @@ from shockad_cli.equations.base import TINY, Equation, SchemeDefaults
 INNER_STATES = 7  # where the speed between two states is sampled, if a scalar flux may have an inflection
 PROBES = 32
 SAME = 1e-7
+DRY = 1e-60
 
 
 def _ascending(speeds: State) -> State:
@@ -32,8 +33,14 @@ class Custom(Equation):
 
     def __init__(self, values: Mapping[str, Node], fields: tuple[str, ...], flux: State, speeds: State | None) -> None:
         super().__init__(values)
-        self.fields, self.typed_flux = fields, flux
-        self.flux_jacobian = jacobian(flux, self.symbols)
+        self.fields, self._given_speeds = fields, speeds
+        self._set_flux(flux)
+        if len(fields) > 1:
+            self.defaults = SchemeDefaults(viscosity=1.5)
+
+    def _set_flux(self, flux: State) -> None:
+        fields, speeds = self.fields, self._given_speeds
+        self.typed_flux, self.flux_jacobian = flux, jacobian(flux, self.symbols)
         if speeds is not None:
             self.typed_speeds = _ascending(speeds)
         elif len(fields) == 1:
@@ -42,8 +49,13 @@ class Custom(Equation):
             (a, b), (c, d) = self.flux_jacobian
             spread = sqrt((a - d) * (a - d) * 0.25 + b * c + TINY)
             self.typed_speeds = State([(a + d) * 0.5 - spread, (a + d) * 0.5 + spread])
-        if len(fields) > 1:
-            self.defaults = SchemeDefaults(viscosity=1.5)
+
+    def _keep_roots_real(self, data: Array, values: Values) -> None:
+        """In h^(5/3) on dry ground, the least undershoot has no root, and zero has an infinite second derivative."""
+        for node in walk(self.typed_flux):
+            if node.op in ("pow", "sqrt") and self.on_rows(State(node.args[:1]), data, values).min() == 0:
+                guarded = apply(node.op, maximum(node.args[0], DRY), *node.args[1:])
+                self._set_flux(State(substitute(self.typed_flux, {node: guarded})))
 
     def flux(self, w: State) -> State:
         return self.at(self.typed_flux, w)
@@ -82,6 +94,7 @@ class Custom(Equation):
         return entries.T.reshape(-1, len(self.fields), len(self.fields))
 
     def adapt(self, data: Array, values: Values) -> None:
+        self._keep_roots_real(data, values)
         count, random = len(self.fields), np.random.default_rng(0)
         picked = data[:, random.integers(data.shape[1], size=PROBES)]
         fastest = np.nan_to_num(abs(self.on_rows(self.typed_speeds, picked, values)), posinf=0).max() or 1.0
@@ -100,7 +113,7 @@ class Custom(Equation):
             return self.on_rows(self.typed_flux, rows, values)
 
         def singular_at_zero(field: int) -> bool:
-            return not np.isfinite(flux(states * (np.arange(count) != field)[:, None])).any()
+            return not np.isfinite(flux(states * (np.arange(count) != field)[:, None])).all(axis=0).any()
 
         def reflects(signs: tuple[int, ...]) -> bool:
             column = np.array(signs)[:, None]

@@ -41,7 +41,7 @@ def _floats(dimensions: int) -> types.Array:
 _TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
 _RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), types.int64[:, ::1], _floats(4), _floats(4))
 ASSIST = types.void(*_TEAM, types.int64, types.int64)
-ADVANCE = types.int64(*_TEAM, *_RUN)
+ADVANCE = types.int64(*_TEAM, *_RUN, _floats(1))
 RETREAT = types.void(*_TEAM, *_RUN, _floats(4), _floats(2))
 
 
@@ -113,21 +113,25 @@ def advance(
     origins: Array,
     edges: Array,
     probes: Array,
+    marks: Array,
 ) -> int:
     """Take up to len(log) steps, and log the start and the length of each; on a replay, take those of the log.
 
     A step's length comes from the speed that the step before met. The old state stays whole during a step, so one
-    that turns out too long is taken again.
+    that turns out too long is taken again. No step passes more than one of the `marks`, which end in two infinities.
     """
     run = control[0]
     run.taken, retries = 0, 0
     while run.taken < len(log):
+        while marks[run.mark] <= run.time:
+            run.mark += 1
+        stop = min(run.stop, marks[run.mark + 1])
         if run.replay:
             run.time, run.dt = log[run.taken, 0], log[run.taken, 1]
         elif run.time >= min(run.stop, run.pause):
             break
         else:
-            run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), run.stop - run.time) / (1 << retries)
+            run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), stop - run.time) / (1 << retries)
         old, new = run.current, (run.current + 1) % len(states)
         _fill_ghosts(records, scratch, states[old], origins, edges, run.pad, run.cells)
         for linear in range(2):
@@ -154,7 +158,7 @@ def advance(
                 for shock in range(paths.shape[2]):
                     paths[new, copy, shock] = probes[1, copy, 0, shock]
         log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
-        run.time = run.stop if run.dt == run.stop - run.time else run.time + run.dt
+        run.time = stop if run.dt == stop - run.time else run.time + run.dt
         run.current, run.taken, retries = new, run.taken + 1, 0
     return RUNNING
 

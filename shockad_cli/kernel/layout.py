@@ -32,7 +32,7 @@ CONTROL = np.dtype(
     [
         *((name, "f8") for name in ("time", "dt", "dx", "delta", "speed", "cfl", "courant_limit", "longest")),
         *((name, "f8") for name in ("stop", "pause")),  # land on `stop`; return once past `pause`
-        *((name, "i8") for name in ("cells", "pad", "halo", "periodic", "replay", "current", "taken")),
+        *((name, "i8") for name in ("cells", "pad", "halo", "periodic", "replay", "current", "taken", "mark")),
     ],
     align=True,
 )

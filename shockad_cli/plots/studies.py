@@ -41,15 +41,9 @@ def _guide(axes: Any, x: Array, through: tuple[float, float], slope: int) -> Non
     ends = np.array([x.min(), x.max()], float)
     heights = through[1] * (ends / through[0]) ** slope
     axes.plot(ends, heights, ":", color="0.5", lw=1)
-    axes.annotate(
-        f"slope {slope}".replace("-", "−"),
-        (ends[1], heights[1]),
-        (0, 3),
-        textcoords="offset points",
-        ha="right",
-        fontsize=8,
-        color="0.4",
-    )
+    middle = np.sqrt(ends.prod()), np.sqrt(heights.prod())
+    alignment = {"ha": "right" if slope < -1 else "left", "va": "bottom" if slope == -1 else "top"}
+    axes.text(*middle, f" slope {slope} ".replace("-", "−"), fontsize=8, color="0.4", **alignment)
 
 
 def _curves(axes: Any, x: Array, curves: dict[str, Array]) -> list[Array]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -71,7 +72,10 @@ class Result(Mapping[str, Array]):
             for name in sorted(self.arrays, key=list(axes).index):  # coordinates come first
                 values = self.arrays[name]
                 text = values.dtype.kind == "U"
-                dataset = file.create_dataset(name, data=values.astype(h5py.string_dtype()) if text else values)
+                summed = {"fletcher32": True, "chunks": _chunks(values.shape)} if values.size and not text else {}
+                dataset = file.create_dataset(
+                    name, data=values.astype(h5py.string_dtype()) if text else values, **summed
+                )
                 if axes[name] == (name,):
                     dataset.make_scale(name)
                 else:
@@ -79,6 +83,15 @@ class Result(Mapping[str, Array]):
                         dimension.attach_scale(file[axis])
         with replacing(Path(path)) as draft:
             draft.write_bytes(image.getbuffer())
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The pieces that carry a checksum: whole trailing axes, up to about a megabyte."""
+    sizes, room = [], 2**17
+    for length in reversed(shape):
+        sizes.append(math.ceil(length / math.ceil(length / room)))
+        room = max(room // length, 1)
+    return tuple(reversed(sizes))
 
 
 @contextmanager
@@ -95,7 +108,7 @@ def _opened(path: Path) -> Iterator[Any]:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs.get("format_version")
             if not isinstance(version, np.integer) or "shockad_version" not in file.attrs:
-                raise InputError(f"{path} is not a shockad result: another program wrote this HDF5 file.")
+                raise InputError(f"{path} is not a shockad result: another program wrote it, or it is damaged.")
             if version > FORMAT_VERSION or file.attrs["kind"] not in KINDS:
                 raise InputError(
                     f"{path} has the newer format version {version}; this shockad reads {FORMAT_VERSION}. "
@@ -122,6 +135,8 @@ def read_result(path: str | os.PathLike[str], skip: tuple[str, ...] = ()) -> Res
             arrays[name] = np.array(file[name].asstr()[()], dtype=str) if text else file[name][()]
         result = Result(arrays, attrs)
         result.summary()  # finds what is missing
+        if "case" not in attrs or not (attrs["kind"] == "convergence" or {"solution", "field"} <= file.keys()):
+            raise KeyError(path)
         return result
 
 

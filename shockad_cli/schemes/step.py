@@ -99,7 +99,12 @@ class _Step:
 
         leaving, entering = self.stencil.keep(*self.geometry.face(left, right, tilts[0], flux), peaks={SPEED: speed})
         middle = (west + east) / 2
-        return self.geometry.balance(entering, shifted(leaving, 1), middle, tilts[0]) + self._source(middle, time)
+        balance = self.geometry.balance(entering, shifted(leaving, 1), middle, tilts[0])
+        source = self._source(middle, time)
+        if self.integrator.predicts:  # that prediction does not conserve, so a shock would gain mass from the source
+            halfway = state + (balance + source) * (0.5 * DT / DX)
+            source = self._source(self._floored(self.equation.primitive(halfway), w), time)
+        return balance + source
 
     def _reconstruct(self, w: State, time: Node) -> tuple[State, State, State]:
         """The fields at each cell's west and east face, and the geometry's tilt."""

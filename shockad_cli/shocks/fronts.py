@@ -17,6 +17,8 @@ from shockad_cli.shocks.gauge import Gauge
 FLOOR = 0.01  # of the largest value: the local size of a field that may vanish
 MINOR = 0.15  # of the strongest flank of a bumpy contact: a flank that can be ignored
 MOST_FLANKS = 3
+BACKGROUND = 2.0  # times the width of a contact's steepest flank: a slope that belongs to the flow beside it
+STRAIGHT = 0.1  # of the wave speed: a bulge of a piecewise linear flux that still leaves a contact
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Front:
     speed: float
     fastest: float  # of all waves on either side
     closing: float  # how much faster its family is on the left than on the right
+    parting: float  # how fast the slowest wave of another family leaves it
     imbalance: float  # how far the states miss the Rankine–Hugoniot condition, as a share of the jump
 
 
@@ -41,13 +44,15 @@ def cells_at(state: Array, index: Array, periodic: bool) -> Array:
 
 
 class Finder:
-    def __init__(self, gauge: Gauge, cells: int, periodic: bool, paired: bool) -> None:
-        """`paired` is for a scheme that leaves cells equal in pairs."""
-        self.gauge, self.periodic, self._paired = gauge, periodic, paired
+    def __init__(self, gauge: Gauge, cells: int, periodic: bool, paired: bool, inflow: float) -> None:
+        """`paired` is for a scheme that leaves cells equal in pairs. `inflow` is the first field's largest to come."""
+        self.gauge, self.periodic, self._paired, self._inflow = gauge, periodic, paired, inflow
         equation, count = gauge.equation, len(gauge.equation.fields)
         self._marker = 0 if count == 1 else equation.marker
         self._floor = 0 if equation.positive and not equation.can_vanish else FLOOR
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
+        w = equation.symbols
+        self._irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
         self._find, self._describe = (
             compiled(scan.find_peaks, scan.FIND_PEAKS),
             compiled(scan.describe_waves, scan.DESCRIBE_WAVES),
@@ -80,18 +85,29 @@ class Finder:
         _, flux, speeds, sizes = self.gauge(feet)
         waves, fronts = np.empty((len(peaks), len(scan.WAVE_COLUMNS))), []
         self._describe(feet, flux, speeds, sizes, floors, self._contacts, waves)
-        for index, (strength, family, speed, fastest, closing, imbalance) in enumerate(waves.tolist()):
+        if self._irregular:  # Oleinik's condition at the middle state, scaled to equal `closing` for a parabola
+            bulge = 8 * (self.gauge(feet.mean(axis=2)).flux[0] - flux[0].mean(axis=1))
+            bulge /= np.where(feet[0, :, 1] == feet[0, :, 0], np.inf, feet[0, :, 1] - feet[0, :, 0])
+            waves[:, scan.CLOSING] = np.where(
+                self._contacts[0] or waves[:, scan.CLOSING] <= 0, bulge, waves[:, scan.CLOSING]
+            )
+        for index, (strength, family, speed, fastest, closing, parting, imbalance) in enumerate(waves.tolist()):
             if strength > scan.WEAKEST and math.isfinite(speed + fastest + closing + imbalance):
                 centre, width, low, high = peaks[index].tolist()
-                kind = "contact" if self._contacts[int(family)] else "shock" if closing > 0 else "fan"
+                linear = self._contacts[int(family)] and not (self._irregular and abs(closing) > STRAIGHT * fastest)
+                kind = "contact" if linear else "shock" if closing > 0 else "fan"
                 place = centre, width, int(low), int(high), feet[:, index], sizes[:, index, 0]
-                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, imbalance))
+                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, parting, imbalance))
         return fronts
 
     def _joined(self, state: Array, flanks: list[Front], widest: float, floors: Array) -> list[Front]:
         """Touching flanks of one contact family are one contact with a bump on it, or only a bump, or a wave train."""
         if len(flanks) == 1:
             return flanks
+        if flanks[0].kind == "shock":  # a small step on a shock's shoulder is part of its profile
+            return [flank for flank in flanks if flank.strength > MINOR * max(each.strength for each in flanks)]
+        steepest = max(flanks, key=lambda flank: flank.strength / flank.width)
+        flanks = [flank for flank in flanks if flank.width < BACKGROUND * steepest.width]
         strongest = max(flanks, key=lambda flank: flank.strength)
         major = [flank for flank in flanks if flank.strength > MINOR * strongest.strength]
         if len(major) == 1:
@@ -107,12 +123,13 @@ class Finder:
     def __call__(self, state: Array, widest: float) -> list[Front]:
         """The fronts of a state given as (component, cell), from left to right, up to a given width."""
         floors = self._floor * abs(state).max(axis=1) + TINY if self._floor else np.full(len(state), TINY)
+        floors[0] = max(floors[0], self._floor * self._inflow)
         peaks = self._steep_places(state, widest, floors)
         groups: list[list[Front]] = []
         for front in self._classified(state, peaks, floors) if len(peaks) else ():
             last = groups[-1][-1] if groups else front
-            alike = groups and front.kind == last.kind == "contact" and front.family == last.family
-            if alike and front.low - last.high < min(front.width, last.width) / 2:
+            alike = groups and front.kind == last.kind != "fan" and front.family == last.family
+            if alike and front.low - last.high < (min(front.width, last.width) / 2 if front.kind == "contact" else 1):
                 groups[-1].append(front)
             else:
                 groups.append([front])

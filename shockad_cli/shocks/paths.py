@@ -53,6 +53,32 @@ def tracked_paths(case: Case, tracker: Tracker, times: list[float]) -> list[tupl
     )
 
 
+def _reach(case: Case, sightings: list[Sighting]) -> float:
+    """How far from its last place a jump may have met its end."""
+    before, last = sightings[-2:][0], sightings[-1]
+    return 2 * abs(last.position - before.position) + max(2 * last.half_width, 20 * case.grid.dx)
+
+
+def ends_at_boundary(case: Case, path: Path) -> bool:
+    place = path[1][-1].position
+    return not case.periodic and min(place - case.grid.start, case.grid.end - place) < _reach(case, path[1])
+
+
+def vanishes(case: Case, path: Path, paths: list[Path], last_sample: int) -> bool:
+    """Whether a jump ends before the run does, with no boundary and no other jump at hand."""
+    last, reach = path[1][-1], _reach(case, path[1])
+    if last.sample == last_sample or ends_at_boundary(case, path):
+        return False
+    near = (
+        abs(case.wrapped(sighting.position) - case.wrapped(last.position)) < reach + _reach(case, other[1])
+        for other in paths
+        if other is not path
+        for sighting in other[1]
+        if abs(sighting.sample - last.sample) <= FEWEST_SIGHTINGS
+    )
+    return not any(near)
+
+
 def path_arrays(case: Case, paths: list[Path], times: list[float], directions: int) -> dict[str, Array]:
     """Samples at which a jump was hidden are interpolated, and count as unresolved."""
     fields, shape = len(case.equation.fields), (len(times), len(paths))

@@ -11,7 +11,7 @@ from shockad_cli.kernel.cache import helper
 WEAKEST = 0.003  # of the local state
 FOOT = 0.03  # of the steepest slope: where a front ends
 PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH = range(4)
-WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, IMBALANCE = range(6)
+WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, PARTING, IMBALANCE = range(7)
 
 _ROW, _TABLE = types.float64[::1], types.float64[:, ::1]
 FIND_PEAKS = types.int64(_ROW, _ROW, types.float64, _TABLE)
@@ -78,6 +78,13 @@ def describe_waves(
             outside = max(abs(left + right - 2 * speed) - abs(left - right), 0.0) - 1e-3 * fastest * contacts[row]
             if outside < nearest:
                 family, nearest = row, outside
+        parting = math.inf
+        for row in range(len(feet)):
+            for side in range(2):
+                leaving = (speeds[row, peak, side] - speed) * (2 * side - 1)
+                if row != family and leaving > 0.01 * abs(speeds[-1, peak, side] - speeds[0, peak, side]):
+                    parting = min(parting, leaving)
+        waves[peak, PARTING] = parting
         waves[peak, STRENGTH], waves[peak, FAMILY] = strength, family
         waves[peak, SPEED], waves[peak, FASTEST] = speed, fastest
         waves[peak, CLOSING] = speeds[family, peak, 0] - speeds[family, peak, 1]

@@ -1,9 +1,14 @@
 """One sample of the conservative method: find the fronts, follow them, and read out those that are jumps."""
 
+import math
 from dataclasses import dataclass
 
-from shockad_cli.ad.arrays import Array
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate
+from shockad_cli.ad.graph import ZERO
 from shockad_cli.case.case import Case
+from shockad_cli.case.start import initial_jumps
 from shockad_cli.shocks.fronts import Finder, Front
 from shockad_cli.shocks.gauge import Gauge
 from shockad_cli.shocks.readout import NEEDED, Reader, Reading, Window, half_widths
@@ -12,6 +17,7 @@ from shockad_cli.shocks.tracks import Sighting, Track, Tracker, smearing
 
 IN_VIEW = 1.5  # times the widest jump that the run can have: smooth fronts are followed from this width on
 RIPPLE = 0.3  # of a front's own slope: the steepest that the flow beside a jump may be
+CUSP = 0.07  # the same in the initial data, where nothing is smeared
 OFF_CENTRE = 0.3  # of its width: a jump whose mass lies further from its steepest place has a bump on it
 DISTURBING = 0.1  # of a jump's strength: a neighbour that its window must keep clear of
 
@@ -29,13 +35,20 @@ def _is_centred(front: Front, reading: Reading) -> bool:
     return abs(reading.window.position - front.centre) < OFF_CENTRE * front.width + 1
 
 
+def _side_slope(front: Front, window: Window) -> float:
+    return float((abs(window.lines[..., 1]).max(axis=1) / front.sizes).max())
+
+
 class Survey:
     def __init__(self, case: Case, steps: float) -> None:
         """`steps` is about how many the run will take."""
         self.case, self.gauge = case, Gauge(case.equation, case.parameters.values)
         grid, order = case.grid, case.scheme.space_order
         paired = case.scheme.flux == "lax-friedrichs"
-        self.finder, self.read = Finder(self.gauge, grid.cells, case.periodic, paired), Reader(case.periodic)
+        imposed = [boundary.imposed.get(0, ZERO) for boundary in case.boundaries]
+        inflow = abs(evaluate(imposed, case.parameters.values | {"t": np.linspace(0, case.time.end, 1001)[1:]})).max()
+        self.finder = Finder(self.gauge, grid.cells, case.periodic, paired, float(np.nan_to_num(inflow, posinf=0)))
+        self.read = Reader(case.periodic)
         inlets = [bool(boundary.imposed) for boundary in case.boundaries]
         self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0, inlets)
         self._expected_steps = steps
@@ -67,17 +80,31 @@ class Survey:
             and abs(self.tracker.apart(front.centre, other.centre)) < 1.5 * (front.width + other.width)
         ]
         if window:
-            slopes.append((abs(window.lines[..., 1]).max(axis=1) / front.sizes).max())
+            slopes.append(_side_slope(front, window))
         return bool(max(slopes, default=0) * front.width > RIPPLE * front.strength)
+
+    def _is_cusp(self, front: Front, window: Window) -> bool:
+        """The foot of a root in the initial data is as narrow as a jump, but the data is continuous there."""
+        if front.kind != "contact" or _side_slope(front, window) * front.width < CUSP * front.strength:
+            return False
+        places = (float(self.case.grid.index(jump.position)) for jump in initial_jumps(self.case))
+        return all(abs(self.tracker.apart(front.centre, place)) > front.width for place in places)
 
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
         halves, roomy = half_widths(front.width, room, self._chosen)
+        # A wave that left it at the start may show in the tangent alone, so the window must not reach that far.
+        lead = front.parting * self.tracker.time / self.case.grid.dx / 2 if self.tracker.time else math.inf
+        halves = tuple(half for half in halves if half <= lead) or halves
         reading = self.read(state, front.centre, halves, roomy, front)
         whole = reading.strength > max(WEAKEST, front.strength / 2) and track.is_one_wave
         resolved = reading.clear and whole and _is_centred(front, reading)
-        if not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
+        if not self.tracker.time and self._is_cusp(front, reading.window):
+            track.born_sharp = False
+        elif not track.confirmed and not self._is_ripple(front, reading.window if roomy else None):
             track.confirm(resolved, not self.case.periodic and (front.low < 2 or front.high > self.case.grid.cells - 3))
+        if resolved and halves[0] > lead:
+            return Jump(track, reading, room, False, "wave")
         too_narrow = self._chosen is not None and self._chosen < room
         return Jump(track, reading, room, resolved, "rough" if roomy else "setting" if too_narrow else bound)
 

@@ -187,6 +187,8 @@ class Tracker:
                     track.born_sharp, track.broken, track.confirmed = False, True, True
             if track.entered is not None and not track.confirmed:  # its whole width shows only once it is inside
                 track.born_sharp = self._is_narrow(front, steps - track.entered)
+                if 2 * front.width < front.centre < self.cells - 2 * front.width:
+                    track.entered = None
             self._steepen(track, time)
             self.ended += [rival for rival in rivals if rival.confirmed]
             found.append(track)

@@ -13,6 +13,7 @@ UNCERTAIN = 0.1  # of ξ: an error estimate worth a warning
 OBSTACLES = {
     "neighbour": "it is too close to another jump. Use more cells, or a time at which they are further apart",
     "boundary": "it is too close to a boundary. Use more cells, or a longer domain",
+    "wave": "a wave that started with it has not yet left it. Use more cells, or a later time",
     "rough": "the flow beside it is not smooth on this grid. Use more cells",
     "setting": "the δ set in [shocks] is narrower than its smearing. Raise C, or leave C and alpha out",
     "differs": 'its probes disagree with the conservative read-out. Raise C, or use method = "conservative"',
@@ -27,11 +28,11 @@ def about_run(forward: Forward) -> Iterator[str]:
     if case.time.steady and not history.change < case.time.steady:
         change = f": it still changes by {history.change:.2g}" if math.isfinite(history.change) else ""
         yield f"the end came before the flow was steady to {case.time.steady:g}{change}. Raise time.end."
-    if history.stiffness > STIFF:
+    if 0 < STIFF * history.wave_speed < (rate := history.source_rate * case.grid.dx):
         yield (
-            f"the source is stiff: it acts within {1 / history.stiffness:.2g} cells. "
-            "The step was shortened for it, but "
-            f"fronts may move at the wrong speed. Use {math.ceil(history.stiffness / STIFF)} times as many cells."
+            f"the source is stiff: it acts within {history.wave_speed / rate:.2g} cells. The step was shortened "
+            f"for it, but fronts may move at the wrong speed. Use {rate / history.wave_speed / STIFF:.2g} times the "
+            "cells, or more."
         )
     if forward.wants_companion and forward.companion is None:
         yield "the error estimates are too low, as the run on half the cells was not possible. Use more cells."
@@ -65,6 +66,13 @@ def about_jumps(
             "the rankine-hugoniot method knows only the "
             'jumps of the initial data, and v has a spike there. Use method = "conservative".'
         )
+
+
+def lost_jump(jump: int, kind: str, place: float, time: float) -> str:
+    return (
+        f"jump {jump}, the {kind} at x = {place:.6g}, could not be told from the flow beside it after t = {time:.4g}. "
+        "If it is still there, v holds its spike. Use more cells."
+    )
 
 
 def clipped(label: str, epsilon: float, jump: int, place: float) -> str:

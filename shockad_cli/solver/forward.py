@@ -8,7 +8,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import cut_tangents, followed_jumps, source_stiffness
+from shockad_cli.case.start import cut_tangents, followed_jumps, source_and_wave_rates
 from shockad_cli.errors import ComputationError
 from shockad_cli.shocks.probes import ProbedShock, record_probed
 from shockad_cli.shocks.readout import Window
@@ -33,7 +33,8 @@ class History:
     frames: list[Frame] = field(default_factory=list)
     integrals: Integrals = field(default_factory=Integrals)
     probed: list[ProbedShock] = field(default_factory=list)
-    stiffness: float = 0.0
+    source_rate: float = 0.0  # the largest so far
+    wave_speed: float = 0.0
     settling: Array | None = None  # the state at the last look for a steady one
     change: float = math.inf  # since the look before
     finished: bool = False
@@ -140,6 +141,9 @@ class Forward:
         if saved or sample % COMPARED_EVERY == 0:
             marcher.check_tangents()
         state = marcher.view()[: self.copies]
+        if case.equation.source is not None and (saved or sample % COMPARED_EVERY == 0):
+            rate, speed = source_and_wave_rates(case, state[0], time)
+            history.source_rate, history.wave_speed = max(history.source_rate, rate), max(history.wave_speed, speed)
         if survey:
             self.jumps = survey(state, time, marcher.steps)
             if self.companion and (saved or sample % COMPARED_EVERY == 0):
@@ -158,7 +162,6 @@ class Forward:
             history.frames.append(frame_of(case, time, state, windows, probed))
             if sample == 0 and case.method == "conservative":  # the initial data's own tangent has no spikes
                 history.frames[0].tangent = frame_of(case, time, marcher.state[: self.copies], [], []).raw
-            history.stiffness = max(history.stiffness, source_stiffness(case, history.frames[-1].solution, time))
 
     def _measure(self, solution: Array) -> None:
         case, readings = self.case, [jump.reading for jump in self.jumps if jump.resolved]

@@ -72,7 +72,7 @@ class Machinery:
             self.pad,
             case.periodic,
         )
-        self.control["halo"] = halo
+        self.control["halo"], self.marks = halo, np.full(2, np.inf)
         self.origins = ghost_origins(
             case.boundaries, whole_vectors(halo) + 2 * halo if mode == "adjoint" else halo, grid.cells
         )
@@ -162,10 +162,7 @@ class Machinery:
             self.team[layout.SESSION] = session + 1
 
     def run(self, states: Array, paths: Array, log: Array, *adjoints: Array) -> int:
-        """Call the time loop of this mode: `driver.advance`, or `driver.retreat`."""
+        """Call the time loop of this mode: `driver.advance`, or with `adjoints`, `driver.retreat`."""
+        work = self.origins, self.edges, self.probes, *(adjoints or [self.marks])
         with self._assisted():
-            work = self.origins, self.edges, self.probes
-            return int(
-                self._loop(self.team, self.records, self.scratch, self.control, states, paths, log, *work, *adjoints)
-                or 0
-            )
+            return int(self._loop(self.team, self.records, self.scratch, self.control, states, paths, log, *work) or 0)

@@ -11,6 +11,7 @@ from shockad_cli.ad.graph import names_in
 from shockad_cli.case import limits
 from shockad_cli.case.averages import Averages
 from shockad_cli.case.case import Case
+from shockad_cli.case.forcing import forcing_marks
 from shockad_cli.case.start import fields_of, followed_jumps, initial_speeds, moving_cuts
 from shockad_cli.errors import ComputationError
 from shockad_cli.kernel import layout
@@ -86,6 +87,7 @@ class Marcher:
         driven = case.equation.source is not None or "t" in names_in(imposed)
         # Still water sets no limit, but what drives it must be followed.
         control["longest"] = case.time.end / max(50, case.grid.cells / 8) if driven else math.inf
+        self.machinery.marks = forcing_marks(case)
 
     @property
     def time(self) -> float:

@@ -9,7 +9,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.case.objectives import Position
 from shockad_cli.case.start import fields_of
 from shockad_cli.results.result import Result
-from shockad_cli.shocks.paths import Path, path_arrays, tracked_paths
+from shockad_cli.shocks.paths import Path, ends_at_boundary, path_arrays, tracked_paths, vanishes
 from shockad_cli.shocks.shift import shift_by_continuing, shift_by_jump
 from shockad_cli.shocks.survey import Jump
 from shockad_cli.solver import advice
@@ -17,6 +17,9 @@ from shockad_cli.solver.forward import Forward
 from shockad_cli.solver.frames import sharpened
 from shockad_cli.solver.functionals import position
 from shockad_cli.solver.objectives import Measured, chosen_jump, combine
+
+FADED = 0.01  # the strength below which a jump that ends has died away
+MOST_LOST = 3  # jumps that are warned of
 
 
 class Outcome:
@@ -28,9 +31,15 @@ class Outcome:
         case, history = self.case, forward.history
         self.paths: list[Path] = [(shock.kind, shock.sightings) for shock in history.probed]
         self.jumps: dict[int, Jump] = {}  # by id, those that the conservative method read out at the end
+        self._lost: list[int] = []
         if forward.survey and case.method == "conservative":
             tracked = tracked_paths(case, forward.survey.tracker, history.times)
             self.paths = [path for _, path in tracked]
+            self._lost = [
+                k
+                for k, (track, path) in enumerate(tracked)
+                if track.front.strength > FADED and vanishes(case, path, self.paths, len(history.times) - 1)
+            ]
             self.jumps = {
                 k: jump for k, (track, _) in enumerate(tracked) for jump in forward.jumps if jump.track is track
             }
@@ -56,15 +65,7 @@ class Outcome:
     @property
     def departed(self) -> int:
         """How many jumps ended at a boundary."""
-        grid, ends = (
-            self.case.grid,
-            [sightings[-2:] for k, (_, sightings) in enumerate(self.paths) if k not in self.alive],
-        )
-        margins = [
-            (min(two[-1].position - grid.start, grid.end - two[-1].position), abs(two[-1].position - two[0].position))
-            for two in ends
-        ]
-        return 0 if self.case.periodic else sum(margin < 2 * stride + 20 * grid.dx for margin, stride in margins)
+        return sum(ends_at_boundary(self.case, path) for k, path in enumerate(self.paths) if k not in self.alive)
 
     def identity(self, jump: int) -> tuple[Any, ...]:
         """What a jump is known by in runs with other parameters: its kind, its family and its rank in those."""
@@ -155,6 +156,9 @@ class Outcome:
             warnings += advice.about_jumps(
                 self.forward, {k: (self.paths[k][0], end) for k, end in self.alive.items()}, self.jumps
             )
+        for k in self._lost[:MOST_LOST]:
+            kind, (*_, last) = self.paths[k]
+            warnings.append(advice.lost_jump(k, kind, float(case.wrapped(last.position)), history.times[last.sample]))
         if case.objectives.formulas:
             arrays |= self._objective_arrays()
             flagged = arrays["objective"][(arrays["objective_resolved"] == 0) & np.isfinite(arrays["objective_value"])]

@@ -1,5 +1,6 @@
 """Runs a case from its start, or from a restart point, to its result."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from shockad_cli.case.case import Case
-from shockad_cli.errors import InputError, Interrupted
+from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.signals import pending_signal
 from shockad_cli.solver.forward import Forward
 from shockad_cli.solver.outcome import Outcome
@@ -43,6 +44,7 @@ class _Run:
         self.forward = Forward(case, options.threads, options.estimates)
         self.reverse = Reverse(self.forward, options.threads) if case.adjoint and case.objectives.measured else None
         self.resumed_from: float | None = None
+        self._warned = False
         self._began = self._saved_at = time.perf_counter()
         if saved:
             self.forward.restore(saved["forward"])
@@ -60,9 +62,17 @@ class _Run:
         path, signal, now = self.options.restart, pending_signal(), time.perf_counter()
         if path and (signal or now - self._saved_at > self.case.time.checkpoint):
             reverse = self.reverse and self.reverse.snapshot()
-            save_restart(
-                path, self.case, {"forward": self.forward.snapshot(), "reverse": reverse, "seconds": self.seconds}
-            )
+            state = {"forward": self.forward.snapshot(), "reverse": reverse, "seconds": self.seconds}
+            try:
+                save_restart(path, self.case, state)
+            except ComputationError as error:
+                if signal:
+                    raise Interrupted(
+                        f"the run was interrupted, and has no new restart point: {error}", signal
+                    ) from error
+                if not self._warned:  # space may come free before the end
+                    print(f"Warning: the run goes on with no new restart point: {error}", file=sys.stderr)
+                self._warned = True
             self._saved_at = time.perf_counter()
             self._began += self._saved_at - now
         if signal:

@@ -14,7 +14,8 @@ from shockad_cli.case.problems import matching, quoted, suggestion
 from shockad_cli.errors import InputError, ShockadError
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 from shockad_cli.results.result import Result
-from shockad_cli.studies.pool import Pool, stop_if_signalled
+from shockad_cli.signals import pending_signal
+from shockad_cli.studies.pool import Pool
 from shockad_cli.studies.reference import Profile, Request, check_exact_start, computed, exact_profile, on_cells
 
 HALVINGS = 3  # of the case's grid, in the default grid study
@@ -125,7 +126,7 @@ class Study:
                 (self.finer, epsilon) for epsilon in {0, *(size for cells, _ in keys for size in self._shifts(cells))}
             ]
         requests = {}
-        for cells, epsilon in sorted(keys, reverse=True):  # the longest first
+        for cells, epsilon in sorted(keys, reverse=pool.workers > 1):  # workers start with the longest
             try:
                 requests[cells, epsilon] = Request(
                     self._variant(cells, epsilon), self.row, self._shifts(cells), pool.threads
@@ -137,10 +138,9 @@ class Study:
             self.runs[keys[rank]] = answer
             done += keys[rank][0] ** 2 / sum(cells**2 for cells, _ in keys)
             progress(done)
-        stop_if_signalled("the study was interrupted.")
 
     def _run(self, cells: int, epsilon: float = 0) -> Profile:
-        run = self.runs[cells, epsilon]
+        run = self.runs.get((cells, epsilon)) or ShockadError("the study was interrupted before this run.")
         if isinstance(run, ShockadError):
             raise run
         return run
@@ -226,7 +226,7 @@ class Study:
                 "epsilon": np.array(self.epsilons),
                 **self._table("epsilon", self.epsilons, self._epsilon_row, EPSILON_ERRORS),
             }
-            own = self.runs[self.case.grid.cells, 0]
+            own = self.runs.get((self.case.grid.cells, 0))
             if isinstance(own, Profile) and any(rate for _, rate, _ in own.jumps):
                 facts["epsilon_dagger"] = min(half / abs(rate) for _, rate, half in own.jumps if rate)
         runs = {key: run for key, run in sorted(self.runs.items()) if isinstance(run, Profile)}
@@ -235,7 +235,7 @@ class Study:
         ]
         return Result.new(
             "convergence",
-            "failed" if self._failed else "complete",
+            "interrupted" if pending_signal() else "failed" if self._failed else "complete",
             self.original.toml,
             arrays,
             reference="exact" if self.case.exact else "finer",

@@ -46,9 +46,10 @@ def _entries(text: str) -> list[str]:
     return entries
 
 
-def parse_list(option: str, text: str) -> list[Any]:
+def parse_list(option: str, text: str, whole: bool = False) -> list[Any]:
+    """The values of a range are rounded if they must be `whole`."""
     if re.fullmatch(r"\s*[-+.\d][^,]*:[^,]*", text):
-        return _range(option, text)
+        return [round(value) if whole else value for value in _range(option, text)]
     entries = _entries(text)
     if not all(entry.strip() for entry in entries):
         raise InputError(f"{option}: {quoted(text)} has an empty entry. {FORMS}")

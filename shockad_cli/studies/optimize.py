@@ -1,6 +1,8 @@
 """Minimises an objective over the perturbed parameters, with SciPy's L-BFGS-B."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +22,8 @@ from shockad_cli.solver.solve import Options, solve
 FIRST_STEP = 0.2  # of each parameter's size
 FLAT = 1e-3  # of the first gradient
 STILL = 1e-4  # of each parameter's size: a remaining step that counts as none
+OUTGROWN = 100  # first steps: a move after which the parameters are scaled anew
+HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
 SETTINGS = {"maxls": 8, "maxcor": 30, "gtol": 1e-6, "ftol": 1e-12}
 TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
 
@@ -43,10 +47,18 @@ class Search:
     first: Point
     present: Point
     best: Point
-    _box: tuple[Array, Array]  # the bounds, in first steps from the start
 
-    def __init__(self, case: Case, threads: int | None, report: Callable[[int, float, float, int], None]) -> None:
-        """`report` gets each iteration's number, objective, relative gradient and evaluations."""
+    def __init__(
+        self,
+        case: Case,
+        threads: int | None,
+        report: Callable[[int, float, float, int], None],
+        keep: Callable[[Result], None] = lambda result: None,
+    ) -> None:
+        """`report` gets each iteration's number, objective, relative gradient and evaluations.
+
+        `keep` gets the search so far at the interval of restart points, in case the process is killed.
+        """
         parameters = case.parameters
         if "optimize" not in case.tables:
             raise InputError('the case has no [optimize]. Add it, with minimize = "NAME" of one of its [objectives].')
@@ -54,7 +66,8 @@ class Search:
             raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
         if len(idle := without_effect(case)) == len(parameters.perturbed):
             raise InputError(f"the parameter '{idle[0]}' has no effect: nothing in the case uses it. Perturb another.")
-        self.case, self.threads, self.report = case, threads, report
+        self.case, self.threads, self.report, self.keep = case, threads, report, keep
+        self._kept_at = time.monotonic()
         self.name: str = case.tables["optimize"]["minimize"]
         self.start = np.array([parameters.value_of(direction) for direction in parameters.directions])
         self.low, self.high = case.bounds.T
@@ -93,18 +106,20 @@ class Search:
         return np.where(blocked, 0, point.gradient) * self.sizes
 
     def _record(self, point: Point) -> None:
+        if self.history and np.array_equal(point.values, self.history[-1][0]):
+            return
         flatness = float(np.linalg.norm(self._slope(point)) / (np.linalg.norm(self._slope(self.first)) or 1))
         self.history.append((point.values, point.cost, flatness, self.evaluations))
         self.report(len(self.history) - 1, point.cost, flatness, self.evaluations)
+        if time.monotonic() - self._kept_at > self.case.time.checkpoint:
+            with suppress(ComputationError):  # space may come free before the end
+                self.keep(self._result("interrupted", False))
+            self._kept_at = time.monotonic()
 
-    def _trial(self, steps: Array) -> Point:
+    def _trial(self, values: Array) -> Point:
         """An unphysical point stands high on a parabola from the present one, so that the step is quartered."""
-        scales = FIRST_STEP * self.sizes
-        values = np.where(
-            steps <= self._box[0], self.low, np.where(steps >= self._box[1], self.high, self.start + steps * scales)
-        )
         for known in (self.present, self.best):
-            if np.allclose(values, known.values, rtol=0, atol=1e-14 * scales):
+            if np.array_equal(values, known.values):
                 return known
         try:
             point = self._evaluate(values)
@@ -137,90 +152,85 @@ class Search:
         )
         return True
 
-    def _descend(self) -> bool:
-        """Returns whether the search came to rest at a minimum."""
-        scales = FIRST_STEP * self.sizes
-        unit = float(np.linalg.norm(self._slope(self.first))) * FIRST_STEP
-        if not unit:
-            return bool(self.first.gradient.any()) or self.first.cost == 0
-        self._box = (self.low - self.start) / scales, (self.high - self.start) / scales
-        latest = self.first
+    def _leg(self, iterations: int) -> tuple[Array, Any]:
+        """One run of L-BFGS-B from the best point. Returns the scaled gradient that is left, and SciPy's answer."""
+        self.present = latest = origin = self.best
+        self.sizes = np.maximum(self.sizes, abs(origin.values - self.start))
+        scales, unit = FIRST_STEP * self.sizes, FIRST_STEP * float(np.linalg.norm(self._slope(self.first)))
+        low, high = (self.low - origin.values) / scales, (self.high - origin.values) / scales
 
         def scaled(steps: Array) -> tuple[float, Array]:
             nonlocal latest
-            latest = self._trial(steps)
-            return (latest.cost - self.first.cost) / unit, latest.gradient * scales / unit
+            values = np.select([steps <= low, steps >= high], [self.low, self.high], origin.values + steps * scales)
+            latest = self._trial(values)
+            return (latest.cost - origin.cost) / unit, latest.gradient * scales / unit
 
         def accept(steps: Array) -> None:
             self.present = latest
             self._record(latest)
+            if abs(steps).max() > OUTGROWN:
+                raise StopIteration
 
+        options, box = {"maxiter": iterations, **SETTINGS}, np.transpose([low, high])
+        found = minimize(scaled, 0 * scales, jac=True, method="L-BFGS-B", bounds=box, callback=accept, options=options)
+        self._record(self.best)
+        return self._slope(self.best) * FIRST_STEP / unit, found
+
+    def _descend(self) -> bool:
+        """Returns whether the search came to rest at a minimum."""
+        if not self._slope(self.first).any():
+            return bool(self.first.gradient.any()) or self.first.cost == 0
         most = self.case.parameters.whole(("optimize", "iterations"), self.case.tables["optimize"]["iterations"], 1)
         while True:  # a line search that is hemmed in by failed points gives up, so start again from what it gained
-            self.present = origin = self.best
-            found = minimize(
-                scaled,
-                (origin.values - self.start) / scales,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=np.transpose(self._box),
-                callback=accept,
-                options={"maxiter": most + 1 - len(self.history), **SETTINGS},
-            )
-            if not np.array_equal(self.best.values, self.history[-1][0]):
-                self._record(self.best)
-            slope = self._slope(self.best) * FIRST_STEP / unit
+            origin = self.best
+            slope, found = self._leg(most + 1 - len(self.history))
             if len(self.history) > most and abs(slope).max() > SETTINGS["gtol"]:
                 self.warnings["stop"] = f"the search stopped at its {most} iterations. Raise optimize.iterations."
                 return False
+            if np.any(abs(self.best.values - origin.values) > OUTGROWN * FIRST_STEP * self.sizes):
+                continue
             still = found.nit > 0 and abs(found.hess_inv.matvec(slope)).max() * FIRST_STEP < STILL
             in_noise = np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes)
             if np.linalg.norm(slope) < FLAT or still or in_noise:
                 return True
             stalled = origin.cost - self.best.cost <= FLAT * (self.first.cost - self.best.cost)
             if stalled and not self._start_polishing():
-                break
-        self.warnings["stop"] = (
-            f"the search stalled with {np.linalg.norm(slope):.2g} of the first gradient left: on this grid, "
-            "no step along it lowers the objective. There may be a kink or a limit here; more cells may help."
-        )
-        return False
+                self.warnings["stop"] = (
+                    f"the search stalled with {np.linalg.norm(slope):.2g} of the first gradient left: on this grid, no "
+                    "step along it lowers the objective. There may be a kink or a limit here; more cells may help."
+                )
+                return False
 
     def run(self) -> tuple[Result, Interrupted | None]:
         """The best run with the history, and the interruption if there was one."""
         self.first = self.present = self.best = self._evaluate(self.start)
         self._record(self.first)
-        interruption, converged = None, False
         try:
             converged = self._descend()
             if self.polishing:
                 self.polishing = False
                 self.best = self._evaluate(self.best.values)
         except Interrupted as error:
-            interruption = error
-        if not np.array_equal(self.best.values, self.history[-1][0]):
             self._record(self.best)
-        best, labels = self.best.result, self.case.parameters.labels
-        idle = [
-            label for label, a, b in zip(labels, self.first.gradient, self.best.gradient, strict=True) if a == b == 0
-        ]
-        if idle and self.first.cost != 0:
-            self.warnings["idle"] = (
-                f"{', '.join(idle[:6])}{' …' * (len(idle) > 6)}: no effect on '{self.name}', so left as at the start."
-            )
+            return self._result("interrupted", False), error
+        return self._result("complete", converged), None
+
+    def _result(self, status: str, converged: bool) -> Result:
+        best, warnings = self.best.result, list(self.warnings.values())
+        idle = np.array(self.case.parameters.labels)[(self.first.gradient == 0) & (self.best.gradient == 0)]
+        if len(idle) and self.first.cost != 0:
+            names = ", ".join(idle[:6]) + " …" * (len(idle) > 6)
+            warnings.append(f"{names}: no effect on '{self.name}', so left as at the start.")
         resolved = bool(best["objective_resolved"][best["objective"] == self.name][0])
-        names = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
-        history = dict(zip(names, map(np.array, zip(*self.history, strict=True)), strict=True))
+        history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
         facts = {
             "kind": "optimization",
-            "status": "interrupted" if interruption else "complete",
+            "status": status,
             "minimize": self.name,
             "iterations": len(self.history) - 1,
             "evaluations": self.evaluations,
             "converged": int(converged and resolved),
             "seconds": self.seconds,
-            "warnings": [*best.attrs["warnings"], *self.warnings.values()],
+            "warnings": [*best.attrs["warnings"], *warnings],
         }
-        return Result(
-            best.arrays | history | {"iteration": np.arange(len(self.history))}, best.attrs | facts
-        ), interruption
+        return Result(best.arrays | history | {"iteration": np.arange(len(self.history))}, best.attrs | facts)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from shockad_cli.errors import ComputationError, InputError, Interrupted, ShockadError
+from shockad_cli.errors import ComputationError, InputError, ShockadError
 from shockad_cli.signals import note_signal, pending_signal
 
 Answer = TypeVar("Answer")
@@ -34,6 +34,8 @@ def _attempt(function: Callable[[Any], Answer], task: Any) -> Answer | ShockadEr
         return error
     except MemoryError:
         return ComputationError("the memory ran out. Use fewer cells, or fewer jobs at once.")
+    except Exception as error:  # one run's failure must not end the others
+        return ComputationError(f"an internal error, {type(error).__name__}: {error}. Run it alone with --debug.")
 
 
 @dataclass
@@ -54,11 +56,18 @@ class Pool:
             return self._submit(function, task)
 
     def _parallel(self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
-        running: dict[Future[Any], int] = {}
-        passed_on = False
+        """A killed worker takes the pool with it. Each task that was running then has one more try, alone."""
+        running: dict[Future[Any], tuple[int, Any]] = {}
+        suspects: list[tuple[int, Any]] = []
+        passed_on = alone = False
         while True:
-            while len(running) < self.workers and not pending_signal() and (entry := next(tasks, None)):
-                running[self._submit(function, entry[1])] = entry[0]
+            if not running and (alone := bool(suspects)) and not pending_signal():
+                running[self._submit(function, suspects[0][1])] = suspects[0]
+                del suspects[0]
+            while len(running) < self.workers and not (alone or suspects or pending_signal()):
+                if (entry := next(tasks, None)) is None:
+                    break
+                running[self._submit(function, entry[1])] = entry
             if not running:
                 return
             if pending_signal() and not passed_on:
@@ -66,11 +75,13 @@ class Pool:
                     child.terminate()  # SIGTERM, at which it writes its restart point
                 passed_on = True
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                killed = isinstance(future.exception(), BrokenExecutor)
-                lost = ComputationError(
-                    "a worker process was killed, perhaps for lack of memory. Use fewer jobs at once."
-                )
-                yield running.pop(future), lost if killed else future.result()
+                entry = running.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield entry[0], future.result()
+                elif alone:
+                    yield entry[0], ComputationError("its process was killed, perhaps for lack of memory.")
+                else:
+                    suspects.append(entry)
 
     def each(
         self, function: Callable[[Any], Answer], tasks: Iterable[Any]
@@ -83,11 +94,6 @@ class Pool:
                 if pending_signal():
                     break
                 yield rank, _attempt(function, task)
-
-
-def stop_if_signalled(message: str) -> None:
-    if number := pending_signal():
-        raise Interrupted(message, number)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from shockad_cli.case.case import Case
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
 from shockad_cli.case.problems import CaseError, fold, quoted
-from shockad_cli.case.settings import apply_setting
+from shockad_cli.case.settings import USERS_NAMES, apply_setting, apply_settings
 from shockad_cli.case.text import read_text
 from shockad_cli.case.toml_text import parse_toml
 from shockad_cli.errors import InputError, Interrupted, ShockadError
@@ -26,19 +27,29 @@ from shockad_cli.results.summary import BULKY
 from shockad_cli.studies.lists import parse_list
 from shockad_cli.studies.pool import Pool
 
+COUNTS = (("grid", "cells"), ("time", "steps"))  # keys whose ranges are rounded
+
 
 @dataclass(frozen=True)
 class Task:
     text: str
     source: Path
     settings: dict[str, Any]
+    varied: dict[str, Any]
     result: Path
     threads: int | None
 
 
+def _column(table: str, name: str) -> str:
+    """A user's name, dotted if the summary has a column of its own by that name."""
+    return f"{table}.{name}" if re.fullmatch(r"run|status|seconds|message|shock_\d+", name) else name
+
+
 def _columns(summary: Mapping[str, Any]) -> dict[str, Any]:
     numbers: dict[str, Any] = {}
-    entries = [(name, each["value"], each["gradient"]) for name, each in summary["objectives"].items()]
+    entries = [
+        (_column("objectives", name), each["value"], each["gradient"]) for name, each in summary["objectives"].items()
+    ]
     entries += [(f"shock_{rank}", each["position"], each["tangent"]) for rank, each in enumerate(summary["shocks"])]
     for name, value, derivatives in entries:
         numbers |= {name: value, **{f"d_{name}/d_{parameter}": rate for parameter, rate in derivatives.items()}}
@@ -59,13 +70,20 @@ def _stored(path: Path, case: Case) -> Result | None:
 
 
 def _one_run(task: Task) -> dict[str, Any]:
-    case = case_from_text(task.text, task.source.name, task.source.parent, task.settings)
-    if stored := _stored(task.result, case):
-        return _columns(stored.summary()) | {"kept": True}
-    from shockad_cli.solver.solve import solve_to_file
-
     check_replaceable(task.result)
-    return _columns(solve_to_file(case, task.result, task.threads, resume="if it fits").result.summary())
+    try:
+        case = case_from_text(task.text, task.source.name, task.source.parent, task.settings | task.varied, task.varied)
+        if stored := _stored(task.result, case):
+            return _columns(stored.summary()) | {"kept": True}
+        from shockad_cli.solver.solve import solve_to_file
+
+        return _columns(solve_to_file(case, task.result, task.threads, resume="if it fits").result.summary())
+    except Interrupted as error:
+        raise Interrupted("interrupted. Run the sweep again to go on.", error.signal_number) from error
+    except ShockadError:
+        if task.result.exists():  # it belongs to other values
+            task.result.replace(task.result.with_name(f"stale-{task.result.name}"))
+        raise
 
 
 def parse_shard(text: str | None) -> tuple[int, int]:
@@ -81,31 +99,37 @@ class Sweep:
     def __init__(self, source: Path, settings: Mapping[str, Any], varied: Sequence[str], folder: Path) -> None:
         self.source, self.settings, self.folder = source, dict(settings), folder
         self.lists: dict[str, list[Any]] = {}
+        self.text, places = read_text(source), []
+        data = self._data({})
         for text in varied:
             key, equals, entries = (part.strip() for part in text.partition("="))
             if not (key and equals):
                 raise InputError(f"--vary {quoted(text)}: write KEY=LIST, as in --vary p_left=1,2,4.")
-            if any(
-                key == other or ("." in key and fold(key) == fold(other) and "parameters" not in key)
-                for other in self.lists
-            ):
+            place = apply_setting(data, key, 0, "--vary")
+            table = fold(str(place[0]))
+            places.append((table, *(part if table in USERS_NAMES else fold(str(part)) for part in place[1:])))
+            if places[-1] in places[:-1]:
                 raise InputError(f"--vary {key} is given twice. Put all its values in one list.")
-            self.lists[key] = parse_list(f"--vary {key}", entries)
+            self.lists[key] = parse_list(f"--vary {key}", entries, whole=places[-1] in COUNTS)
         self.count = math.prod(map(len, self.lists.values()))
         if self.count > limits.SWEEP_RUNS:
             raise InputError(
                 f"{self.count} runs are over the limit of {limits.SWEEP_RUNS} for one sweep. Shorten the lists."
             )
-        self.text = read_text(source)
         case = case_from_text(self.text, str(source), source.parent, settings)
         for key, values in self.lists.items():
             self._check_key(key, values)
         self._origin = json.dumps([case.toml, self._data({})], default=str, sort_keys=True)
+        self._files: dict[str, str] = {}  # the digest of each table that a varied value names
+        for name in (
+            str(value) for key, values in self.lists.items() if fold(key).endswith(".file") for value in values
+        ):
+            with suppress(InputError):
+                self._files[name] = hashlib.sha256(read_text(source.parent / name).encode()).hexdigest()
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         data = parse_toml(self.text, str(self.source))
-        for key, value in {**self.settings, **settings}.items():
-            apply_setting(data, key, value, "--vary" if key in settings else "--set")
+        apply_settings(data, {**self.settings, **settings}, settings)
         return data
 
     def _check_key(self, key: str, values: list[Any]) -> None:
@@ -128,7 +152,13 @@ class Sweep:
         return self.folder / ".rows" / f"{run:04}.json"
 
     def _stamp(self, settings: Mapping[str, Any]) -> str:
-        return hashlib.sha256((self._origin + json.dumps(settings, default=str)).encode()).hexdigest()
+        files = [self._files.get(str(value)) for value in settings.values()]
+        return hashlib.sha256((self._origin + json.dumps([settings, files], default=str)).encode()).hexdigest()
+
+    def leftovers(self) -> list[Path]:
+        """Results of a longer sweep in the same folder."""
+        numbered = (path for path in self.folder.glob("run-*.h5") if path.stem[4:].isdecimal())
+        return sorted(path for path in numbered if int(path.stem[4:]) >= self.count)
 
     def _row(self, run: int, settings: Mapping[str, Any]) -> dict[str, Any]:
         """What any shard has noted of a run, unless that was for another case."""
@@ -141,7 +171,11 @@ class Sweep:
         return {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"run": run, "varied": settings, **self._row(run, settings)} for run, settings in self.combinations()]
+        names = [_column("parameters", key) for key in self.lists]
+        return [
+            {"run": run, "varied": dict(zip(names, settings.values(), strict=True)), **self._row(run, settings)}
+            for run, settings in self.combinations()
+        ]
 
     def write_summary(self) -> list[dict[str, Any]]:
         """Until what was written is still true: a shard that ends at the same moment cannot leave an older summary."""
@@ -161,7 +195,7 @@ class Sweep:
             ]
             with replacing(self.folder / "summary.csv") as draft:
                 draft.write_bytes(
-                    as_csv([["run", "status", *self.lists, *names, "seconds", "message"], *lines]).encode()
+                    as_csv([["run", "status", *rows[0]["varied"], *names, "seconds", "message"], *lines]).encode()
                 )
             written, rows = json.dumps(rows, default=str), self.rows()
         return rows
@@ -171,13 +205,13 @@ class Sweep:
         summary = self.folder / "summary.csv"
         check_writable(summary)
         check_writable(self._row_path(0))
-        if summary.exists() and summary.read_bytes().removeprefix(b"\xef\xbb\xbf")[:3] not in (b"run", b'"ru', b""):
+        if summary.exists() and not re.match(rb"\W*(run\W+status\W|$)", summary.read_bytes()):
             raise InputError(
                 f"{summary} is not the summary of a sweep. It will not be overwritten: choose another folder with -o."
             )
         mine, rows = list(islice(self.combinations(), shard[0], None, shard[1])), {}
         tasks = (
-            Task(self.text, self.source, self.settings | varied, self.result_path(run), pool.threads)
+            Task(self.text, self.source, self.settings, varied, self.result_path(run), pool.threads)
             for run, varied in mine
         )
         for rank, answer in pool.each(_one_run, tasks):
