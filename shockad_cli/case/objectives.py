@@ -32,6 +32,10 @@ class Objectives:
     measured: dict[str, Integral | Position]
     formulas: dict[str, Node]  # every objective, in the parameters and the names of the measured ones
 
+    @property
+    def over_time(self) -> bool:
+        return any(isinstance(objective, Integral) and objective.over_time for objective in self.measured.values())
+
 
 def _measured(
     name: str, table: ObjectiveTable, equation: Equation, grid: Grid, parameters: Parameters

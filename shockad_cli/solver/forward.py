@@ -65,6 +65,7 @@ class Forward:
         self._crossing = case.time.end * case.grid.cells / max(self.marcher.expected_steps, case.grid.cells)
         expected = min(self.marcher.expected_steps, 20 * case.grid.cells if case.time.steady else math.inf)
         self.survey = None if case.method == "black-box" else Survey(case, expected)
+        self.sampled = self.survey is not None or case.objectives.over_time  # else only the saved times are looked at
         self.wants_companion = estimates and self.survey is not None and self.copies > 1
         self.companion = Companion(case, threads) if self.wants_companion and case.grid.cells >= FEWEST_CELLS else None
         self.checkpoints = Checkpoints(self.marcher) if case.adjoint else None
@@ -75,6 +76,8 @@ class Forward:
 
     def _next_sample(self) -> float:
         last, end = self.history.times[-1], self.case.time.end
+        if not self.sampled:
+            return end
         if self.case.time.steady:
             return last + min(end / SAMPLES, max(last, self._crossing) * math.log(2) / SAMPLES_PER_DOUBLING)
         return (math.floor(last / end * SAMPLES + 1e-6) + 1) * end / SAMPLES

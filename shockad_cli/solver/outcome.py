@@ -137,11 +137,12 @@ class Outcome:
         arrays: dict[str, Any] = {
             "x": case.grid.centres,
             "time": np.array([frame.time for frame in history.frames]),
-            "shock_time": np.array(history.times),
             "field": np.array(case.equation.fields),
             "solution": np.array([frame.solution for frame in history.frames]),
         }
         warnings = list(advice.about_run(self.forward))
+        if self.forward.sampled:
+            arrays["shock_time"] = np.array(history.times)
         if case.parameters.directions:
             arrays["parameter"] = np.array(case.parameters.labels)
         if directions:

@@ -71,7 +71,7 @@ class Reverse:
         history, checkpoints, chunk = self.forward.history, self.forward.checkpoints, self.forward.marcher.chunk
         assert checkpoints is not None
         log, points = np.concatenate(history.log), checkpoints.points
-        over_time = any(getattr(objective, "over_time", False) for objective in self.case.objectives.measured.values())
+        over_time = self.case.objectives.over_time
         seeded = {step: k for k, step in enumerate(history.steps[:-1]) if over_time or k == history.grown_at}
         stops, longest = sorted({0, *seeded}), min(checkpoints.capacity, MOST_STEPS_AT_ONCE)
         states, paths = aligned(longest + 1, *points[0][0].shape), np.zeros((longest + 1, *points[0][1].shape))
