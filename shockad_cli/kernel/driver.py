@@ -40,7 +40,7 @@ def _floats(dimensions: int) -> types.Array:
 
 _TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
 _RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), types.int64[:, ::1], _floats(4), _floats(4))
-ASSIST = types.void(*_TEAM, types.int64, types.int64)
+ASSIST = types.void(*_TEAM, types.int64)
 ADVANCE = types.int64(*_TEAM, *_RUN, _floats(1))
 RETREAT = types.void(*_TEAM, *_RUN, _floats(4), _floats(2))
 

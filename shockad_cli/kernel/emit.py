@@ -67,7 +67,7 @@ def _is_linear(node: Node) -> bool:
     return node.op == "fetch" and bool(node.label)
 
 
-def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int]) -> Iterator[str]:
+def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], prefetch: bool) -> Iterator[str]:
     machine = _instructions(loop.formulas())
     roots = [machine[formula] for formula in loop.formulas()]
     order = walk(roots)
@@ -108,7 +108,9 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int]) -
     inner += [f"direction.scatter({name(index)}, {name(term)})" for index, term in loop.scatters]
     outer = [line(node) for node in order if node in varying] + stores("cells", False)
     outer += [f"cells.peak({slot}, {name(value)})" for slot, value in loop.peaks.items()]
+    outer += ["cells.prefetch()"] * prefetch
     if inner:
+        inner += ["direction.prefetch()"] * prefetch
         outer += ["for direction in cells.directions():", *("    " + text for text in inner)]
     yield from (line(node) for node in order if node not in linear and node not in varying)
     yield f"for cells in tile.cells(before={before}, after={after}):"
@@ -118,5 +120,6 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int]) -
 
 def emit(plan: Schedule, rows: Mapping[str, int]) -> str:
     """`rows` gives the number of rows in each array, which is the distance between its linear copies."""
-    lines = (text for loop in plan.loops for text in _loop_lines(*loop, plan.slots))
+    longest = max(plan.loops, key=lambda entry: len(walk(entry[0].formulas())))
+    lines = (text for loop in plan.loops for text in _loop_lines(*loop, plan.slots, loop is longest))
     return MODULE.format(body="\n".join(("    " + text).rstrip() for text in lines).rstrip(), rows=dict(rows))

@@ -40,5 +40,5 @@ RUNNING, UNPHYSICAL, TOO_LONG = range(3)
 
 # The team array: a header line, then one cache line for each thread's part of the grid.
 LINE = 16
-SESSION, TICKET, YIELD, FIRST, LAST = range(5)
+TICKET, YIELD, FIRST, LAST = range(4)
 CLAIMED, DONE = range(2)

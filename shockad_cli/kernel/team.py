@@ -25,13 +25,13 @@ from shockad_cli.kernel.layout import (
     LAST,
     LINE,
     MAX_LANES,
-    SESSION,
     STEP,
     TICKET,
     YIELD,
 )
 
 SPINS = 20_000  # looks at a flag before the core is offered to others
+YIELDS = 20_000  # enough to outlast the work between two samples: waking a thread can take longer than that work
 
 
 def granted_threads() -> int:
@@ -117,10 +117,10 @@ def sweep(team: Array, records: Array, scratch: Array) -> None:
                 call((team[YIELD],))
 
 
-def assist(team: Array, records: Array, scratch: Array, part: int, session: int) -> None:
-    """Take one part of each step until the session ends."""
+def assist(team: Array, records: Array, scratch: Array, part: int) -> None:
+    """Take one part of each step, until no step has come for some milliseconds."""
     base, seen, waited = np.int64(team.ctypes.data), 0, 0
-    while look((base, SESSION)) == session:
+    while waited < SPINS + YIELDS:
         ticket = look((base, TICKET))
         waited += 1
         if ticket != seen:

@@ -111,6 +111,15 @@ class Cells:
     def store(self, array: str, row: int, value: Lanes) -> None:
         self.builder.store(value.value, self._address(array, row, 0), align=8)
 
+    def prefetch(self) -> None:
+        """Ask for what the next tile reads and this one writes, so that memory works while the arithmetic does."""
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        for array, offset in (("source", layout.TILE), ("target", 0)):
+            for row in range(self.tile.rows[array]):
+                address = self.builder.bitcast(self._address(array, row, offset), cgutils.voidptr_t)
+                self.builder.call(function, [address, LANE(0), LANE(2), LANE(1)])  # to read, into L2, as data
+
     def _owned(self) -> Lanes:
         builder, lanes = self.builder, lane_count()
         steps = ir.Constant(ir.VectorType(INDEX, lanes), list(range(lanes)))

@@ -48,10 +48,12 @@ def _moments(half: int) -> Array:
     y, band = offsets(half), (np.arange(half) + 0.5) / half
     root = np.sin(np.pi * band)  # of a weight that vanishes at both ends of a band, so that ripples stay out
     weights = np.zeros((MOMENTS, len(y)))
+    shapes, triangle = np.linalg.qr(np.vander(2 * band - 1, 4, True) * root[:, None])
+    mean, slope = shapes.T[0] * root / triangle[0, 0], shapes.T[1] * root / (triangle[1, 1] * half / 2)
+    bends = shapes.T[2:] * root / np.linalg.norm(root)
     for side, cells in enumerate((slice(0, half), slice(3 * half, None))):
-        weights[2 * side : 2 * side + 2, cells] = np.linalg.pinv(np.vander(y[cells], 2, True) * root[:, None]) * root
-        bends = np.linalg.qr(np.vander(2 * band - 1, 4, True) * root[:, None])[0].T[2:]
-        weights[5 + 2 * side : 5 + 2 * side + len(bends), cells] = bends * root / np.linalg.norm(root)
+        weights[2 * side : 2 * side + 2, cells] = mean - slope * (2 * side - 1) * 1.5 * half, slope
+        weights[5 + 2 * side : 5 + 2 * side + len(bends), cells] = bends
     sharp = np.array([y < 0, (y < 0) * y, y > 0, (y > 0) * y])
     weights[MASS] = fade(half) - (sharp @ fade(half)) @ weights[LINES]
     return np.ascontiguousarray(weights.T)
@@ -59,8 +61,10 @@ def _moments(half: int) -> Array:
 
 @lru_cache(maxsize=64)
 def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
-    padded = [np.pad(_moments(half), ((2 * (halves[-1] - half),) * 2, (0, 0))) for half in halves]
-    return np.hstack(padded), np.array(halves, float)
+    stacked = np.zeros((4 * halves[-1], len(halves), MOMENTS))
+    for rank, half in enumerate(halves):
+        stacked[2 * (halves[-1] - half) : 2 * (halves[-1] + half), rank] = _moments(half)
+    return stacked.reshape(len(stacked), -1), np.array(halves, float)
 
 
 @register_jitable(**HELPER_OPTIONS)
@@ -110,7 +114,7 @@ class Window:
     @property
     def states(self) -> Array:
         """The limits at the jump, as (component, side)."""
-        return self.lines @ [1, self.cut]
+        return self.lines[..., 0] + self.lines[..., 1] * self.cut
 
     @property
     def left_share(self) -> Array:
@@ -216,7 +220,7 @@ class Reader:
         else:
             nearby = cells_at(state, np.arange(face - reach, face + reach), self._periodic)
         weights, widths = _stacked_moments(halves)
-        moments = (nearby @ weights).reshape(*state.shape[:2], len(halves), MOMENTS)
+        moments = (nearby.reshape(-1, 2 * reach) @ weights).reshape(*state.shape[:2], len(halves), MOMENTS)
         cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
         best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
         if misfit > WAVY and roomy and front.kind == "shock" and len(sizes) > 1:

@@ -53,7 +53,7 @@ class Track:
     coasted: int = 0
     broken: bool = False
     confirmed: bool = False
-    grid_error: Array | None = None  # the last difference from the run on half the cells
+    grid_error: Array | None = None  # the last difference from the run on the coarser grid
     sightings: list[Sighting] = field(default_factory=list)
 
     @property

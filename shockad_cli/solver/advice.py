@@ -35,7 +35,7 @@ def about_run(forward: Forward) -> Iterator[str]:
             "cells, or more."
         )
     if forward.wants_companion and forward.companion is None:
-        yield "the error estimates are too low, as the run on half the cells was not possible. Use more cells."
+        yield "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
 
 
 def about_jumps(

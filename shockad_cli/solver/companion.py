@@ -1,4 +1,4 @@
-"""The same case on half the cells, beside the run. Its difference from the run estimates the error."""
+"""The same case on a coarser grid, beside the run. Its difference from the run estimates the error."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from shockad_cli.solver.marcher import Marcher, young_steps
 from shockad_cli.solver.objectives import Integrals, Scene
 
 FEWEST_CELLS = 24
+AMPLE_CELLS = 1000  # with these, it may have a third of the run's cells in place of half, and cost a ninth
 
 
 class Companion:
@@ -20,14 +21,16 @@ class Companion:
             courant = max(initial_speeds(case)) * timing.end / (timing.steps * case.grid.dx)
             limit = DEFAULT_COURANT_SHARE * case.scheme.courant_limit
             timing = replace(timing, steps=None, cfl=min(max(courant, limit / 10), limit))
-        self.case = replace(case.on_grid(case.grid.cells // 2), time=timing)
+        cells = max(case.grid.cells // 3, min(case.grid.cells // 2, AMPLE_CELLS))
+        self.case = replace(case.on_grid(cells), time=timing)
+        self._grown_at = young_steps(case.grid.cells) * cells / case.grid.cells
         self.marcher = Marcher(self.case, case.parameters.seeds, threads)
         self.integrals = Integrals()
 
     def catch_up(self, time: float) -> None:
         while self.marcher.time < time:
             self.marcher.march(time, np.inf, self.marcher.chunk)
-        if self.marcher.twins and 2 * self.marcher.steps >= young_steps(2 * self.case.grid.cells):
+        if self.marcher.twins and self.marcher.steps >= self._grown_at:
             self.marcher.grow_up()
         self.marcher.check_tangents()
 

@@ -161,7 +161,7 @@ class Forward:
             self._measure(state[0])
         if saved:
             probed = [shock.sightings[-1].position for shock in history.probed if not shock.gone]
-            windows = [jump.reading.window for jump in self.jumps] if case.method == "conservative" else []
+            windows = [jump.reading.window for jump in self.jumps if sample and case.method == "conservative"]
             history.frames.append(frame_of(case, time, state, windows, probed))
             if sample == 0 and case.method == "conservative":  # the initial data's own tangent has no spikes
                 history.frames[0].tangent = frame_of(case, time, marcher.state[: self.copies], [], []).raw

@@ -33,11 +33,13 @@ def _in_fields(case: Case, state: Array) -> Array:
 
 def sharpened(case: Case, state: Array, windows: list[Window]) -> Array:
     """The fields and their tangents, with each side continued up to its jump."""
-    fields, count = _in_fields(case, state), case.grid.cells
+    count, sides = case.grid.cells, []
     for window in windows:
         lines = np.tensordot(cells_at(state, window.cells, case.periodic), window.line_weights, 1)
-        continued = window.continued(lines)
-        left, right = (_in_fields(case, continued[:, :, side]) for side in (0, 1))
+        sides += list(np.moveaxis(window.continued(lines), 2, 0))
+    ends = np.cumsum([count, *(side.shape[-1] for side in sides)])[:-1]
+    fields, *sides = np.split(_in_fields(case, np.concatenate([state, *sides], axis=-1)), ends, axis=-1)
+    for window, left, right in zip(windows, sides[::2], sides[1::2], strict=True):
         sharp = right + (left - right) * window.left_share
         kept = np.isfinite(sharp).all(axis=(0, 1)) & (case.periodic | ((window.cells >= 0) & (window.cells < count)))
         cells, weight = window.cells[kept] % count, fade(window.half)[kept]

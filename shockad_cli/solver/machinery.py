@@ -1,9 +1,8 @@
 """The compiled kernels of a case, bound to its numbers and to the memory that they work in."""
 
 import weakref
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -117,7 +116,8 @@ class Machinery:
         self._loop = compiled(
             *((driver.retreat, driver.RETREAT) if mode == "adjoint" else (driver.advance, driver.ADVANCE))
         )
-        self._assist = compiled(team.assist, driver.ASSIST) if self.threads > 1 else None
+        self._assist: Any = compiled(team.assist, driver.ASSIST) if self.threads > 1 else None
+        self._helping: dict[int, Future[None]] = {}
 
     def profile_averages(self, formula: Node) -> Averages:
         return Averages(Piecewise((State([formula]),)), self.case.grid, self.values)
@@ -151,18 +151,10 @@ class Machinery:
             if self.mode == "tangent":
                 rows[1:] = averages.push(self.seeds, directions)[:, 0, origins]
 
-    @contextmanager
-    def _assisted(self) -> Iterator[None]:
-        session = int(self.team[layout.SESSION])
-        for part in range(1, self.threads):
-            _helpers().submit(self._assist, self.team, self.records, self.scratch, part, session)  # type: ignore[arg-type]
-        try:
-            yield
-        finally:
-            self.team[layout.SESSION] = session + 1
-
     def run(self, states: Array, paths: Array, log: Array, *adjoints: Array) -> int:
         """Call the time loop of this mode: `driver.advance`, or with `adjoints`, `driver.retreat`."""
         work = self.origins, self.edges, self.probes, *(adjoints or [self.marks])
-        with self._assisted():
-            return int(self._loop(self.team, self.records, self.scratch, self.control, states, paths, log, *work) or 0)
+        for part in range(1, self.threads):
+            if part not in self._helping or self._helping[part].done():
+                self._helping[part] = _helpers().submit(self._assist, self.team, self.records, self.scratch, part)
+        return int(self._loop(self.team, self.records, self.scratch, self.control, states, paths, log, *work) or 0)

@@ -143,7 +143,7 @@ class Marcher:
         else:
             self.control["stop"], self.control["pause"] = stop, pause
             log = self._take(log)
-            if (self.steps if timing.steady else self.expected_steps) > limits.STEPS * (1 if timing.steady else 100):
+            if len(log) == most and (self.steps if timing.steady else self.expected_steps / 100) > limits.STEPS:
                 raise ComputationError(
                     f"at t = {self.time:.6g} the step has shrunk to {self.control['dt']:.3g}, "
                     "so the run would pass the limit "
@@ -192,6 +192,9 @@ class Marcher:
         )
 
     def check_tangents(self) -> None:
+        padded = self.ring[self.control["current"], 1:]
+        if np.vdot(padded, padded) + np.vdot(self.paths, self.paths) < 1e300:
+            return
         bad = ~(abs(self.state[1:]) < 1e150)
         if bad.any() or not np.isfinite(self.paths).all():
             place = f", x = {self.case.grid.centres[bad.any(axis=(0, 1)).argmax()]:.6g}" if bad.any() else ""

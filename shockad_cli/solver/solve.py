@@ -24,7 +24,7 @@ class Options:
     threads: int | None = None
     restart: Path | None = None  # where restart points go
     resume: Resume = "no"
-    estimates: bool = True  # whether to run on half the cells as well, for the errors
+    estimates: bool = True  # whether to run on a coarser grid as well, for the errors
     progress: Callable[[float], None] = lambda share: None
 
 
