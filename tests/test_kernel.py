@@ -28,6 +28,12 @@ def test_results_depend_neither_on_tiles_nor_on_threads(mode, monkeypatch):
     assert same_bits(usual, shockad_cli.run(case, threads=1))
 
 
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_that_take_each_others_slices_change_nothing(threads):
+    case = build("sod", grid__cells=5003, time__end=0.02, output={})
+    assert same_bits(shockad_cli.run(case, threads=1), shockad_cli.run(case, threads=threads))
+
+
 def test_tangents_do_not_change_the_solution_or_each_other():
     plain, one = solve("sod", grid__cells=300, perturbation={}), solve("sod", grid__cells=300)
     three = solve("sod", grid__cells=300, perturbation__parameters=["rho_right", "p_left", "diaphragm"])

@@ -1,7 +1,8 @@
 """Threads over tiles.
 
-The thread that runs the time loop posts a ticket each step. Every part of the grid goes to whichever thread claims
-it first, so a helper that is slow to wake, or has lost its core, delays nobody. No value depends on the split.
+The thread that runs the time loop posts a ticket each step. Each thread has a part of the grid, which stays in its
+cache, and claims it slice by slice. One that is done takes slices from the others, so a helper that is slow to wake,
+or has a slower core, delays nobody. No value depends on the split.
 """
 
 import ctypes
@@ -27,9 +28,11 @@ from shockad_cli.kernel.layout import (
     MAX_LANES,
     STEP,
     TICKET,
+    TILE,
     YIELD,
 )
 
+SLICES = 16  # of a long part; a short one has slices of two tiles
 SPINS = 20_000  # looks at a flag before the core is offered to others
 YIELDS = 20_000  # enough to outlast the work between two samples: waking a thread can take longer than that work
 
@@ -74,8 +77,8 @@ def _call(builder: Any, function: Any, *args: Any) -> Any:
 
 call = _operation(_call)
 look = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
-post = _operation(
-    lambda builder, base, index, new: builder.atomic_rmw("xchg", _word(builder, base, index), new, "release")
+count = _operation(
+    lambda builder, base, index: builder.atomic_rmw("add", _word(builder, base, index), INDEX(1), "release")
 )
 claim = _operation(
     lambda builder, base, index, old, new: builder.extract_value(
@@ -86,45 +89,61 @@ claim = _operation(
 
 
 @helper
-def launch(records: Array, kernel: int, first: int, last: int, scratch: Array, part: int) -> None:
-    """Run a kernel on the cells [first, last). A part's scratch starts with its peaks."""
-    record, peaks = records.ctypes.data + kernel * records.strides[0], scratch.ctypes.data + part * scratch.strides[0]
+def launch(records: Array, kernel: int, first: int, last: int, scratch: Array, thread: int) -> None:
+    """Run a kernel on the cells [first, last). A thread's scratch starts with its peaks."""
+    record, peaks = records.ctypes.data + kernel * records.strides[0], scratch.ctypes.data + thread * scratch.strides[0]
     call((records[kernel, FUNCTION], np.int64(record), first, last, np.int64(peaks) + 8 * LINE, np.int64(peaks)))
 
 
 @helper
-def _try_part(team: Array, records: Array, scratch: Array, part: int, ticket: int) -> None:
-    base, line, parts = np.int64(team.ctypes.data), (part + 1) * LINE, len(scratch)
-    if look((base, line + CLAIMED)) < ticket and claim((base, line + CLAIMED, ticket - 1, ticket)):
-        first, last = team[FIRST], team[LAST]
-        share = -((first - last) // (parts * MAX_LANES)) * MAX_LANES
-        launch(records, STEP, first + part * share, min(first + (part + 1) * share, last), scratch, part)
-        post((base, line + DONE, ticket))
+def _slicing(team: Array, parts: int) -> tuple[int, int, int]:
+    """The cells of a part, those of a slice, and the slices of a part."""
+    share = -((team[FIRST] - team[LAST]) // (parts * MAX_LANES)) * MAX_LANES
+    size = share if parts == 1 else max(share // (SLICES * TILE), 2) * TILE
+    return share, size, -(-share // size)
+
+
+@helper
+def _work(team: Array, records: Array, scratch: Array, thread: int, ticket: int) -> None:
+    """Take the free slices of this thread's part, then those of the others. The counters run on over all steps."""
+    base, parts = np.int64(team.ctypes.data), len(scratch)
+    share, size, slices = _slicing(team, parts)
+    for turn in range(parts):
+        part = (thread + turn) % parts
+        line, start = (part + 1) * LINE, team[FIRST] + part * share
+        while True:
+            taken = look((base, line + CLAIMED))
+            if taken >= ticket * slices:
+                break
+            if claim((base, line + CLAIMED, taken, taken + 1)):
+                first = start + taken % slices * size
+                launch(records, STEP, first, min(first + size, start + share, team[LAST]), scratch, thread)
+                count((base, line + DONE))
 
 
 @helper
 def sweep(team: Array, records: Array, scratch: Array) -> None:
     """Run the step kernel on all parts of the grid."""
     base, ticket = np.int64(team.ctypes.data), team[TICKET] + 1
-    post((base, TICKET, ticket))
-    for part in range(len(scratch)):
-        _try_part(team, records, scratch, part, ticket)
+    count((base, TICKET))
+    _work(team, records, scratch, 0, ticket)
+    due = ticket * _slicing(team, len(scratch))[2]
     for part in range(len(scratch)):
         waited = 0
-        while look((base, (part + 1) * LINE + DONE)) != ticket:
+        while look((base, (part + 1) * LINE + DONE)) != due:
             waited += 1
             if waited > SPINS:
                 call((team[YIELD],))
 
 
-def assist(team: Array, records: Array, scratch: Array, part: int) -> None:
-    """Take one part of each step, until no step has come for some milliseconds."""
+def assist(team: Array, records: Array, scratch: Array, thread: int) -> None:
+    """Help with each step, until no step has come for some milliseconds."""
     base, seen, waited = np.int64(team.ctypes.data), 0, 0
     while waited < SPINS + YIELDS:
         ticket = look((base, TICKET))
         waited += 1
         if ticket != seen:
-            _try_part(team, records, scratch, part, ticket)
+            _work(team, records, scratch, thread, ticket)
             seen, waited = ticket, 0
         elif waited > SPINS:
             call((team[YIELD],))
