@@ -83,7 +83,7 @@ def pull(outputs: Iterable[Node], values: Values, bars: Array, names: Collection
     seeds = [(output, variable(("bar", row))) for row, output in enumerate(outputs)]
     adjoints = reverse(seeds, lambda node: _is_named(node, names))
     named = {("bar", row): bars[:, row] for row in range(len(seeds))}
-    found = {name: np.zeros((directions, np.size(values[name]))) for name in names}
+    found: dict[Any, Array] = {name: np.zeros((directions, np.size(values[name]))) for name in names}
     for node, result in zip(adjoints, _each(list(adjoints.values()), {**values, **named}), strict=True):
         target, terms = found[node.label], np.broadcast_to(result, (directions, points))
         if node.op == "entry":

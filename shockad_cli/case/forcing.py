@@ -39,7 +39,8 @@ def _graded(marks: Array) -> Array:
 
 def forcing_marks(case: Case) -> Array:
     """Ascending times, of which a step may pass one. A switch is marked many times over, so a step ends on it."""
-    signals, end, marks = _signals(case), case.time.end, np.empty(0)
+    signals, end = _signals(case), case.time.end
+    marks: Array = np.empty(0)
     if signals and not case.time.steps:
         places = case.grid.at((np.arange(PLACES) + 0.5) / PLACES * case.grid.cells)
         scenes = [case.parameters.values | {"x": x} for x in places[: PLACES if "x" in names_in(signals) else 1]]

@@ -115,7 +115,9 @@ class Parameters:
     @cached_property
     def seeds(self) -> dict[str, Array]:
         """For each perturbed name, its derivative in each direction."""
-        seeds = {name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.perturbed}
+        seeds: dict[str, Array] = {
+            name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.perturbed
+        }
         for row, direction in enumerate(self.directions):
             seeds[direction.name][row, direction.index or 0] = 1
         return seeds

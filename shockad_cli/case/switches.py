@@ -45,7 +45,7 @@ def _varying(formulas: list[Node], name: str) -> list[Node]:
 
 def switch_points(formulas: Iterable[Node], name: str, samples: Array, values: Values) -> Array:
     """Where the formulas are not smooth in `name`, between the first sample and the last."""
-    points = np.empty(0)
+    points: Array = np.empty(0)
     for node in _varying(list(formulas), name):
         if (condition := _switch(node)) is not None:
             points = np.union1d(points, _brackets(condition, name, np.union1d(samples, points), values)[1])

@@ -83,7 +83,7 @@ def epsilon_panel(axes: Any, result: Result) -> None:
     )
     if drawn := _curves(axes, sizes, {label: result[f"epsilon_{name}"] for name, label in EPSILON_LABELS.items()}):
         upper = np.array([np.sqrt(sizes.min() * sizes.max()), sizes.max()])
-        _guide(axes, upper, (sizes.max(), 0.4 * drawn[-2:][0][sizes.argmax()]), 1)
+        _guide(axes, upper, (float(sizes.max()), 0.4 * drawn[-2:][0][sizes.argmax()]), 1)
         if dagger := result.attrs.get("epsilon_dagger"):
             axes.axvline(dagger, color="0.3", lw=0.8, ls="--", label="ε† = δ/ξ")
         logarithmic(axes)

@@ -63,7 +63,7 @@ class Finder:
         cells, reach = state.shape[1], 2 * int(widest) + 8
         if len(self._slopes) != cells + 2 * reach:
             self._slopes = np.zeros(cells + 2 * reach)
-        slopes = self._slopes  # slopes[reach + i] is at face i
+        slopes: Array = self._slopes  # slopes[reach + i] is at face i
         if self._marker is None:
             local = np.nan_to_num(self.gauge(state).sizes)
             units = local.max(axis=1, keepdims=True) + TINY

@@ -224,7 +224,7 @@ class Reader:
         cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
         best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
         if misfit > WAVY and roomy and front.kind == "shock" and len(sizes) > 1:
-            dual = _deaf_dual(moments[0, :, best], cuts[best], sizes)
+            dual[:] = _deaf_dual(moments[0, :, best], cuts[best], sizes)
             tangents[0] = dual @ _excess(moments[1:, :, best].T, cuts[best])
         window = Window(face, halves[best], float(cuts[best]), moments[0, :, best, LINES].reshape(-1, 2, 2), dual)
         clear = roomy and misfit < ROUGHEST and abs(window.cut) < window.half / 2

@@ -49,7 +49,7 @@ def _probe_seeds(case: Case) -> dict[str, Array]:
     """One mixed direction, whose tangent tells an adjoint run when the derivatives have settled too."""
     parameters = case.parameters
     mixture = np.random.default_rng(0).uniform(0.5, 1, len(parameters.directions)) * parameters.sizes
-    names = {name: np.zeros((1, np.size(parameters.values[name]))) for name in parameters.perturbed}
+    names: dict[str, Array] = {name: np.zeros((1, np.size(parameters.values[name]))) for name in parameters.perturbed}
     for direction, share in zip(parameters.directions, mixture, strict=True):
         names[direction.name][0, direction.index or 0] = share
     return names

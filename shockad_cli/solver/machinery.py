@@ -71,7 +71,8 @@ class Machinery:
             self.pad,
             case.periodic,
         )
-        self.control["halo"], self.marks = halo, np.full(2, np.inf)
+        self.control["halo"] = halo
+        self.marks: Array = np.full(2, np.inf)
         self.origins = ghost_origins(
             case.boundaries, whole_vectors(halo) + 2 * halo if mode == "adjoint" else halo, grid.cells
         )
