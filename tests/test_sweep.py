@@ -74,6 +74,15 @@ def test_a_killed_worker_fails_only_its_own_task():
     assert "killed" in str(answers[1])
 
 
+def test_a_killed_worker_leaves_an_idle_one_alone():
+    own_id, die = "__import__('os').getpid()", "__import__('os')._exit(9)"
+    with pool_of(2, False, None) as pool:
+        before = set(dict(pool.each(eval, [own_id] * 2)).values())
+        assert "killed" in str(dict(pool.each(eval, [die]))[0])
+        after = set(dict(pool.each(eval, [own_id] * 2)).values())
+    assert len(before & after) == 1
+
+
 def test_someone_elses_summary_is_left_alone(shockad):
     Path("summary.csv").write_text("run_id,notes\n")
     shockad(*SWEEP, "-o", ".", code=2)

@@ -126,7 +126,7 @@ class Study:
                 (self.finer, epsilon) for epsilon in {0, *(size for cells, _ in keys for size in self._shifts(cells))}
             ]
         requests = {}
-        for cells, epsilon in sorted(keys, reverse=pool.workers > 1):  # workers start with the longest
+        for cells, epsilon in sorted(keys, reverse=len(pool.workers) > 1):  # workers start with the longest
             try:
                 requests[cells, epsilon] = Request(
                     self._variant(cells, epsilon), self.row, self._shifts(cells), pool.threads

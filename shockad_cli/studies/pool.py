@@ -5,15 +5,17 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
 from shockad_cli.signals import note_signal, pending_signal
 
 Answer = TypeVar("Answer")
+FILES_PER_WORKER = 12  # the ends of its pipes
 
 
 def _start_worker() -> None:
@@ -38,36 +40,42 @@ def _attempt(function: Callable[[Any], Answer], task: Any) -> Answer | ShockadEr
         return ComputationError(f"an internal error, {type(error).__name__}: {error}. Run it alone with --debug.")
 
 
+def _local_worker() -> Executor:
+    """A pool of one, spawned because threads do not survive a fork.
+
+    A larger pool breaks whole when one process is killed, and then waits for ever on the others, which hold SIGTERM.
+    """
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _allow_open_files(count: int) -> None:
+    with suppress(ImportError, ValueError):  # Windows has no such limit
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < count:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 < hard < count else count, hard))
+
+
 @dataclass
 class Pool:
-    executor: Executor | None = None
-    workers: int = 1
+    workers: list[Executor] = field(default_factory=list)  # each takes one task at a time; with none, tasks run here
     threads: int | None = None  # for each run
-    renew: Callable[[], Executor] | None = None
 
-    def _submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
-        assert self.executor is not None
+    def _submit(self, worker: int, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         try:
-            return self.executor.submit(_attempt, function, task)
-        except BrokenExecutor:
-            if self.renew is None:
-                raise
-            self.executor = self.renew()
-            return self._submit(function, task)
+            return self.workers[worker].submit(_attempt, function, task)
+        except BrokenProcessPool:
+            self.workers[worker] = _local_worker()
+            return self._submit(worker, function, task)
 
     def _parallel(self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
-        """A killed worker takes the pool with it. Each task that was running then has one more try, alone."""
-        running: dict[Future[Any], tuple[int, Any]] = {}
-        suspects: list[tuple[int, Any]] = []
-        passed_on = alone = False
+        running: dict[Future[Any], tuple[int, int]] = {}
+        idle, passed_on = list(range(len(self.workers))), False
         while True:
-            if not running and (alone := bool(suspects)) and not pending_signal():
-                running[self._submit(function, suspects[0][1])] = suspects[0]
-                del suspects[0]
-            while len(running) < self.workers and not (alone or suspects or pending_signal()):
-                if (entry := next(tasks, None)) is None:
-                    break
-                running[self._submit(function, entry[1])] = entry
+            while idle and not pending_signal() and (entry := next(tasks, None)):
+                worker = idle.pop()
+                running[self._submit(worker, function, entry[1])] = worker, entry[0]
             if not running:
                 return
             if pending_signal() and not passed_on:
@@ -75,19 +83,18 @@ class Pool:
                     child.terminate()  # SIGTERM, at which it writes its restart point
                 passed_on = True
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                entry = running.pop(future)
-                if not isinstance(future.exception(), BrokenExecutor):
-                    yield entry[0], future.result()
-                elif alone:
-                    yield entry[0], ComputationError("its process was killed, perhaps for lack of memory.")
-                else:
-                    suspects.append(entry)
+                worker, rank = running.pop(future)
+                idle.append(worker)
+                if not isinstance(future.exception(), BrokenProcessPool):
+                    yield rank, future.result()
+                elif not pending_signal():
+                    yield rank, ComputationError("its process was killed, perhaps for lack of memory. Try fewer jobs.")
 
     def each(
         self, function: Callable[[Any], Answer], tasks: Iterable[Any]
     ) -> Iterator[tuple[int, Answer | ShockadError]]:
         """Each task's rank with its answer or its error, as they end. After a signal, no more are started."""
-        if self.executor:
+        if self.workers:
             yield from self._parallel(function, enumerate(tasks))
         else:
             for rank, task in enumerate(tasks):
@@ -111,17 +118,15 @@ def pool_of(jobs: int, mpi: bool, threads: int | None) -> Iterator[Pool | None]:
             ) from error
         ranks: Any = MPICommExecutor()
         with ranks as executor:
-            yield None if executor is None else Pool(executor, max(MPI.COMM_WORLD.size - 1, 1), threads or 1)
+            yield None if executor is None else Pool([executor] * max(MPI.COMM_WORLD.size - 1, 1), threads or 1)
     elif jobs > 1:
-
-        def renew() -> Executor:  # spawned, because threads do not survive a fork
-            return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
-
-        pool = Pool(renew(), jobs, threads or 1, renew)
+        _allow_open_files(256 + FILES_PER_WORKER * jobs)
+        pool = Pool([_local_worker() for _ in range(jobs)], threads or 1)
         try:
             yield pool
         finally:
-            if pool.executor:
-                pool.executor.shutdown(cancel_futures=True)
+            with ThreadPoolExecutor(jobs) as together:
+                for worker in pool.workers:
+                    together.submit(worker.shutdown, cancel_futures=True)
     else:
         yield Pool(threads=threads)
