@@ -19,6 +19,10 @@ def note_signal(number: int, frame: FrameType | None = None) -> None:
         raise KeyboardInterrupt
 
 
+def forget_signals() -> None:
+    _pending.clear()
+
+
 @contextmanager
 def holding_signals() -> Iterator[None]:
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
@@ -26,6 +30,6 @@ def holding_signals() -> Iterator[None]:
     try:
         yield
     finally:
-        _pending.clear()
+        forget_signals()
         for number, handler in before.items():
             signal.signal(number, handler)

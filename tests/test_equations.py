@@ -120,6 +120,42 @@ def test_typed_isothermal_gas(within):
     within("ξ", [shock["tangent"][name] for name in ("rho_left", "c")], exact, 0.01)
 
 
+@pytest.mark.parametrize("dye_ahead", [0, 0.01])
+def test_a_dye_that_vanishes_hides_neither_bore_nor_contact(dye_ahead):
+    equation = {
+        "name": "custom",
+        "fields": ["h", "m", "c"],
+        "flux": ["m", "m^2 / h + h^2 / 2", "m * c / h"],
+        "speeds": ["m / h - sqrt(h)", "m / h", "m / h + sqrt(h)"],
+    }
+    pieces = [{"until": 0.5, "h": "depth", "m": 0, "c": 1}, {"h": 1, "m": 0, "c": dye_ahead}]
+    contact, bore = jumps(solve(line(equation, pieces, 1000, 0.25, by={"depth": 2.0})))
+
+    def speeds(depth):
+        speed = dam_break_speed(depth, 1, 1)
+        behind = (math.sqrt(1 + 8 * speed**2) - 1) / 2
+        return np.array([speed * (1 - 1 / behind), speed])
+
+    assert (contact["kind"], contact["resolved"], bore["resolved"]) == ("contact", True, True)
+    found = [jump["tangent"]["depth"] for jump in (contact, bore)]
+    assert found == pytest.approx(0.25 * derivative(speeds, 2.0), rel=0.01)
+
+
+def test_the_wide_contact_that_a_slow_shock_leaves_is_found():
+    """Sod's tube along the mass coordinate, where the contact stays with the diaphragm."""
+    pressure, speed = "0.4 * (E - u^2 / 2) / v", "sqrt(0.56 * (E - u^2 / 2)) / v"
+    equation = {
+        "name": "custom",
+        "fields": ["v", "u", "E"],
+        "flux": ["-u", pressure, f"u * {pressure}"],
+        "speeds": [f"-{speed}", 0, speed],
+    }
+    pieces = [{"until": "wall", "v": 1, "u": 0, "E": 2.5}, {"v": 8, "u": 0, "E": 2}]
+    contact, _ = jumps(solve(line(equation, pieces, 2000, 0.5, by={"wall": 0.7})))
+    assert (contact["kind"], contact["resolved"]) == ("contact", True)
+    assert (contact["position"], contact["tangent"]["wall"]) == pytest.approx((0.7, 1), rel=0.01)
+
+
 def test_a_typed_system_under_the_papers_method():
     pieces = [{"until": 0.3, "rho": "r", "m": "(r - 1) * sqrt(r)"}, {"rho": 1, "m": 0}]
     case = line(

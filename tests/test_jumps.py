@@ -182,6 +182,19 @@ def test_the_rightmost_shock_of_a_busy_flow_against_perturbed_runs(name, pressur
     within("ξ", shock["tangent"]["p_left"], (above - below) / (0.004 * pressure), 0.03)
 
 
+def test_a_contact_at_rest_is_read_beyond_its_shoulders():
+    drift = -Riemann((1, 0, 1), (0.125, 0, 0.1)).jumps[0].slow
+    case = tube((1, drift, 1), (0.125, drift, 0.1), 0.15, 4000, by=("p_l", "wall"), wall=0.6)
+    contact, _ = jumps(solve(case))
+    exact = {"p_l": exact_tangents(case["parameters"], 0.15, "p_l")[0], "wall": 1}
+    assert contact["tangent"] == pytest.approx(exact, rel=0.01)
+
+
+def test_a_doubtful_derivative_by_a_place_near_zero_is_named():
+    case = tube((2, 2, 3), (1, 0, 1), 0.3, 1000, by=("wall",), wall=0.002, boundary={"left": "fixed"})
+    assert any("uncertain" in warning for warning in solve(case).summary()["warnings"])
+
+
 def test_a_coarse_grid_is_named_with_what_would_help():
     summary = solve("sod", grid__cells=100).summary()
     assert [(jump["kind"], jump["resolved"]) for jump in summary["shocks"]] == [("contact", False), ("shock", False)]

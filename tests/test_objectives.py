@@ -189,3 +189,11 @@ def test_an_objective_on_a_missing_or_unresolved_jump_is_named():
     summary = solve("sod", grid__cells=100, objectives={"front": {"shock": -1}, "twice": "2 * front"}).summary()
     assert not summary["objectives"]["twice"]["resolved"]
     assert "'twice' rests on an unresolved jump" in summary["warnings"][-1]
+
+
+def test_the_estimate_of_a_space_time_integral_covers_its_sampling():
+    sensor = {"integral": "u^2", "x": [0.275, 0.28], "over": "space-time"}
+    pieces = [{"until": "start", "u": 1}, {"u": 0}]
+    case = line("burgers", pieces, 1000, 0.5, by={"start": 0.15}, objectives={"sensor": sensor})
+    found = solve(case).summary()["objectives"]["sensor"]
+    assert abs(found["gradient"]["start"] - 0.005 / 0.5) < found["error"]["start"] < 0.003

@@ -92,6 +92,23 @@ def test_an_interruption_keeps_the_best_point():
     assert result.summary()["objectives"]["cost"]["value"] < result.history_objective[0]
 
 
+def test_an_interruption_leaves_an_older_search_whole(optimize, shockad, monkeypatch):
+    optimize(step_case("(front - 0.9)^2"))
+    whole, record = Path("best.h5").read_bytes(), Search._record
+    monkeypatch.setattr(Search, "_record", lambda *given: record(*given) or note_signal(signal.SIGTERM))
+    shockad("optimize", "case.toml", "-o", "best.h5", code=143)
+    assert Path("best.h5").read_bytes() == whole
+    assert open_result("best.partial.h5").attrs["status"] == "interrupted"
+
+
+def test_a_parameter_that_starts_near_zero_is_not_taken_for_settled(optimize):
+    case = step_case("(front - 0.45)^2 + (height - 1)^2") | {"grid": {"x": [-1, 1], "cells": 400}}
+    case["parameters"]["start"], case["initial"][0]["until"] = 1e-6, "start"
+    found = optimize(case | {"perturbation": {"parameters": ["height", "start"]}})
+    assert found["converged"]
+    assert found["parameters"] == pytest.approx({"height": 1, "start": 0.2}, abs=1e-3)
+
+
 def test_a_jump_that_changes_identity_is_named(optimize):
     case = step_case("(front - 0.7)^2")
     case["initial"][1:] = [{"until": 0.4, "u": 0.4}, {"u": 0}]

@@ -83,6 +83,13 @@ def test_a_killed_worker_leaves_an_idle_one_alone():
     assert len(before & after) == 1
 
 
+def test_a_signal_to_one_worker_ends_one_task():
+    pending = "__import__('shockad_cli.signals').signals.pending_signal()"
+    with pool_of(2, False, None) as pool:
+        assert dict(pool.each(eval, [f"__import__('signal').raise_signal(15) or {pending}"])) == {0: 15}
+        assert dict(pool.each(eval, [pending] * 2)) == {0: None, 1: None}
+
+
 def test_someone_elses_summary_is_left_alone(shockad):
     Path("summary.csv").write_text("run_id,notes\n")
     shockad(*SWEEP, "-o", ".", code=2)

@@ -191,9 +191,9 @@ def sweep(
         with progress_bar(quiet) as progress:
             done = plan.run(pool, parse_shard(shard), progress)
         rows, signal = plan.write_summary(), pending_signal()
-    failed = [run for run, row in sorted(done.items()) if row["status"] == "failed"]
+    failed = [run for run, row in sorted(done.items()) if row["status"] != "complete"]
     for run, row in sorted(done.items()):
-        if row["message"] and row["status"] != "interrupted":
+        if row["message"] and not (signal and row["status"] == "interrupted"):
             click.echo(f"Warning: run {run}{' failed' * (run in failed)}: {row['message']}", err=True)
     for stale in plan.leftovers()[:1]:
         click.echo(f"Warning: {stale} and any after it are left from another sweep, and not in the summary.", err=True)
@@ -245,8 +245,11 @@ def optimize(
 
         partial = _destination(_partial(path), case)
         result, interruption = Search(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
+        if interruption and path.exists():  # the older search may be whole
+            path = partial
         result.save(path)
-        partial.unlink(missing_ok=True)
+        if path != partial:
+            partial.unlink(missing_ok=True)
     report.announce(result, path, as_json, quiet)
     if interruption:
         raise Interrupted(

@@ -56,7 +56,7 @@ def _print_run(summary: dict[str, Any], result: Result) -> None:
     )
     if "converged" in summary:
         verdict = "converged" if summary["converged"] else "NOT converged"
-        click.echo(f"{verdict} after {summary['iterations']} iterations and {summary['evaluations']} evaluations")
+        click.echo(f"{verdict} at iteration {summary['iterations']}, evaluation {summary['evaluations']}")
         rows = list(
             zip(result["parameter"], result["history_parameter"][0], result["history_parameter"][-1], strict=True)
         )
@@ -106,7 +106,8 @@ def announce(result: Result, path: Path, as_json: bool, quiet: bool, failure: st
 def print_sweep(rows: list[dict[str, Any]], kept: int, path: Path) -> None:
     counts = ", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).items())
     click.echo(f"{path}: {counts}" + f" ({kept} kept from before)" * bool(kept))
-    names = list(dict.fromkeys(name for row in rows for name in row["numbers"]))[:4]
+    columns = list(dict.fromkeys(name for row in rows for name in row["numbers"]))
+    names = columns[:4]
     lines = [
         [row["run"], row["status"], *row["varied"].values(), *map(row["numbers"].get, names)]
         for row in rows[: 2 * SHOWN]
@@ -114,3 +115,5 @@ def print_sweep(rows: list[dict[str, Any]], kept: int, path: Path) -> None:
     _print_table(["run", "status", *rows[0]["varied"], *names], lines)
     if len(rows) > len(lines):
         click.echo(f"… {len(rows) - len(lines)} more")
+    if len(columns) > len(names):
+        click.echo(f"({path.name} has more columns)")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.results.result import Result
-from shockad_cli.shocks.shift import indicator, shift_by_jump
+from shockad_cli.shocks.shift import indicator, shift_by_continuing, shift_by_jump
 
 MOST_TIMES = 6
 MOST_LABELS = 8
@@ -103,13 +103,21 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
         grid[-1, 1].remove()
 
 
+def _sharpen(moved: Array, solution: Array, place: float, half: float, result: Result, jump: tuple[int, int]) -> None:
+    """Take a jump's smearing out of `moved`, by lines from the edges of its window. Lengths are in cells."""
+    for way, side in ((-1, "shock_left"), (1, "shock_right")):
+        cells = (int(place) + way * np.arange(1, round(half) + 1)) % len(solution)
+        moved[cells] += np.linspace(result[side][-1][jump], solution[cells[-1]], len(cells)) - solution[cells]
+
+
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    """Close-ups of the strongest jumps. With no `epsilon` in the case, the paper's shift of a jump by 2δ."""
+    """Close-ups of the strongest jumps. With no `epsilon` in the case, one that moves a jump by 2δ."""
     alive = np.flatnonzero(np.isfinite(result["shock_position"][-1])) if "shock_tangent" in result else np.empty(0, int)
     if not len(alive):
         raise InputError("a shift needs a jump at the end and its ξ, and this run has none. Use --kind overview.")
     row, x, dx = row or 0, result["x"], _width(result)
-    periodic = tomli.loads(result.attrs["case"])["boundary"]["left"] == "periodic"
+    case = tomli.loads(result.attrs["case"])
+    periodic, sharp = case["boundary"]["left"] == "periodic", case["shocks"]["method"] == "conservative"
     places, halves, rates = (
         result["shock_position"][-1],
         result["shock_width"][-1],
@@ -121,8 +129,14 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
     in_cells = {k: ((places[k] - x[0]) / dx + 0.5, epsilon * rates[k] / dx) for k in alive}
     solution, change = result["solution"][-1, row], epsilon * result["tangent"][direction, -1, row]
     predicted = result["shifted"][direction, row] if stored else solution + change
+    sharpened = [k for k in alive if sharp and not stored and result["shock_resolved"][-1, k]]
+    for k in sharpened:
+        _sharpen(predicted, solution, in_cells[k][0], halves[k] / dx, result, (int(k), row))
     for k in () if stored else alive:
-        shift_by_jump(predicted[None], *in_cells[k], jumps[[k]], periodic)
+        if k in sharpened:
+            shift_by_continuing(predicted[None], *in_cells[k], halves[k] / dx, periodic)
+        else:
+            shift_by_jump(predicted[None], *in_cells[k], jumps[[k]], periodic)
 
     shown = sorted(sorted(alive, key=lambda k: -abs(jumps[k]))[:MOST_CLOSE_UPS], key=lambda k: places[k])
     figure.set_size_inches(3.6 * len(shown) + 2, 5.2)

@@ -1,8 +1,10 @@
 """The figures of a convergence study and of an optimisation."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
+import tomli
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -97,6 +99,16 @@ def convergence(figure: Figure, result: Result, row: int | None, direction: int)
         panel(axes, result)
 
 
+def _targets(result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
+    """For each field that an integrand compares with a table, as in rho - measured(x): that table and its name."""
+    case, found = tomli.loads(result.attrs["case"]), {}
+    integrands = "".join(f"({each.get('integral')})" for each in case["objectives"].values() if isinstance(each, dict))
+    for field, (name, table) in product(result["field"].tolist(), case.get("tables", {}).items()):
+        if any(text in integrands.replace(" ", "") for text in (f"({field}-{name}(x))", f"({name}(x)-{field})")):
+            found[field] = name, table
+    return found
+
+
 def optimization(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     figure.set_size_inches(11, 3.5)
     history, parameters, solution = figure.subplots(1, 3)
@@ -116,9 +128,13 @@ def optimization(figure: Figure, result: Result, row: int | None, direction: int
     parameters.legend()
     for axes in (history, parameters):
         axes.locator_params(axis="x", integer=True)
+    fields, targets = result["field"].tolist(), _targets(result)
+    if row is None:
+        row = fields.index(next(iter(targets), fields[0]))
+    if fields[row] in targets:
+        name, table = targets[fields[row]]
+        solution.plot(table["at"], table["values"], "k.", ms=3, label=f" {name}")
     for time, colour in ((0, "0.6"), (-1, "C0")):
-        solution.plot(
-            result["x"], result["solution"][time, row or 0], color=colour, label=f"t = {result['time'][time]:.4g}"
-        )
-    solution.set(xlabel="x", ylabel=f"{result['field'][row or 0]} in the best run")
+        solution.plot(result["x"], result["solution"][time, row], color=colour, label=f"t = {result['time'][time]:.4g}")
+    solution.set(xlabel="x", ylabel=f"{fields[row]} in the best run")
     solution.legend()

@@ -49,7 +49,9 @@ class Finder:
         self.gauge, self.periodic, self._paired, self._inflow = gauge, periodic, paired, inflow
         equation, count = gauge.equation, len(gauge.equation.fields)
         self._marker = 0 if count == 1 else equation.marker
-        self._floor = 0 if equation.positive and not equation.can_vanish else FLOOR
+        # A typed system may carry a field that vanishes, such as a dye, beside those that cannot.
+        solid = equation.positive if self._marker is None or not equation.positive else range(count)
+        self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
         w = equation.symbols
         self._irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
@@ -71,7 +73,7 @@ class Finder:
             slopes[reach + 1 : reach + cells] = abs(np.diff(marked)).sum(axis=0)
         else:
             marked = state[self._marker]
-            sizes = abs(marked) + floors[self._marker] if self._floor else marked
+            sizes = abs(marked) + floors[self._marker] if self._floors.any() else marked
             np.abs(marked[1:] - marked[:-1], out=slopes[reach + 1 : reach + cells])
         if self.periodic:
             slopes[reach] = abs(marked[..., 0] - marked[..., -1]).sum()
@@ -122,8 +124,8 @@ class Finder:
 
     def __call__(self, state: Array, widest: float) -> list[Front]:
         """The fronts of a state given as (component, cell), from left to right, up to a given width."""
-        floors = self._floor * abs(state).max(axis=1) + TINY if self._floor else np.full(len(state), TINY)
-        floors[0] = max(floors[0], self._floor * self._inflow)
+        floors = self._floors * (abs(state).max(axis=1) if self._floors.any() else 0) + TINY
+        floors[0] = max(floors[0], self._floors[0] * self._inflow)
         peaks = self._steep_places(state, widest, floors)
         groups: list[list[Front]] = []
         for front in self._classified(state, peaks, floors) if len(peaks) else ():

@@ -27,6 +27,7 @@ NARROWEST = 2
 LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  # the values of δ that are tried
 NEEDED = 1.25  # δ over the width of the front, at the least
 TRIED = 5  # rungs of the ladder
+SHOULDER = 32  # they go on to this: a contact at rest stays sharp, but keeps the shoulders that it was born with
 ROUGHEST = 0.02  # how far the bands may be from straight, as a share of the jump
 WAVY = 3e-4  # the same share, above which other waves are taken to run beside a shock
 HEEDED = 0.01  # the weight that their direction keeps
@@ -150,14 +151,18 @@ class Reading:
     doubt: Array  # how much ξ changes with the window and with the component
 
 
-def half_widths(width: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
-    """The values of δ to try on a front, and whether the first is enough. `room` bounds δ, and `chosen` sets it."""
-    needed = NEEDED * width + 1
+def half_widths(front: Front, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
+    """The values of δ to try on a front, and whether the first is enough.
+
+    `scale` multiplies its width, `room` bounds δ, and `chosen` sets it.
+    """
+    needed = NEEDED * front.width * scale + 1
     if chosen is not None:
         half = max(round(min(chosen, room - 0.5)), NARROWEST)
         return (half,), needed <= half <= room
     first = bisect_left(LADDER, needed)
-    fitting = tuple(half for half in LADDER[first : first + TRIED] if half <= room)
+    last = max(first + TRIED, bisect_left(LADDER, SHOULDER) + 1 if front.kind == "contact" else 0)
+    fitting = tuple(half for half in LADDER[first:last] if half <= room)
     return fitting or (max(int(room), NARROWEST),), needed <= room
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import ZERO
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import initial_jumps
+from shockad_cli.case.start import initial_jumps, single_wave
 from shockad_cli.shocks.fronts import Finder, Front
 from shockad_cli.shocks.gauge import Gauge
 from shockad_cli.shocks.readout import NEEDED, Reader, Reading, Window, half_widths
@@ -50,7 +50,10 @@ class Survey:
         self.finder = Finder(self.gauge, grid.cells, case.periodic, paired, float(np.nan_to_num(inflow, posinf=0)))
         self.read = Reader(case.periodic)
         inlets = [bool(boundary.imposed) for boundary in case.boundaries]
-        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0, inlets)
+        bursts = [
+            float(grid.index(jump.position)) for jump in initial_jumps(case) if single_wave(case, jump)[0] == "split"
+        ]
+        self.tracker = Tracker(grid.cells, grid.dx, case.periodic, order, case.scheme.viscosity > 0, inlets, bursts)
         self._expected_steps = steps
         chosen = case.half_width if case.method == "conservative" else None
         self._chosen = None if chosen is None else chosen / grid.dx
@@ -92,7 +95,7 @@ class Survey:
 
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
-        halves, roomy = half_widths(front.width, room, self._chosen)
+        halves, roomy = half_widths(front, 1, room, self._chosen)
         # A wave that left it at the start may show in the tangent alone, so the window must not reach that far.
         lead = front.parting * self.tracker.time / self.case.grid.dx / 2 if self.tracker.time else math.inf
         halves = tuple(half for half in halves if half <= lead) or halves
@@ -121,7 +124,7 @@ class Survey:
     def on_coarser(self, jump: Jump, state: Array) -> Reading:
         """The same jump in a run on fewer cells, where it is about as many cells wide."""
         front, ratio = jump.track.front, state.shape[-1] / self.case.grid.cells
-        halves, roomy = half_widths(front.width * ratio ** (1 / 3), jump.room * ratio, self._chosen)
+        halves, roomy = half_widths(front, ratio ** (1 / 3), jump.room * ratio, self._chosen)
         return self.read(state, jump.reading.window.position * ratio, halves, roomy, front)
 
     def record(self, jump: Jump, sample: int) -> None:

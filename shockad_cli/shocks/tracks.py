@@ -2,7 +2,7 @@
 
 A front that is narrow when first seen was born from a jump, a collision or a boundary. One that was there in
 smooth data, or that steepened into view, is smooth: it becomes a shock when its characteristics cross.
-It never becomes a contact.
+It never becomes a contact. A contact that is born inside other waves is judged when it comes out of them.
 """
 
 import math
@@ -52,6 +52,7 @@ class Track:
     matches: int = 0
     coasted: int = 0
     broken: bool = False
+    blended: bool = False  # a contact that has not yet been seen alone
     confirmed: bool = False
     grid_error: Array | None = None  # the last difference from the run on the coarser grid
     sightings: list[Sighting] = field(default_factory=list)
@@ -86,6 +87,7 @@ class Tracker:
     order: int
     viscous: bool
     inlets: list[bool]  # whether each boundary imposes values
+    bursts: list[float]  # the places of the initial jumps that split
     time: float = 0.0
     steps: int = 0
     alive: list[Track] = field(default_factory=list)
@@ -132,9 +134,18 @@ class Tracker:
     def _newborn(self, front: Front, time: float, steps: int) -> Track:
         reach = 2 * front.width + abs(front.speed) * (time - self.time) / self.dx
         entering = (self.inlets[0] and front.centre < reach) or (self.inlets[1] and front.centre > self.cells - reach)
-        return Track(
-            front, front.centre, time, self._is_narrow(front, steps), front.width, self.steps if entering else None
-        )
+        track = Track(front, front.centre, time, self._is_narrow(front, steps), front.width)
+        track.entered, track.blended = self.steps if entering else None, time > 0 and front.kind == "contact"
+        return track
+
+    def _emerge(self, track: Track, time: float, steps: int) -> None:
+        """A slow shock leaves the contact of a burst as wide as itself, so there the contact's origin decides."""
+        front = track.front
+        if track.blended and front.imbalance < BALANCED and track.entered is None:
+            origin = front.centre - front.speed * time / self.dx
+            burst = front.strength > STRONG and any(abs(self.apart(origin, at)) < front.width / 2 for at in self.bursts)
+            track.born_sharp |= burst or self._is_narrow(front, steps)
+            track.blended = False
 
     def _steepen(self, track: Track, time: float) -> None:
         front = track.front
@@ -188,7 +199,8 @@ class Tracker:
             if track.entered is not None and not track.confirmed:  # its whole width shows only once it is inside
                 track.born_sharp = self._is_narrow(front, steps - track.entered)
                 if 2 * front.width < front.centre < self.cells - 2 * front.width:
-                    track.entered = None
+                    track.entered, track.blended = None, False
+            self._emerge(track, time, steps)
             self._steepen(track, time)
             self.ended += [rival for rival in rivals if rival.confirmed]
             found.append(track)

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from shockad_cli.case.checks import without_effect
+from shockad_cli.case.start import cut_tangents
 from shockad_cli.shocks.survey import Jump
 from shockad_cli.shocks.tracks import Sighting
 from shockad_cli.solver.forward import Forward
@@ -42,6 +45,10 @@ def about_jumps(
     forward: Forward, alive: Mapping[int, tuple[str, Sighting]], jumps: Mapping[int, Jump]
 ) -> Iterator[str]:
     case, probed = forward.case, forward.history.probed
+    # A parameter that places a jump may be near zero, but its scale is the domain's.
+    rates = abs(cut_tangents(case)).max(axis=1, initial=0)
+    length = case.grid.end - case.grid.start
+    sizes = np.maximum(case.parameters.sizes, length / 10 / np.where(rates > 0, rates, np.inf))
     for k, (kind, end) in alive.items():
         name = f"jump {k}, the {kind} at x = {float(case.wrapped(end.position)):.6g},"
         if probed and probed[k].failed:
@@ -50,7 +57,7 @@ def about_jumps(
             obstacle = probed[k].trouble if probed else jumps[k].obstacle if k in jumps else "neighbour"
             yield f"{name} is unresolved: {OBSTACLES[obstacle]}."
         else:
-            matters = end.error * case.parameters.sizes[: len(end.error)] > 2 * case.grid.dx
+            matters = end.error * sizes[: len(end.error)] > 2 * case.grid.dx
             if len(loose := (matters & (end.error > UNCERTAIN * abs(end.tangent))).nonzero()[0]):
                 label = case.parameters.labels[loose[0]]
                 rippled = case.scheme.viscosity < case.equation.defaults.viscosity

@@ -63,6 +63,16 @@ class Integrals:
     time: float = 0.0
     latest: dict[str, Measured] = field(default_factory=dict)
     totals: dict[str, Measured] = field(default_factory=dict)
+    slopes: dict[str, tuple[Array, float]] = field(default_factory=dict)  # of each gradient, over the last interval
+
+    def _sampling_error(self, name: str, now: Measured, span: float) -> Array | float:
+        """From the bend of the gradient's history. A jump that enters the range between two samples makes one."""
+        if name not in self.latest or span <= 0:
+            return 0.0
+        slope = (now.gradient - self.latest[name].gradient) / span
+        before, span_before = self.slopes.get(name, (slope, span))
+        self.slopes[name] = slope, span
+        return abs(slope - before) * span * span_before / 8
 
     def add(self, case: Case, scene: Scene, final: bool) -> None:
         for name, objective in case.objectives.measured.items():
@@ -72,6 +82,7 @@ class Integrals:
             if objective.over_time:
                 total = self.totals.get(name) or now.plus(now, -1)
                 self.totals[name] = total.plus(self.latest.get(name, now), half_step).plus(now, half_step)
+                self.totals[name].error += self._sampling_error(name, now, 2 * half_step)
                 self.latest[name] = now
                 if final:
                     self.totals[name].unresolved /= scene.time

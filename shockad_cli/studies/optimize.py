@@ -23,6 +23,7 @@ FIRST_STEP = 0.2  # of each parameter's size
 FLAT = 1e-3  # of the first gradient
 STILL = 1e-4  # of each parameter's size: a remaining step that counts as none
 OUTGROWN = 100  # first steps: a move after which the parameters are scaled anew
+LAGGING = 0.1  # of a parameter's first gradient: one that has not fallen below this may have too small a size
 HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
 SETTINGS = {"maxls": 8, "maxcor": 30, "gtol": 1e-6, "ftol": 1e-12}
 TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
@@ -176,6 +177,20 @@ class Search:
         self._record(self.best)
         return self._slope(self.best) * FIRST_STEP / unit, found
 
+    def _leaps(self) -> bool:
+        """A parameter that starts near zero looks flat on its own scale. Returns whether a long step of one gains."""
+        rest, directions = self.best, self.case.parameters.directions
+        lagging = abs(self._slope(rest)) > np.maximum(LAGGING * abs(self.first.gradient), rest.error) * self.sizes
+        for k in np.flatnonzero(lagging & [direction.index is None for direction in directions]):
+            values = rest.values.copy()
+            values[k] -= np.sign(rest.gradient[k]) * OUTGROWN * self.sizes[k]
+            with suppress(InputError, ComputationError):
+                point = self._evaluate(np.clip(values, self.low, self.high))
+                if point.cost < rest.cost + 0.1 * rest.gradient @ (point.values - rest.values):
+                    self.best = point
+                    return True
+        return False
+
     def _descend(self) -> bool:
         """Returns whether the search came to rest at a minimum."""
         if not self._slope(self.first).any():
@@ -185,13 +200,15 @@ class Search:
             origin = self.best
             slope, found = self._leg(most + 1 - len(self.history))
             if len(self.history) > most and abs(slope).max() > SETTINGS["gtol"]:
-                self.warnings["stop"] = f"the search stopped at its {most} iterations. Raise optimize.iterations."
+                self.warnings["stop"] = f"the search stopped at its limit, iteration {most}. Raise optimize.iterations."
                 return False
             if np.any(abs(self.best.values - origin.values) > OUTGROWN * FIRST_STEP * self.sizes):
                 continue
             still = found.nit > 0 and abs(found.hess_inv.matvec(slope)).max() * FIRST_STEP < STILL
             in_noise = np.all(abs(self._slope(self.best)) <= self.best.error * self.sizes)
             if np.linalg.norm(slope) < FLAT or still or in_noise:
+                if self._leaps():
+                    continue
                 return True
             stalled = origin.cost - self.best.cost <= FLAT * (self.first.cost - self.best.cost)
             if stalled and not self._start_polishing():

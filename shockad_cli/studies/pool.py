@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
-from shockad_cli.signals import note_signal, pending_signal
+from shockad_cli.signals import forget_signals, note_signal, pending_signal
 
 Answer = TypeVar("Answer")
 FILES_PER_WORKER = 12  # the ends of its pipes
@@ -40,6 +40,14 @@ def _attempt(function: Callable[[Any], Answer], task: Any) -> Answer | ShockadEr
         return ComputationError(f"an internal error, {type(error).__name__}: {error}. Run it alone with --debug.")
 
 
+def _attempt_in_worker(function: Callable[[Any], Answer], task: Any) -> Answer | ShockadError:
+    """A signal to one worker ends one task. Whether any more are started is for the parent to say."""
+    try:
+        return _attempt(function, task)
+    finally:
+        forget_signals()
+
+
 def _local_worker() -> Executor:
     """A pool of one, spawned because threads do not survive a fork.
 
@@ -64,7 +72,7 @@ class Pool:
 
     def _submit(self, worker: int, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         try:
-            return self.workers[worker].submit(_attempt, function, task)
+            return self.workers[worker].submit(_attempt_in_worker, function, task)
         except BrokenProcessPool:
             self.workers[worker] = _local_worker()
             return self._submit(worker, function, task)
