@@ -226,3 +226,12 @@ def test_a_contact_is_unresolved_until_sound_has_left_it():
 def test_a_shoulder_on_a_shock_is_no_second_shock():
     case = line({"name": "burgers", "source": ["-0.7 * u"]}, [{"until": 0.3, "u": 1}, {"u": 0}], 1000, 1)
     assert solve(case, scheme={"integrator": "rk2"}).shock_kind.tolist() == ["shock"]
+
+
+@pytest.mark.parametrize("cells_inside", [1, 3, 8])
+def test_a_jump_that_starts_beside_a_boundary_is_right_or_warned_of(cells_inside):
+    result = solve(tube(*TORO[1][:2], 0.2, 1000, by=["wall"], wall=cells_inside / 1000))
+    assert len(jumps(result)) == 2
+    for jump in jumps(result):
+        warned = any(text.startswith(f"jump {jump['id']},") for text in result.attrs["warnings"])
+        assert warned or jump["tangent"]["wall"] == pytest.approx(1, rel=0.05)
