@@ -87,7 +87,7 @@ class Tracker:
     order: int
     viscous: bool
     inlets: list[bool]  # whether each boundary imposes values
-    bursts: list[float]  # the places of the initial jumps that split
+    bursts: list[float] = field(default_factory=list)  # the places of the initial jumps that split
     time: float = 0.0
     steps: int = 0
     alive: list[Track] = field(default_factory=list)
