@@ -37,6 +37,11 @@ def _partial(path: Path) -> Path:
     return path.with_name(f"{path.stem}.partial{path.suffix}")
 
 
+def _sparing_older(path: Path, interrupted: object) -> Path:
+    """Interrupted work goes beside an older result, which may be whole."""
+    return _partial(path) if interrupted and path.exists() else path
+
+
 @command
 @click.argument("case", type=PATH)
 @output_option("OUT.h5", "The result [default: the case's name with .h5, in this folder].")
@@ -117,8 +122,8 @@ def convergence(
         path = _destination(output, case, "-convergence")
         with progress_bar(quiet) as progress:
             result = study.run(pool, progress)
-        if (signal := pending_signal()) and path.exists():  # the older study may be whole
-            path = _partial(path)
+        signal = pending_signal()
+        path = _sparing_older(path, signal)
         result.save(path)
     report.announce(result, path, as_json, quiet)
     if signal:
@@ -245,8 +250,7 @@ def optimize(
 
         partial = _destination(_partial(path), case)
         result, interruption = Search(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
-        if interruption and path.exists():  # the older search may be whole
-            path = partial
+        path = _sparing_older(path, interruption)
         result.save(path)
         if path != partial:
             partial.unlink(missing_ok=True)

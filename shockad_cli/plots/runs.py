@@ -103,11 +103,11 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
         grid[-1, 1].remove()
 
 
-def _sharpen(moved: Array, solution: Array, place: float, half: float, result: Result, jump: tuple[int, int]) -> None:
+def _sharpen(moved: Array, solution: Array, place: float, half: float, sides: list[float]) -> None:
     """Take a jump's smearing out of `moved`, by lines from the edges of its window. Lengths are in cells."""
-    for way, side in ((-1, "shock_left"), (1, "shock_right")):
+    for way, side in zip((-1, 1), sides, strict=True):
         cells = (int(place) + way * np.arange(1, round(half) + 1)) % len(solution)
-        moved[cells] += np.linspace(result[side][-1][jump], solution[cells[-1]], len(cells)) - solution[cells]
+        moved[cells] += np.linspace(side, solution[cells[-1]], len(cells)) - solution[cells]
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -128,15 +128,19 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
     epsilon = result["epsilon"][direction] if stored else 2 / ((abs(rates) / halves)[alive].max() or 2)
     in_cells = {k: ((places[k] - x[0]) / dx + 0.5, epsilon * rates[k] / dx) for k in alive}
     solution, change = result["solution"][-1, row], epsilon * result["tangent"][direction, -1, row]
-    predicted = result["shifted"][direction, row] if stored else solution + change
-    sharpened = [k for k in alive if sharp and not stored and result["shock_resolved"][-1, k]]
-    for k in sharpened:
-        _sharpen(predicted, solution, in_cells[k][0], halves[k] / dx, result, (int(k), row))
-    for k in () if stored else alive:
-        if k in sharpened:
-            shift_by_continuing(predicted[None], *in_cells[k], halves[k] / dx, periodic)
-        else:
-            shift_by_jump(predicted[None], *in_cells[k], jumps[[k]], periodic)
+    if stored:
+        predicted = result["shifted"][direction, row]
+    else:
+        predicted = solution + change
+        sharpened = [k for k in alive if sharp and result["shock_resolved"][-1, k]]
+        for k in sharpened:
+            sides = [result[side][-1, k, row] for side in ("shock_left", "shock_right")]
+            _sharpen(predicted, solution, in_cells[k][0], halves[k] / dx, sides)
+        for k in alive:
+            if k in sharpened:
+                shift_by_continuing(predicted[None], *in_cells[k], halves[k] / dx, periodic)
+            else:
+                shift_by_jump(predicted[None], *in_cells[k], jumps[[k]], periodic)
 
     shown = sorted(sorted(alive, key=lambda k: -abs(jumps[k]))[:MOST_CLOSE_UPS], key=lambda k: places[k])
     figure.set_size_inches(3.6 * len(shown) + 2, 5.2)
