@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from shockad_cli import InputError, load_case
 from shockad_cli.ad.arrays import number
 from shockad_cli.ad.graph import variable
-from shockad_cli.case import limits
-from shockad_cli.case.csv_columns import read_columns
-from shockad_cli.case.expressions import Scope
+from shockad_cli.reading import limits
+from shockad_cli.reading.csv_columns import read_columns
+from shockad_cli.reading.expressions import Scope
 
 SOD = (CASES / "sod.toml").read_text(encoding="utf-8") + '\n[scheme]\nflux = "hllc"\nreconstruction = "van-leer"\n# é\n'
 

@@ -1,1 +1,1 @@
-"""From TOML, expressions and tables to one frozen, valid `Case`."""
+"""From plain data to one frozen, valid `Case`."""

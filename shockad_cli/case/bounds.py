@@ -7,8 +7,8 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.models import OptimizeTable
-from shockad_cli.case.parameters import Parameters
-from shockad_cli.case.problems import CaseError, Key, quoted
+from shockad_cli.problem.parameters import Parameters
+from shockad_cli.reading.keys import CaseError, Key, quoted
 
 
 def _end(key: Key, entry: Any, parameters: Parameters) -> float:

@@ -14,13 +14,10 @@ import numpy as np
 import tomli_w
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case import limits
-from shockad_cli.case.averages import Averages, Grid, Piecewise
 from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import Objectives, Position, build_objectives
-from shockad_cli.case.parameters import Parameters, check_names
 from shockad_cli.case.physics import (
     build_boundaries,
     build_equation,
@@ -30,59 +27,29 @@ from shockad_cli.case.physics import (
     data_samples,
     equation_keys,
 )
-from shockad_cli.case.problems import CaseError, Key, suggestion
 from shockad_cli.case.tables import table_points
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T
 from shockad_cli.equations.custom import Custom
-from shockad_cli.schemes.boundaries import Boundary
+from shockad_cli.grids.averages import Piecewise
+from shockad_cli.grids.line import Grid
+from shockad_cli.problem.parameters import Parameters, check_names
+from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE, Problem, Timing
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError, Key, suggestion
 from shockad_cli.schemes.step import Scheme
-
-DEFAULT_COURANT_SHARE = 0.9  # of the scheme's limit
-
-
-@dataclass(frozen=True)
-class Timing:
-    end: float
-    cfl: float | None
-    steps: int | None
-    steady: float | None
-    saved: tuple[float, ...]  # ascending, from 0 to the end
-    checkpoint: float
-
-    def time_of(self, step: Any) -> Any:
-        """With equal steps."""
-        return self.end * (step / (self.steps or 1))
-
-    @property
-    def saved_on_steps(self) -> list[float]:
-        """The saved times, each moved to the nearest step if the steps are equal."""
-        if not self.steps:
-            return list(self.saved)
-        return sorted({self.time_of(round(time / self.end * self.steps)) for time in self.saved})
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Case(Problem):
     tables: dict[str, Any]  # the resolved file: defaults filled in, and CSV files inlined
-    parameters: Parameters
-    equation: Equation
-    scheme: Scheme
-    grid: Grid
-    time: Timing
-    initial: Piecewise
     exact: Piecewise | None
-    boundaries: tuple[Boundary, Boundary]
     method: str
     half_width: float | None  # δ, where the case sets it
     adjoint: bool
     epsilon: Array | None  # for each direction
     objectives: Objectives
     bounds: Array  # as (direction, lowest and highest)
-
-    @cached_property
-    def periodic(self) -> bool:
-        return self.boundaries[0].kind == "periodic"
 
     @cached_property
     def toml(self) -> str:
@@ -94,22 +61,6 @@ class Case:
         tables = {**self.tables, "title": "", "output": {"times": self.time.saved}}
         content = json.dumps([tables, list(self.tables["objectives"])], sort_keys=True)
         return json.dumps(json.loads(content, parse_int=float))
-
-    def wrapped(self, x: Any) -> Any:
-        """A position, brought back into a periodic domain."""
-        return self.grid.start + (x - self.grid.start) % (self.grid.end - self.grid.start) if self.periodic else x
-
-    @cached_property
-    def conserved_pieces(self) -> Piecewise:
-        return Piecewise(tuple(map(self.equation.conserved, self.initial.pieces)), self.initial.untils)
-
-    @cached_property
-    def initial_averages(self) -> Averages:
-        return Averages(self.conserved_pieces, self.grid, self.parameters.values)
-
-    @cached_property
-    def initial_state(self) -> Array:
-        return self.initial_averages.averages()
 
     def on_grid(self, cells: int) -> Case:
         """The same problem on another grid, unchecked and with the same `tables`: for error estimates."""

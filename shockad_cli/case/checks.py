@@ -7,14 +7,16 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import Node, names_in
-from shockad_cli.case import limits
-from shockad_cli.case.averages import Averages
 from shockad_cli.case.case import Case
+from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps, refuse_steep_fronts
 from shockad_cli.case.objectives import Integral
-from shockad_cli.case.problems import CaseError, Key
-from shockad_cli.case.start import ROUND_OFF, fields_of, followed_jumps, initial_speeds
-from shockad_cli.case.switches import SAMPLES, field_samples, refuse_moving_jumps, refuse_steep_fronts
 from shockad_cli.equations.custom import Custom
+from shockad_cli.grids.averages import Averages
+from shockad_cli.grids.switches import SAMPLES
+from shockad_cli.problem.initial_jumps import ROUND_OFF, followed_jumps
+from shockad_cli.problem.speeds import initial_speeds
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError, Key
 
 WORKING_COPIES = 30  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 8
@@ -65,7 +67,7 @@ def _check_initial(case: Case) -> None:
     for piece, points, _, _ in case.initial_averages.blocks():
         for field, row in enumerate(evaluate(case.initial.pieces[piece], points, len(points["x"]))):
             _check_field(case, ("initial", piece), field, row, "x", points["x"])
-    for field, row in enumerate(fields_of(case, case.initial_state)):
+    for field, row in enumerate(case.fields_of(case.initial_state)):
         _check_field(case, ("initial", 0), field, row, "x", grid.centres)
 
 
@@ -83,7 +85,7 @@ def _check_surroundings(case: Case, times: Array) -> None:
                 case, ("boundary", side), field, evaluate([formula], {**values, "t": times}, len(times))[0], "t", times
             )
     if equation.source is not None:
-        x, w = case.grid.centres, fields_of(case, case.initial_state)
+        x, w = case.grid.centres, case.fields_of(case.initial_state)
         for index, row in enumerate(equation.on_rows(equation.source, w, {**values, "x": x, "t": times[0]})):
             _check_values(("equation", "source", index), row, "x", x, -math.inf)
 
@@ -131,7 +133,7 @@ def _check_hidden_jumps(case: Case, times: Array) -> None:
     if not parameters.perturbed:
         return
     ranges = {"x": case.grid.samples, "t": times}
-    for index, row in enumerate(fields_of(case, case.initial_state)):
+    for index, row in enumerate(case.fields_of(case.initial_state)):
         ranges[equation.fields[index]] = field_samples(abs(row).max(), index in equation.positive)
     cuts = [case.grid.start, *evaluate(case.initial.untils, parameters.values)[:, 0], case.grid.end]
     for key, formula in _formulas(case):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.case.problems import CaseError
 from shockad_cli.equations.custom import Custom
+from shockad_cli.reading.keys import CaseError
 
 TOLERANCE = 1e-4  # of the fastest speed; a repeated eigenvalue is found only to a root of round-off
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from shockad_cli.case.case import Case, build_case
 from shockad_cli.case.checks import checked
-from shockad_cli.case.problems import CaseError, Key, fold
-from shockad_cli.case.settings import apply_setting, apply_settings
-from shockad_cli.case.text import read_text
-from shockad_cli.case.toml_text import line_of, parse_toml
 from shockad_cli.errors import InputError
+from shockad_cli.reading.keys import CaseError, Key, fold
+from shockad_cli.reading.settings import apply_setting, apply_settings
+from shockad_cli.reading.text import read_text
+from shockad_cli.reading.toml_text import line_of, parse_toml
 
 
 def _overlap(a: Key, b: Key) -> bool:

@@ -19,9 +19,9 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from shockad_cli.case import limits
-from shockad_cli.case.problems import CaseError, matching, quoted, suggestion
 from shockad_cli.equations import EQUATIONS
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
 from shockad_cli.schemes.boundaries import KINDS
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.integrators import INTEGRATORS

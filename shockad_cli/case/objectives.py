@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from shockad_cli.ad.graph import Node, variable
-from shockad_cli.case.averages import Grid
 from shockad_cli.case.models import ObjectiveTable
-from shockad_cli.case.parameters import Parameters, in_order
 from shockad_cli.case.physics import flow_scope
-from shockad_cli.case.problems import CaseError
 from shockad_cli.equations.base import Equation
+from shockad_cli.grids.line import Grid
+from shockad_cli.problem.parameters import Parameters, in_order
+from shockad_cli.reading.keys import CaseError
 
 
 @dataclass(frozen=True)

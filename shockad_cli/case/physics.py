@@ -8,14 +8,15 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.graph import Node, given, substitute, total, variable
 from shockad_cli.ad.state import State
-from shockad_cli.case.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Grid, Piecewise
-from shockad_cli.case.expressions import Scope
 from shockad_cli.case.models import SchemeTable
-from shockad_cli.case.parameters import Parameters
-from shockad_cli.case.problems import CaseError, Key, fold, matching, quoted, suggestion
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T, X
 from shockad_cli.equations.custom import Custom
+from shockad_cli.grids.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Piecewise
+from shockad_cli.grids.line import Grid
+from shockad_cli.problem.parameters import Parameters
+from shockad_cli.reading.expressions import Scope
+from shockad_cli.reading.keys import CaseError, Key, fold, matching, quoted, suggestion
 from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.step import Scheme

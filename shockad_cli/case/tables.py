@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, number
-from shockad_cli.case import limits
-from shockad_cli.case.csv_columns import read_columns
-from shockad_cli.case.expressions import Scope
 from shockad_cli.case.models import FunctionTable
-from shockad_cli.case.problems import CaseError, Key, quoted
 from shockad_cli.errors import InputError
+from shockad_cli.reading import limits
+from shockad_cli.reading.csv_columns import read_columns
+from shockad_cli.reading.expressions import Scope
+from shockad_cli.reading.keys import CaseError, Key, quoted
 
 
 def _numbers(key: Key, entries: list[Any]) -> Array:

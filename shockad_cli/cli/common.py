@@ -56,7 +56,7 @@ def output_option(metavar: str, text: str, required: bool = False) -> Callable[.
 
 
 def parsed_settings(texts: tuple[str, ...]) -> dict[str, Any]:
-    from shockad_cli.case.settings import parse_setting
+    from shockad_cli.reading.settings import parse_setting
 
     settings: dict[str, Any] = {}
     for key, value in map(parse_setting, texts):

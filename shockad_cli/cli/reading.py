@@ -77,7 +77,7 @@ def new(name: str | None, output: Path | None) -> None:
     """List the bundled cases, or copy one."""
     import tomli
 
-    from shockad_cli.case.problems import matching, quoted, suggestion
+    from shockad_cli.reading.keys import matching, quoted, suggestion
     from shockad_cli.results.atomic import check_writable, replacing
 
     cases = bundled_cases()

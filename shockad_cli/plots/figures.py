@@ -9,9 +9,9 @@ import matplotlib
 import tomli
 from matplotlib.figure import Figure
 
-from shockad_cli.case.problems import matching, quoted, suggestion
 from shockad_cli.errors import InputError
 from shockad_cli.plots import runs, studies
+from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
 

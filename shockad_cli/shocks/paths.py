@@ -6,7 +6,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import cut_tangents, fields_of, initial_jumps
+from shockad_cli.problem.initial_jumps import cut_tangents, initial_jumps
 from shockad_cli.shocks.tracks import Sighting, Track, Tracker
 
 FEWEST_SIGHTINGS = 8  # of a jump that ended and was never resolved: fewer, and it was two waves in collision
@@ -93,7 +93,7 @@ def path_arrays(case: Case, paths: list[Path], times: list[float], directions: i
         table[life, jump] = rows[before] + share * (rows[np.minimum(before + 1, len(seen) - 1)] - rows[before])
         resolved[seen, jump] = [sighting.resolved for sighting in sightings]
     position, width, tangent, error, left, right = np.split(table, np.cumsum(widths)[:-1], axis=-1)
-    left, right = (fields_of(case, side.reshape(-1, fields).T).T.reshape(side.shape) for side in (left, right))
+    left, right = (case.fields_of(side.reshape(-1, fields).T).T.reshape(side.shape) for side in (left, right))
     arrays = {
         "shock": np.arange(len(paths)),
         "shock_kind": np.array([kind for kind, _ in paths], dtype=str),

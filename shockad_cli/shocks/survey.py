@@ -8,7 +8,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import ZERO
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import initial_jumps, single_wave
+from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
 from shockad_cli.shocks.fronts import Finder, Front
 from shockad_cli.shocks.gauge import Gauge
 from shockad_cli.shocks.readout import NEEDED, Reader, Reading, Window, half_widths

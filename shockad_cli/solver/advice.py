@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from shockad_cli.case.checks import without_effect
-from shockad_cli.case.start import cut_tangents
+from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.shocks.survey import Jump
 from shockad_cli.shocks.tracks import Sighting
 from shockad_cli.solver.forward import Forward

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shockad_cli.case.case import DEFAULT_COURANT_SHARE, Case
-from shockad_cli.case.start import initial_speeds
+from shockad_cli.case.case import Case
+from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE
+from shockad_cli.problem.speeds import initial_speeds
 from shockad_cli.shocks.survey import Jump, Survey
 from shockad_cli.solver.marcher import Marcher, young_steps
 from shockad_cli.solver.objectives import Integrals, Scene

@@ -8,8 +8,9 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import cut_tangents, followed_jumps, source_and_wave_rates
 from shockad_cli.errors import ComputationError
+from shockad_cli.problem.initial_jumps import cut_tangents, followed_jumps
+from shockad_cli.problem.speeds import source_and_wave_rates
 from shockad_cli.shocks.probes import ProbedShock, record_probed
 from shockad_cli.shocks.readout import Window
 from shockad_cli.shocks.survey import Jump, Survey

@@ -6,7 +6,6 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, push
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import fields_of
 from shockad_cli.shocks.fronts import cells_at
 from shockad_cli.shocks.readout import Window, fade, offsets
 
@@ -23,7 +22,7 @@ def _in_fields(case: Case, state: Array) -> Array:
     """From conserved components to fields, as (copy, component, point)."""
     equation, parameters = case.equation, case.parameters
     fields = np.empty_like(state)
-    fields[0] = fields_of(case, state[0])
+    fields[0] = case.fields_of(state[0])
     if len(state) > 1:
         values = parameters.values | dict(zip(equation.fields, state[0], strict=True))
         seeds = parameters.seeds | dict(zip(equation.fields, state[1:].swapaxes(0, 1), strict=True))

@@ -11,12 +11,12 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
-from shockad_cli.case.averages import Averages, Piecewise
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import Followed
+from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.kernel import driver, layout, team
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.kernel.program import Call, Mode, Program, aligned, compile_stencil, whole_vectors
+from shockad_cli.problem.initial_jumps import Followed
 from shockad_cli.schemes.boundaries import ghost_origins, ghost_stencil
 from shockad_cli.schemes.stencil import DX, FACING
 from shockad_cli.schemes.step import step_stencil

@@ -8,14 +8,15 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values, push
 from shockad_cli.ad.graph import names_in
-from shockad_cli.case import limits
-from shockad_cli.case.averages import Averages
 from shockad_cli.case.case import Case
-from shockad_cli.case.forcing import forcing_marks
-from shockad_cli.case.start import fields_of, followed_jumps, initial_speeds, moving_cuts
 from shockad_cli.errors import ComputationError
+from shockad_cli.grids.averages import Averages
 from shockad_cli.kernel import layout
 from shockad_cli.kernel.program import aligned
+from shockad_cli.problem.forcing import forcing_marks
+from shockad_cli.problem.initial_jumps import followed_jumps, movable_jumps, moving_cuts
+from shockad_cli.problem.speeds import initial_speeds
+from shockad_cli.reading import limits
 from shockad_cli.solver.machinery import Machinery
 
 CHUNK_WORK = 4e6  # cells times steps between returns to Python, where signals and the progress bar are served
@@ -67,7 +68,8 @@ class Marcher:
             return
         self._set_clock()
         self.state[0] = case.initial_state
-        self.twinned, spiked = moving_cuts(case)
+        self.twinned = movable_jumps(case) if case.method == "conservative" else []
+        spiked = [cut for cut in moving_cuts(case) if cut not in self.twinned]
         for cut in self.twinned:
             unit = np.arange(len(case.initial.untils)) == cut
             self.twins += [Marcher(case, {}, threads, moves=way * unit) for way in (-1, 1)]
@@ -170,7 +172,7 @@ class Marcher:
     def _unphysical(self) -> str:
         case, equation = self.case, self.case.equation
         conserved = self.ring[1 - self.control["current"], 0, :, self.machinery.inside]
-        fields = fields_of(case, conserved)
+        fields = case.fields_of(conserved)
         signs = np.isin(np.arange(len(fields)), equation.positive)[:, None]
         bad = signs & (fields < 0 if equation.can_vanish else fields <= 0)
         bad = bad if bad.any() else ~(abs(fields) < 1e150)

@@ -7,7 +7,6 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.objectives import Position
-from shockad_cli.case.start import fields_of
 from shockad_cli.results.result import Result
 from shockad_cli.shocks.paths import Path, ends_at_boundary, path_arrays, tracked_paths, vanishes
 from shockad_cli.shocks.shift import shift_by_continuing, shift_by_jump
@@ -107,7 +106,7 @@ class Outcome:
             if case.method == "conservative":
                 shift_by_continuing(moved, *in_cells, end.half_width / grid.dx, case.periodic)
             else:
-                shift_by_jump(moved, *in_cells, np.diff(fields_of(case, end.sides))[:, 0], case.periodic)
+                shift_by_jump(moved, *in_cells, np.diff(case.fields_of(end.sides))[:, 0], case.periodic)
             if not case.periodic and not grid.start <= place + distance <= grid.end:
                 clipped.append(advice.clipped(case.parameters.labels[direction], epsilon, k, place + distance))
         return moved, clipped

@@ -8,9 +8,9 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, pull
 from shockad_cli.case.objectives import Integral
-from shockad_cli.case.start import cut_tangents, fields_of, followed_jumps, moving_cuts
 from shockad_cli.errors import ComputationError
 from shockad_cli.kernel.program import aligned
+from shockad_cli.problem.initial_jumps import cut_tangents, followed_jumps, moving_cuts
 from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.checkpoints import Point
 from shockad_cli.solver.forward import Forward
@@ -49,7 +49,9 @@ class Reverse:
                 weights = integral(case, objective, solution, times[sample], history.windows[sample]).weights
                 self.bars[row] += weights * (trapezoid if objective.over_time else 1)
         if sample == history.grown_at and history.grown_slopes is not None:
-            self.cut_bars[:, moving_cuts(case)[0]] += np.tensordot(self.bars, history.grown_slopes, ((1, 2), (1, 2)))
+            self.cut_bars[:, self.forward.marcher.twinned] += np.tensordot(
+                self.bars, history.grown_slopes, ((1, 2), (1, 2))
+            )
 
     def begin(self, weights: dict[int, Array], paths: dict[int, int]) -> None:
         """Seed the end: positions by their row, as weights on the state or as one of the paper's paths."""
@@ -112,7 +114,7 @@ class Reverse:
     def gradients(self) -> Array:
         """As (objective, direction), once the sweep is done."""
         case, cut_bars = self.case, self.cut_bars.copy()
-        for cut in moving_cuts(case)[1]:
+        for cut in sorted({*moving_cuts(case)} - {*self.forward.marcher.twinned}):
             cut_bars[:, cut] += np.tensordot(self.bars, case.initial_averages.spike(cut), 2)
         for index, (jump, _, _) in enumerate(self.followed):
             if jump.cut is not None:
@@ -128,7 +130,7 @@ class Reverse:
     def fields(self) -> Array:
         """The sensitivity to the initial fields per unit length, as (objective, field, cell)."""
         case, equation = self.case, self.case.equation
-        values = case.parameters.values | dict(zip(equation.fields, fields_of(case, case.initial_state), strict=True))
+        values = case.parameters.values | dict(zip(equation.fields, case.fields_of(case.initial_state), strict=True))
         by_field = pull(equation.conserved(equation.symbols), values, self.bars / case.grid.dx, equation.fields)
         return np.stack([by_field[name] for name in equation.fields], axis=1)
 

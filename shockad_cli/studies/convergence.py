@@ -10,8 +10,8 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.case.load import changed
-from shockad_cli.case.problems import matching, quoted, suggestion
 from shockad_cli.errors import InputError, ShockadError
+from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 from shockad_cli.results.result import Result
 from shockad_cli.signals import pending_signal

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.case import limits
-from shockad_cli.case.problems import quoted
-from shockad_cli.case.settings import parse_value
 from shockad_cli.errors import InputError
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import quoted
+from shockad_cli.reading.settings import parse_value
 
 FORMS = "Write 1,2,4 or first:last:count or first:last:count:log."
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, push
-from shockad_cli.case.averages import Averages, Piecewise
 from shockad_cli.case.case import Case
-from shockad_cli.case.start import ROUND_OFF, fields_of
 from shockad_cli.errors import InputError
+from shockad_cli.grids.averages import Averages, Piecewise
+from shockad_cli.problem.initial_jumps import ROUND_OFF
 
 AGREEMENT = 1e-4  # in L1, between [[exact]] at t = 0 and the initial data
 
@@ -66,7 +66,7 @@ def exact_profile(case: Case, row: int, time: float) -> Profile:
     """Cell averages of [[exact]], with v and ξ by AD."""
     exact, grid, seeds, values = case.exact, case.grid, case.parameters.seeds, case.parameters.values | {"t": time}
     assert exact is not None
-    fields = fields_of(case, _exact_state(case, exact, time))
+    fields = case.fields_of(_exact_state(case, exact, time))
     profile = Profile(time, fields[row])
     places = evaluate(exact.untils, values)[:, 0]
     rates = push(exact.untils, values, seeds, (1, 1))[0, :, 0] if seeds else places * np.nan
@@ -91,7 +91,7 @@ def check_exact_start(case: Case, context: str = "") -> None:
     sizes = abs(initial).sum(axis=1) + abs(_exact_state(case, case.exact, case.time.end)).sum(axis=1)
     for row in np.flatnonzero(~(abs(start - initial).sum(axis=1) <= AGREEMENT * sizes))[:1]:
         cell = int(np.nan_to_num(abs(start - initial)[row], nan=np.inf).argmax())
-        theirs, ours = (fields_of(case, state[:, [cell]])[row, 0] for state in (start, initial))
+        theirs, ours = (case.fields_of(state[:, [cell]])[row, 0] for state in (start, initial))
         raise InputError(
             f"[[exact]] disagrees with the initial data{context}: "
             f"at t = 0 and x = {case.grid.centres[cell]:.6g} it has "

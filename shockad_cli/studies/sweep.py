@@ -11,15 +11,15 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
-from shockad_cli.case import limits
 from shockad_cli.case.case import Case
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
-from shockad_cli.case.problems import CaseError, fold, quoted
-from shockad_cli.case.settings import USERS_NAMES, apply_setting, apply_settings
-from shockad_cli.case.text import read_text
-from shockad_cli.case.toml_text import parse_toml
 from shockad_cli.errors import InputError, Interrupted, ShockadError
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError, fold, quoted
+from shockad_cli.reading.settings import USERS_NAMES, apply_setting, apply_settings
+from shockad_cli.reading.text import read_text
+from shockad_cli.reading.toml_text import parse_toml
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result, check_replaceable, read_result
 from shockad_cli.results.sheets import as_csv

@@ -5,9 +5,9 @@ from typing import Any
 
 import tomli
 
-from shockad_cli.case import limits
-from shockad_cli.case.problems import Key, fold, quoted
 from shockad_cli.errors import InputError
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import Key, fold, quoted
 
 ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u3000]")
 FIXES = (

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case import limits
-from shockad_cli.case.problems import matching, quoted, suggestion
-from shockad_cli.case.text import read_text
 from shockad_cli.errors import InputError
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import matching, quoted, suggestion
+from shockad_cli.reading.text import read_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma can be a decimal mark, so it yields to the first three
 SNIFFED_LINES = 500

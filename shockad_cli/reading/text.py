@@ -6,8 +6,8 @@ import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
-from shockad_cli.case import limits
 from shockad_cli.errors import InputError
+from shockad_cli.reading import limits
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,8 +6,8 @@ from typing import Any
 
 import tomli
 
-from shockad_cli.case.problems import Key, fold, matching, quoted, suggestion
 from shockad_cli.errors import InputError
+from shockad_cli.reading.keys import Key, fold, matching, quoted, suggestion
 
 USERS_NAMES = ("parameters", "tables", "objectives", "bounds", "epsilon")  # tables whose keys keep their letter case
 RIVALS = {"cfl": "steps", "steps": "cfl"}

@@ -12,9 +12,9 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.graph import Node, interpolate, names_in, variable, walk
-from shockad_cli.case import limits
-from shockad_cli.case.expressions import RESERVED, Scope
-from shockad_cli.case.problems import CaseError, Key, quoted, suggestion
+from shockad_cli.reading import limits
+from shockad_cli.reading.expressions import RESERVED, Scope
+from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 
 
 def check_names(groups: Mapping[Key, Iterable[str]], fields: Iterable[str] = ()) -> None:

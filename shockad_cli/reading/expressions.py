@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 
 from shockad_cli.ad.graph import CONDITIONS, Node, apply, lift, maximum, minimum, where
-from shockad_cli.case import limits
-from shockad_cli.case.problems import CaseError, Key, quoted, suggestion
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 
 TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2 ", "³": "^3 "})

@@ -1,0 +1,1 @@
+"""Cells and faces, and averages over them."""

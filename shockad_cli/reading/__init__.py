@@ -1,0 +1,1 @@
+"""Text, TOML, tables and expressions, read into plain data."""
