@@ -28,12 +28,14 @@ def load_case(path: str | os.PathLike[str], settings: Mapping[str, Any] | None =
 
 def run(case: Case, threads: int | None = None) -> Result:
     """Solve a case in memory. `result.save(path)` writes the HDF5 file."""
+    from shockad_cli.case.checks import check_memory
     from shockad_cli.solver.solve import Options, solve
 
+    check_memory(case, len(case.time.saved))
     outcome = solve(case, Options(threads))
     if outcome.failure:
         raise ComputationError(outcome.failure)
-    return outcome.result
+    return outcome.result.in_memory()
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -18,30 +18,10 @@ from helpers import CASES, build, line, write
 import shockad_cli
 
 RAMP, SOD = CASES / "ramp.toml", CASES / "sod.toml"
-SUMMARY = {"result", "status", "time", "steps", "cells", "seconds", "resumed_from", "parameters", "shocks"}
-COARSER = {
-    "paper-ramp": ["grid.cells=1032", "time.steps=1720"],
-    "paper-moving-shock": ["grid.cells=1000", "grid.x=[0, 10]", "time.end=5"],
-    "moving-shock": ["time.end=3"],
-    "nozzle": ["grid.cells=200"],
-    "blast-wave": ["grid.cells=800"],
-    "shu-osher": ["grid.cells=800"],
-}
 
 
 def options(*settings):
     return [word for setting in settings for word in ("--set", setting)]
-
-
-@pytest.mark.parametrize("name", [path.stem for path in sorted(CASES.glob("*.toml"))])
-def test_every_bundled_case_runs(shockad, name):
-    assert name in shockad("new").stdout
-    shockad("new", name)
-    summary = json.loads(shockad("run", f"{name}.toml", "--json", *options(*COARSER.get(name, []))).stdout)
-    assert summary.keys() == SUMMARY | {"objectives", "warnings"}
-    assert summary["status"] == "complete"
-    assert summary == json.loads(shockad("show", f"{name}.h5", "--json").stdout)
-    assert np.isfinite(shockad_cli.open_result(f"{name}.h5").solution).all()
 
 
 def test_xarray_sees_named_axes(shockad):

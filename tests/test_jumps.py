@@ -228,10 +228,11 @@ def test_a_shoulder_on_a_shock_is_no_second_shock():
     assert solve(case, scheme={"integrator": "rk2"}).shock_kind.tolist() == ["shock"]
 
 
-@pytest.mark.parametrize("cells_inside", [1, 3, 8])
-def test_a_jump_that_starts_beside_a_boundary_is_right_or_warned_of(cells_inside):
+@pytest.mark.parametrize("cells_inside", [1, 3, 8, 40])
+def test_a_jump_that_starts_beside_a_boundary_is_warned_of_if_and_only_if_need_be(cells_inside):
     result = solve(tube(*TORO[1][:2], 0.2, 1000, by=["wall"], wall=cells_inside / 1000))
     assert len(jumps(result)) == 2
     for jump in jumps(result):
         warned = any(text.startswith(f"jump {jump['id']},") for text in result.attrs["warnings"])
         assert warned or jump["tangent"]["wall"] == pytest.approx(1, rel=0.05)
+        assert not (warned and cells_inside >= 20)

@@ -12,7 +12,7 @@ from helpers import CASES, build, solve
 
 import shockad_cli
 from shockad_cli.kernel import cache, layout, team
-from shockad_cli.solver.marcher import Marcher
+from shockad_cli.solver.stepper import TimeStepper
 
 
 def same_bits(a, b):
@@ -43,7 +43,7 @@ def test_tangents_do_not_change_the_solution_or_each_other():
 
 def test_the_step_with_its_tangent_is_vector_code(monkeypatch):
     case = build("sod")
-    source = Marcher(case, case.parameters.seeds, 1).machinery.calls[0].program.source
+    source = TimeStepper(case, case.parameters.seeds, 1).kernels.step.program.source
     monkeypatch.setattr(cache, "cache_folder", lambda: None)
     code = cache.compiled_kernel.__wrapped__("step", source).inspect_llvm()
     assert len(re.findall(r"= f(?:mul|div|add|sub) <\d+ x double>", code)) > 100
@@ -65,8 +65,8 @@ def test_threads_stay_within_what_a_batch_system_granted(monkeypatch):
 TINY_KERNEL = """
 import numpy as np
 from shockad_cli.equations import EQUATIONS
-from shockad_cli.shocks.gauge import Gauge
-print(Gauge(EQUATIONS["burgers"]({}), {})(np.array([[3.0]])).flux[0, 0])
+from shockad_cli.shocks.characteristics import PointwisePhysics
+print(PointwisePhysics(EQUATIONS["burgers"]({}), {})(np.array([[3.0]])).flux[0, 0])
 """
 
 
@@ -86,7 +86,7 @@ def test_processes_share_an_empty_cache_and_mend_a_damaged_one(tmp_path):
 
 def test_an_unusable_cache_folder_gives_way_to_a_private_one(tmp_path):
     assert start(SHOCKAD_CACHE=Path(__file__) / "cache", TMPDIR=tmp_path).communicate()[0] == "4.5\n"
-    assert list(tmp_path.glob("shockad-*/gauge*"))
+    assert list(tmp_path.glob("shockad-*/physics*"))
 
 
 def test_light_commands_never_import_numba(tmp_path):

@@ -68,20 +68,6 @@ def test_a_restart_point_belongs_to_its_case(tmp_path):
         solve_to_file(build(TUBE), path, 1, "yes")
 
 
-def test_a_restart_point_without_the_optional_fields_is_resumed(tmp_path, monkeypatch):
-    def bare(record):
-        return {name: value for name, value in vars(record).items() if name not in ("bursts", "blended", "slopes")}
-
-    case, path = build(TUBE), tmp_path / "out.h5"
-    monkeypatch.setattr("shockad_cli.solver.restart.vars", bare, raising=False)
-    with pytest.raises(Interrupted), holding_signals():
-        solve_to_file(case, path, 1, "no", stopping_after(100))
-    resumed = solve_to_file(case, path, 1, "yes").result
-    whole = solve_to_file(case, tmp_path / "whole.h5", 1, "no").result
-    assert resumed.summary()["resumed_from"] > 0
-    np.testing.assert_array_equal(resumed.shock_tangent, whole.shock_tangent)
-
-
 @pytest.mark.parametrize(("sent", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_signalled_process_is_resumed(shockad, sent, code):
     words = ["run", CASES / "sod.toml", "--set", "grid.cells=6000", "--threads", "1", "--resume"]

@@ -33,6 +33,7 @@ from shockad_cli.equations.base import Equation, T
 from shockad_cli.equations.custom import Custom
 from shockad_cli.grids.averages import Piecewise
 from shockad_cli.grids.line import Grid
+from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.problem.parameters import Parameters, check_names
 from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE, Problem, Timing
 from shockad_cli.reading import limits
@@ -44,12 +45,14 @@ from shockad_cli.schemes.step import Scheme
 class Case(Problem):
     tables: dict[str, Any]  # the resolved file: defaults filled in, and CSV files inlined
     exact: Piecewise | None
-    method: str
-    half_width: float | None  # δ, where the case sets it
     adjoint: bool
     epsilon: Array | None  # for each direction
     objectives: Objectives
     bounds: Array  # as (direction, lowest and highest)
+
+    @property
+    def method(self) -> str:
+        return self.shocks.name
 
     @cached_property
     def toml(self) -> str:
@@ -119,13 +122,13 @@ def _timing(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Timing:
 
 def _shock_keys(file: CaseFile, equation: Equation) -> dict[str, Any]:
     keys = file.shocks.model_dump(exclude_none=True)
-    if file.shocks.method == "rankine-hugoniot" or len(keys) > 1:
+    if METHOD_KINDS[file.shocks.method].has_probes or len(keys) > 1:
         keys = {"method": file.shocks.method, "C": 5 if len(equation.fields) == 1 else 20, "alpha": 1} | keys
     return keys
 
 
 def _half_width(keys: Mapping[str, Any], grid: Grid, parameters: Parameters) -> float | None:
-    if "C" not in keys or keys["method"] == "black-box":
+    if "C" not in keys or not METHOD_KINDS[keys["method"]].seeks_jumps:
         return None
     factor, power = (parameters.fixed(("shocks", key), keys[key], above=0) for key in ("C", "alpha"))
     with np.errstate(over="ignore", under="ignore"):
@@ -157,7 +160,7 @@ def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
             ("perturbation", "mode"), f"the adjoint gives gradients of objectives, and there is none. {fix}"
         )
     for name, objective in objectives.measured.items():
-        if isinstance(objective, Position) and file.shocks.method == "black-box":
+        if isinstance(objective, Position) and not METHOD_KINDS[file.shocks.method].seeks_jumps:
             raise CaseError(("objectives", name), 'black-box seeks no jumps. Use method = "conservative".')
     if file.optimize and file.optimize.minimize not in objectives.formulas:
         name = file.optimize.minimize
@@ -215,7 +218,7 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
         initial=pieces["initial"],
         exact=pieces.get("exact"),
         boundaries=build_boundaries(tables["boundary"], equation, pieces["initial"], grid, parameters),
-        method=file.shocks.method,
+        shocks=METHOD_KINDS[file.shocks.method],
         half_width=_half_width(tables["shocks"], grid, parameters),
         adjoint=adjoint,
         epsilon=_epsilon(file.perturbation.epsilon, parameters),

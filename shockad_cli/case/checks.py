@@ -18,22 +18,24 @@ from shockad_cli.problem.speeds import initial_speeds
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, Key
 
-WORKING_COPIES = 30  # of the solution, while a run is set up and read out
-TANGENT_COPIES = 8
+WORKING_COPIES = 34  # of the solution, while a run is set up and read out
+TANGENT_COPIES = 16
 
 
-def _check_memory(case: Case) -> None:
-    saved, directions = len(case.time.saved), 0 if case.adjoint else len(case.parameters.directions)
-    copies = WORKING_COPIES + 2 * saved + directions * (TANGENT_COPIES + 4 * saved)
+def check_memory(case: Case, frames: int = 0) -> None:
+    """`frames` is how many saved times stay in memory. A run that writes a file keeps none."""
+    directions = 0 if case.adjoint else len(case.parameters.directions)
+    copies = WORKING_COPIES + directions * TANGENT_COPIES + frames * (1 + 2 * directions)
     needed = 8.0 * (case.grid.cells * len(case.equation.fields) * copies + len(case.parameters.directions) * directions)
     if needed > (available := limits.available_memory()):
+        saved = f", {frames} saved times" * bool(frames)
+        others = ', or mode = "adjoint"' * (directions > 10) + ", or `shockad run`, which writes as it goes" * bool(
+            frames
+        )
         raise CaseError(
             ("grid", "cells"),
-            f"{case.grid.cells:g} cells, "
-            f"{saved} saved times and {directions} tangents need about {needed / 2**30:.3g} GB, "
-            f"over the {available / 2**30:.3g} GB of memory available. Use fewer of them"
-            + ', or mode = "adjoint"' * (directions > 10)
-            + ".",
+            f"{case.grid.cells:g} cells{saved} and {directions} tangents need about {needed / 2**30:.3g} GB, "
+            f"over the {available / 2**30:.3g} GB of memory available. Use fewer of them{others}.",
         )
 
 
@@ -175,12 +177,12 @@ def _check_step(case: Case) -> None:
 
 def checked(case: Case) -> Case:
     times = (np.arange(SAMPLES) + 0.5) * (case.time.end / SAMPLES)
-    _check_memory(case)
+    check_memory(case)
     _check_initial(case)
     _check_surroundings(case, times)
     _check_exact(case)
     _check_hidden_jumps(case, times)
     _check_step(case)
-    if case.method == "rankine-hugoniot":
+    if case.shocks.has_probes:
         followed_jumps(case)
     return case

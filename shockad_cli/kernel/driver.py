@@ -14,6 +14,7 @@ from shockad_cli.kernel.cache import helper
 from shockad_cli.kernel.layout import (
     CONTROL,
     GHOSTS,
+    GHOSTS_ADJOINT,
     LINE,
     MAX_LANES,
     PATHS,
@@ -177,7 +178,7 @@ def _return_ghosts(
                     edges[1, 1 + direction, side * components + component, ghost] = bars[direction, component, column]
             for ghost in range(pad):
                 bars[direction, component, ghost] = bars[direction, component, pad + cells + ghost] = 0
-    launch(records, len(records) - 1, 0, halo, scratch, 0)
+    launch(records, GHOSTS_ADJOINT, 0, halo, scratch, 0)
     for direction in range(directions):
         for row in range(2 * components):
             side, component = divmod(row, components)
@@ -201,7 +202,7 @@ def retreat(
 ) -> None:
     """Carry the adjoints in bars[current] back over the logged steps, whose starts are states[0], states[1] …
 
-    The step and path records hold adjoint kernels, and one more record holds that of the ghosts.
+    STEP and PATHS are adjoint kernels here. GHOSTS is the plain one, which fills the ghosts of each state.
     """
     run = control[0]
     directions, components = bars.shape[1], bars.shape[2]

@@ -25,7 +25,7 @@ MAX_LANES = 8
     TILE_CELLS,
 ) = range(14)
 RECORD_LENGTH = 16
-STEP, GHOSTS, PATHS = range(3)  # the kernels of a run
+KERNELS = STEP, GHOSTS, PATHS, GHOSTS_ADJOINT = range(4)  # the rows of a run's call records
 
 # Kernels read the first two fields by position.
 CONTROL = np.dtype(

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
+from shockad_cli.ad.graph import walk
 from shockad_cli.kernel import layout
 from shockad_cli.kernel.arguments import Arguments, separate
 from shockad_cli.kernel.cache import compiled_kernel
@@ -38,6 +39,8 @@ class Program:
     function: Any
     arguments: Arguments
     rows: dict[str, int]
+    operations: int  # for each cell
+    scatters: bool  # whether all cells add to the adjoints of one table
 
 
 def compile_stencil(
@@ -57,7 +60,9 @@ def compile_stencil(
         "one_direction": one_direction,
     }
     source = emit(plan, rows)
-    return Program(mode, source, compiled_kernel(f"{name}_{mode}", source), arguments, rows)
+    loops = [loop for loop, _, _ in plan.loops]
+    operations, scatters = sum(len(walk(loop.formulas())) for loop in loops), any(loop.scatters for loop in loops)
+    return Program(mode, source, compiled_kernel(f"{name}_{mode}", source), arguments, rows, operations, scatters)
 
 
 class Call:

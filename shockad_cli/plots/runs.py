@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
+from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.results.result import Result
 from shockad_cli.shocks.shift import indicator, shift_by_continuing, shift_by_jump
 
@@ -117,7 +118,7 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
         raise InputError("a shift needs a jump at the end and its ξ, and this run has none. Use --kind overview.")
     row, x, dx = row or 0, result["x"], _width(result)
     case = tomli.loads(result.attrs["case"])
-    periodic, sharp = case["boundary"]["left"] == "periodic", case["shocks"]["method"] == "conservative"
+    periodic, sharp = case["boundary"]["left"] == "periodic", METHOD_KINDS[case["shocks"]["method"]].sharpens
     places, halves, rates = (
         result["shock_position"][-1],
         result["shock_width"][-1],

@@ -10,6 +10,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import Equation
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.grids.line import Grid
+from shockad_cli.problem.methods import MethodKind
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.step import Scheme
@@ -47,6 +48,8 @@ class Problem:
     time: Timing
     initial: Piecewise
     boundaries: tuple[Boundary, Boundary]
+    shocks: MethodKind
+    half_width: float | None  # δ, where the case sets it
 
     @cached_property
     def periodic(self) -> bool:

@@ -20,17 +20,12 @@ from numba.extending import register_jitable
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
+from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import HELPER_OPTIONS, compiled, helper
-from shockad_cli.shocks.fronts import Front, cells_at
+from shockad_cli.shocks.detection import Front
+from shockad_cli.shocks.thresholds import HEEDED, NARROWEST, NEEDED, ROUGHEST, SHOULDER, TRIED, WAVY
 
-NARROWEST = 2
 LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  # the values of δ that are tried
-NEEDED = 1.25  # δ over the width of the front, at the least
-TRIED = 5  # rungs of the ladder
-SHOULDER = 32  # they go on to this: a contact at rest stays sharp, but keeps the shoulders that it was born with
-ROUGHEST = 0.02  # how far the bands may be from straight, as a share of the jump
-WAVY = 3e-4  # the same share, above which other waves are taken to run beside a shock
-HEEDED = 0.01  # the weight that their direction keeps
 # The moments of a window: a value and a slope on each side, then ∫φ(U − Ū), then two bends on each side.
 LINES, MASS, MOMENTS = slice(0, 4), 4, 9
 
@@ -137,6 +132,20 @@ class Window:
     def mass_weights(self) -> Array:
         return _excess(_moments(self.half).T, self.cut)
 
+    @property
+    def displacement_weights(self) -> Array:
+        """The weights on the tangent, as (component, cell), that give ξ in cells."""
+        return np.outer(self.dual, self.mass_weights)
+
+    def unexplained_weights(self, components: Array) -> Array:
+        """Those that give a sum over the components of the mass that the displacement leaves over."""
+        return np.outer(components + (components @ np.diff(self.states)[:, 0]) * self.dual, self.mass_weights)
+
+    def through_lines(self, weights: Array) -> Array:
+        """The transpose of fitting and continuing the lines, from weights as (component, side and cell)."""
+        on_lines = np.einsum("nsc,spc->nsp", weights.reshape(len(weights), 2, -1), self.powers)
+        return np.einsum("nsp,csp->nc", on_lines, self.line_weights)
+
     def continued(self, lines: Array) -> Array:
         """Lines given as (…, side, value and slope), on the cells as (…, side, cell)."""
         return np.einsum("...sp,spc->...sc", lines, self.powers)
@@ -148,7 +157,7 @@ class Reading:
     clear: bool  # there was room, and the sides are straight
     strength: float
     tangent: Array  # ξ in cells, for each direction
-    doubt: Array  # how much ξ changes with the window and with the component
+    spread: Array  # how much ξ changes with the window and with the component
 
 
 def half_widths(front: Front, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
@@ -172,7 +181,7 @@ def place_and_read(
     """Returns the straightest window, its misfit and the jump's strength. This is compiled.
 
     `moments` are (copy, component, window, moment).
-    Fills in each window's cut, the best one's dual, and in `tangents` each direction's ξ and its doubt.
+    Fills in each window's cut, the best one's dual, and in `tangents` each direction's ξ and its spread.
     """
     best, misfit, least = 0, 0.0, math.inf
     for window in range(len(halves)):
@@ -204,7 +213,7 @@ _ROW = types.float64[::1]
 PLACE_AND_READ = (types.float64[:, :, :, ::1], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
 
 
-def _deaf_dual(moments: Array, cut: float, sizes: Array) -> Array:
+def _weighted_dual(moments: Array, cut: float, sizes: Array) -> Array:
     """Least squares that discount the directions in which the sides are bent, such as entropy waves behind a shock."""
     bends, jump = moments[:, MASS + 1 :] / sizes[:, None], _jump(moments.T, cut) / sizes
     noise = bends @ bends.T
@@ -213,7 +222,7 @@ def _deaf_dual(moments: Array, cut: float, sizes: Array) -> Array:
     return -weights / (weights @ jump * sizes)
 
 
-class Reader:
+class WindowReader:
     def __init__(self, periodic: bool) -> None:
         self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
 
@@ -229,7 +238,7 @@ class Reader:
         cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
         best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
         if misfit > WAVY and roomy and front.kind == "shock" and len(sizes) > 1:
-            dual[:] = _deaf_dual(moments[0, :, best], cuts[best], sizes)
+            dual[:] = _weighted_dual(moments[0, :, best], cuts[best], sizes)
             tangents[0] = dual @ _excess(moments[1:, :, best].T, cuts[best])
         window = Window(face, halves[best], float(cuts[best]), moments[0, :, best, LINES].reshape(-1, 2, 2), dual)
         clear = roomy and misfit < ROUGHEST and abs(window.cut) < window.half / 2

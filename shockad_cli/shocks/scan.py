@@ -7,9 +7,8 @@ from numba import types
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.kernel.cache import helper
+from shockad_cli.shocks.thresholds import CONTACT_BIAS, EDGE_REACH, EDGE_SLOPE, LEAVING, WEAKEST
 
-WEAKEST = 0.003  # of the local state
-FOOT = 0.03  # of the steepest slope: where a front ends
 PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH = range(4)
 WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, PARTING, IMBALANCE = range(7)
 
@@ -20,32 +19,32 @@ DESCRIBE_WAVES = types.void(*[types.float64[:, :, ::1]] * 4, _ROW, _ROW, _TABLE)
 
 @helper
 def _flank(slopes: Array, top: int, way: int, reach: int) -> tuple[float, int]:
-    """From a peak: how far the slope falls to half, and how far to its foot. Infinite on the side of a higher peak."""
-    height, foot = slopes[top], 0
-    while slopes[top + way * (foot + 1)] > height / 2:
-        foot += 1
-        here = slopes[top + way * foot]
-        if here > height or (way < 0 and here == height) or 2 * foot + 2 >= reach:
+    """From a peak: how far the slope falls to half, and how far to its edge. Infinite on the side of a higher peak."""
+    height, edge = slopes[top], 0
+    while slopes[top + way * (edge + 1)] > height / 2:
+        edge += 1
+        here = slopes[top + way * edge]
+        if here > height or (way < 0 and here == height) or 2 * edge + 2 >= reach:
             return math.inf, 0
-    inner, outer = slopes[top + way * foot], slopes[top + way * (foot + 1)]
-    half = foot + (inner - height / 2) / (inner - outer)
-    while foot < 4 * half and foot < reach - 2:
-        if not FOOT * height < slopes[top + way * (foot + 1)] < slopes[top + way * foot]:
+    inner, outer = slopes[top + way * edge], slopes[top + way * (edge + 1)]
+    half = edge + (inner - height / 2) / (inner - outer)
+    while edge < EDGE_REACH * half and edge < reach - 2:
+        if not EDGE_SLOPE * height < slopes[top + way * (edge + 1)] < slopes[top + way * edge]:
             break
-        foot += 1
-    return half, foot
+        edge += 1
+    return half, edge
 
 
 def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
     """`slopes` are at the faces, and padded on both sides; `sizes` are those of the cells. Returns the count.
 
-    The width is taken at half a peak's height, and LOW and HIGH are the cells at its feet.
+    The width is taken at half a peak's height, and LOW and HIGH are the cells at its edges.
     """
     reach, count = (len(slopes) - len(sizes)) // 2, 0
     for face in range(len(sizes)):
         top = reach + face
         height, before, after = slopes[top], slopes[top - 1], slopes[top + 1]
-        if 4 * widest * height < WEAKEST * sizes[face] or height <= before or height < after:
+        if EDGE_REACH * widest * height < WEAKEST * sizes[face] or height <= before or height < after:
             continue
         if (2 * height - before - after) * widest * widest < height:  # round-off on a straight slope
             continue
@@ -58,31 +57,33 @@ def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
 
 
 def describe_waves(
-    feet: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array
+    edges: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array
 ) -> None:
-    """From the states at each peak's feet, as (component, peak, side). Side 0 of `sizes` becomes the pair's."""
+    """From the states at each peak's edges, as (component, peak, side). Side 0 of `sizes` becomes the pair's."""
     for peak in range(len(waves)):
         strength, fastest, jumps, product, fluxes = 0.0, TINY, TINY, 0.0, 0.0
-        for row in range(len(feet)):
+        for row in range(len(edges)):
             size = sizes[row, peak, 0] = max(max(sizes[row, peak, 0], sizes[row, peak, 1]), floors[row])
             jump, flux_jump = (
-                (feet[row, peak, 1] - feet[row, peak, 0]) / size,
+                (edges[row, peak, 1] - edges[row, peak, 0]) / size,
                 (flux[row, peak, 1] - flux[row, peak, 0]) / size,
             )
             jumps, product, fluxes = jumps + jump * jump, product + jump * flux_jump, fluxes + flux_jump * flux_jump
             strength = max(strength, abs(jump))
             fastest = max(fastest, max(abs(speeds[row, peak, 0]), abs(speeds[row, peak, 1])))
         speed, family, nearest = product / jumps, 0, math.inf  # the Rankine–Hugoniot speed, by least squares
-        for row in range(len(feet)):
+        for row in range(len(edges)):
             left, right = speeds[row, peak, 0], speeds[row, peak, 1]
-            outside = max(abs(left + right - 2 * speed) - abs(left - right), 0.0) - 1e-3 * fastest * contacts[row]
+            outside = (
+                max(abs(left + right - 2 * speed) - abs(left - right), 0.0) - CONTACT_BIAS * fastest * contacts[row]
+            )
             if outside < nearest:
                 family, nearest = row, outside
         parting = math.inf
-        for row in range(len(feet)):
+        for row in range(len(edges)):
             for side in range(2):
                 leaving = (speeds[row, peak, side] - speed) * (2 * side - 1)
-                if row != family and leaving > 0.01 * abs(speeds[-1, peak, side] - speeds[0, peak, side]):
+                if row != family and leaving > LEAVING * abs(speeds[-1, peak, side] - speeds[0, peak, side]):
                     parting = min(parting, leaving)
         waves[peak, PARTING] = parting
         waves[peak, STRENGTH], waves[peak, FAMILY] = strength, family

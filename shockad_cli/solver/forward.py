@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.errors import ComputationError
-from shockad_cli.problem.initial_jumps import cut_tangents, followed_jumps
+from shockad_cli.objectives.measured import Instant, Integrals
+from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.problem.speeds import source_and_wave_rates
-from shockad_cli.shocks.probes import ProbedShock, record_probed
+from shockad_cli.results.frames import Frames
+from shockad_cli.results.restart import Record, record_of
+from shockad_cli.shocks.jumps import Sample
+from shockad_cli.shocks.methods import method_of
 from shockad_cli.shocks.readout import Window
-from shockad_cli.shocks.survey import Jump, Survey
+from shockad_cli.shocks.sharpen import in_fields
 from shockad_cli.solver.checkpoints import Checkpoints
-from shockad_cli.solver.companion import FEWEST_CELLS, Companion
-from shockad_cli.solver.frames import Frame, frame_of
-from shockad_cli.solver.marcher import Marcher, young_steps
-from shockad_cli.solver.objectives import Integrals, Scene
+from shockad_cli.solver.coarse import FEWEST_CELLS, CoarseRun
+from shockad_cli.solver.displaced import differenced_steps
+from shockad_cli.solver.steady import mixed_seeds, relative_change
+from shockad_cli.solver.stepper import TimeStepper
 
 SAMPLES = 200
 COMPARED_EVERY = 4  # samples, and at each saved time
@@ -27,13 +30,10 @@ SAMPLES_PER_DOUBLING = 30  # of the time, in a run that may stop long before its
 
 @dataclass
 class History:
-    """All that a run has gathered, besides its state and its tracks."""
+    """All that a run has gathered, besides its state, its frames, its jumps and its integrals."""
 
     times: list[float] = field(default_factory=list)  # of the samples
     steps: list[int] = field(default_factory=list)
-    frames: list[Frame] = field(default_factory=list)
-    integrals: Integrals = field(default_factory=Integrals)
-    probed: list[ProbedShock] = field(default_factory=list)
     source_rate: float = 0.0  # the largest so far
     wave_speed: float = 0.0
     settling: Array | None = None  # the state at the last look for a steady one
@@ -42,36 +42,23 @@ class History:
     # For the reverse sweep:
     log: list[Array] = field(default_factory=list)
     windows: list[list[Window]] = field(default_factory=list)
-    grown_at: int = -1  # the sample at which the twins' slopes joined the tangent
-    grown_slopes: Array | None = None
+    absorbed_at: int = -1  # the sample at which the displaced runs joined the tangent
+    absorbed_slopes: Array | None = None
 
 
-def _probe_seeds(case: Case) -> dict[str, Array]:
-    """One mixed direction, whose tangent tells an adjoint run when the derivatives have settled too."""
-    parameters = case.parameters
-    mixture = np.random.default_rng(0).uniform(0.5, 1, len(parameters.directions)) * parameters.sizes
-    names: dict[str, Array] = {name: np.zeros((1, np.size(parameters.values[name]))) for name in parameters.perturbed}
-    for direction, share in zip(parameters.directions, mixture, strict=True):
-        names[direction.name][0, direction.index or 0] = share
-    return names
-
-
-class Forward:
-    def __init__(self, case: Case, threads: int | None, estimates: bool = True) -> None:
-        self.case, probing = case, case.method == "rankine-hugoniot"
-        seeds = case.parameters.seeds if not case.adjoint else _probe_seeds(case) if case.time.steady else {}
-        self.marcher = Marcher(case, seeds, threads, follows=probing)
-        self.copies = 1 if case.adjoint else 1 + self.marcher.directions
-        self.history = History(probed=[ProbedShock(kind) for _, kind, _ in followed_jumps(case)] if probing else [])
-        self._crossing = case.time.end * case.grid.cells / max(self.marcher.expected_steps, case.grid.cells)
-        expected = min(self.marcher.expected_steps, 20 * case.grid.cells if case.time.steady else math.inf)
-        self.survey = None if case.method == "black-box" else Survey(case, expected)
-        self.sampled = self.survey is not None or case.objectives.over_time  # else only the saved times are looked at
-        self.wants_companion = estimates and self.survey is not None and self.copies > 1
-        self.companion = Companion(case, threads) if self.wants_companion and case.grid.cells >= FEWEST_CELLS else None
-        self.checkpoints = Checkpoints(self.marcher) if case.adjoint else None
-        self.jumps: list[Jump] = []  # at the last sample
-        self.unfollowed: list[Jump] = []
+class ForwardRun:
+    def __init__(self, case: Case, threads: int | None, frames: Frames, estimates: bool = True) -> None:
+        self.case, self.frames, self.method = case, frames, method_of(case)
+        seeds = case.parameters.seeds if not case.adjoint else mixed_seeds(case.parameters) if case.time.steady else {}
+        self.stepper = stepper = TimeStepper(case, seeds, threads, self.method.followed, self.method.differenced)
+        self.copies = 1 + frames.directions
+        self.history, self.integrals = History(), Integrals()
+        self._crossing = case.time.end * case.grid.cells / max(stepper.expected_steps, case.grid.cells)
+        self.method.begin(min(stepper.expected_steps, 20 * case.grid.cells if case.time.steady else math.inf))
+        self.sampled = case.shocks.seeks_jumps or case.objectives.over_time  # else only the saved times are looked at
+        self.estimates = estimates and case.shocks.seeks_jumps and self.copies > 1
+        self.coarse = CoarseRun(case, threads) if self.estimates and case.grid.cells >= FEWEST_CELLS else None
+        self.checkpoints = Checkpoints(stepper) if case.adjoint else None
         self._saved = case.time.saved_on_steps
         self._cut_tangents = cut_tangents(case)
 
@@ -85,117 +72,104 @@ class Forward:
 
     def _has_settled(self) -> bool:
         """Over as many steps as there are cells, no component of the solution or of a tangent has changed."""
-        history, state = self.history, self.marcher.view().copy()
+        history, state = self.history, self.stepper.whole_state().copy()
         if history.settling is not None:
-            sizes = abs(state).sum(axis=2)
-            units = sizes[0] + 1e-3 * math.sqrt(sizes[0, 0] * sizes[0, -1]) + 1e-300  # a momentum may be zero
-            changes = (abs(state - history.settling).sum(axis=2) / units).max(axis=1)
-            sizes = (sizes / units).max(axis=1)
-            if self.copies > 1:  # a tangent that decays to nothing has settled too
-                sizes[1:] += 1e-3 / self.case.parameters.sizes
-            history.change = float((changes / np.maximum(sizes, 1e-3 if self.copies == 1 else 1e-300)).max())
+            sizes = self.case.parameters.sizes if self.copies > 1 else 1.0
+            history.change = relative_change(state, history.settling, sizes)
         history.settling = state
         return history.change < (self.case.time.steady or 0)
 
     def step(self) -> None:
         """A fraction of a second's work."""
-        history, marcher, cells = self.history, self.marcher, self.case.grid.cells
+        history, stepper, cells = self.history, self.stepper, self.case.grid.cells
         if not history.times:
             self._sample(saved=True)
             return
-        stop, pause, most = self._saved[len(history.frames)], self._next_sample(), marcher.chunk
+        stop, pause, most = self._saved[len(self.frames)], self._next_sample(), stepper.chunk
         if self.case.time.steady:
-            most = min(most, cells - marcher.steps % cells)
+            most = min(most, cells - stepper.steps % cells)
         if self.checkpoints:
             most = min(most, self.checkpoints.take())
-        log = marcher.march(stop, pause, most)
+        log = stepper.advance(stop, pause, most)
         if self.case.adjoint:
             history.log.append(log.copy())
-        settled = bool(self.case.time.steady) and marcher.steps % cells == 0 and self._has_settled()
-        history.finished = settled or marcher.time >= self._saved[-1]
-        saved = history.finished or marcher.time >= stop
-        if saved or marcher.time >= pause * (1 - 1e-12):
+        settled = bool(self.case.time.steady) and stepper.steps % cells == 0 and self._has_settled()
+        history.finished = settled or stepper.time >= self._saved[-1]
+        saved = history.finished or stepper.time >= stop
+        if saved or stepper.time >= pause * (1 - 1e-12):
             self._sample(saved)
 
     def contract(self, weights: Array) -> Array:
         """Σ weights·V in each direction; in adjoint mode, the part that the reverse sweep will not see."""
-        marcher, terms = self.marcher, np.zeros(len(self._cut_tangents))
+        stepper, terms = self.stepper, np.zeros(len(self._cut_tangents))
         if self.copies > 1:
-            terms += np.tensordot(marcher.state[1:], weights, 2)
-        if marcher.twins:
-            terms += self._cut_tangents[:, marcher.twinned] @ np.tensordot(marcher.young_slopes(), weights, 2)
+            terms += np.tensordot(stepper.state[1:], weights, 2)
+        if stepper.displaced:
+            terms += self._cut_tangents[:, stepper.differenced] @ np.tensordot(stepper.displaced.slopes(), weights, 2)
         return terms
 
-    def _compare(self, survey: Survey, companion: Companion) -> None:
+    def _coarse_state(self) -> Array | None:
         try:
-            companion.catch_up(self.marcher.time)
-            companion.compare(survey, self.jumps, self.history.finished)
+            return self.coarse.state_at(self.stepper.time) if self.coarse else None
         except ComputationError:  # reported with the result: the run itself is sound
-            self.companion = None
+            self.coarse = None
+            return None
 
     def _sample(self, saved: bool) -> None:
-        case, history, marcher, survey = self.case, self.history, self.marcher, self.survey
-        sample, time = len(history.times), marcher.time
+        case, history, stepper = self.case, self.history, self.stepper
+        index, time = len(history.times), stepper.time
         history.times.append(time)
-        history.steps.append(marcher.steps)
-        if marcher.twins and (history.finished or marcher.steps >= young_steps(case.grid.cells)):
+        history.steps.append(stepper.steps)
+        if stepper.displaced and (history.finished or stepper.steps >= differenced_steps(case.grid.cells)):
             if case.adjoint:
-                history.grown_at, history.grown_slopes = sample, marcher.young_slopes()
-            marcher.grow_up()
-        if saved or sample % COMPARED_EVERY == 0:
-            marcher.check_tangents()
-        state = marcher.view()[: self.copies]
-        if case.equation.source is not None and (saved or sample % COMPARED_EVERY == 0):
-            rate, speed = source_and_wave_rates(case, state[0], time)
-            history.source_rate, history.wave_speed = max(history.source_rate, rate), max(history.wave_speed, speed)
-        if survey:
-            self.jumps = survey(state, time, marcher.steps)
-            if self.companion and (saved or sample % COMPARED_EVERY == 0):
-                self._compare(survey, self.companion)
-            for jump in self.jumps:
-                survey.record(jump, sample)
-            if case.method == "rankine-hugoniot":
-                self.unfollowed = record_probed(
-                    survey, history.probed, marcher.paths[: self.copies], state[0], self.jumps, sample
-                )
+                history.absorbed_at, history.absorbed_slopes = index, stepper.displaced.slopes()
+            stepper.absorb_displaced()
+        coarse = None
+        if saved or index % COMPARED_EVERY == 0:
+            stepper.check_tangents()
+            coarse = self._coarse_state()
+            if case.equation.source is not None:
+                rate, speed = source_and_wave_rates(case, stepper.state[0], time)
+                history.source_rate, history.wave_speed = max(history.source_rate, rate), max(history.wave_speed, speed)
+        whole, own, paths = (each[: self.copies] for each in (stepper.whole_state(), stepper.state, stepper.paths))
+        sample = Sample(index, time, stepper.steps, whole, own, paths, coarse)
+        self.method.observe(sample)
         if case.objectives.measured:
-            self._measure(state[0])
+            self._measure(sample)
         if saved:
-            probed = [shock.sightings[-1].position for shock in history.probed if not shock.gone]
-            windows = [jump.reading.window for jump in self.jumps if sample and case.method == "conservative"]
-            history.frames.append(frame_of(case, time, state, windows, probed))
-            if sample == 0 and case.method == "conservative":  # the initial data's own tangent has no spikes
-                history.frames[0].tangent = frame_of(case, time, marcher.state[: self.copies], [], []).raw
+            fields = in_fields(case, sample.state)
+            smooth = self.method.smooth_tangent(sample, fields[1:]) if self.copies > 1 else fields[1:]
+            self.frames.append(time, np.concatenate([fields[:1], smooth, fields[1:]]))
 
-    def _measure(self, solution: Array) -> None:
-        case, readings = self.case, [jump.reading for jump in self.jumps if jump.resolved]
-        last = [jump.track.sightings[-1] for jump in self.jumps if not jump.resolved]
-        unresolved = [(float(case.wrapped(sighting.position)), sighting.half_width) for sighting in last]
-        windows, doubts = (
-            [reading.window for reading in readings],
-            [reading.doubt * case.grid.dx for reading in readings],
-        )
-        scene = Scene(self.marcher.time, solution, self.contract, windows, doubts, unresolved)
-        self.history.integrals.add(case, scene, self.history.finished)
+    def _measure(self, sample: Sample) -> None:
+        case, jumps, final = self.case, self.method.jumps, self.history.finished
+        readings = [jump.reading for jump in jumps if jump.resolved]
+        windows, spreads = [each.window for each in readings], [each.spread * case.grid.dx for each in readings]
+        unresolved = [jump.track.points[-1] for jump in jumps if not jump.resolved]
+        instant = Instant(sample.time, sample.state[0], self.contract, windows, spreads, unresolved)
+        self.integrals.add(case, instant, final)
+        if self.coarse and sample.coarse is not None:
+            self.coarse.measure(sample.coarse, jumps, final)
         if case.adjoint:
             self.history.windows.append(windows)
 
-    def snapshot(self) -> dict[str, Any]:
-        companion = self.companion and (self.companion.marcher.snapshot(), self.companion.integrals)
+    def saved(self) -> Record:
+        windows = [[record_of("window", window) for window in sample] for sample in self.history.windows]
         return {
-            "marcher": self.marcher.snapshot(),
-            "history": self.history,
-            "tracks": (self.survey and self.survey.tracker, self.jumps, self.unfollowed),
-            "companion": companion,
+            "stepper": self.stepper.saved(),
+            "history": record_of("history", self.history, windows=windows),
+            "method": self.method.saved(),
+            "integrals": self.integrals.saved(),
+            "coarse": self.coarse and self.coarse.saved(),
         }
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.marcher.restore(snapshot["marcher"])
-        self.history, (tracker, self.jumps, self.unfollowed) = snapshot["history"], snapshot["tracks"]
-        if self.survey:
-            self.survey.tracker = tracker
-        if self.companion and snapshot["companion"]:
-            self.companion.marcher.restore(snapshot["companion"][0])
-            self.companion.integrals = snapshot["companion"][1]
+    def restore(self, record: Record) -> None:
+        windows = [[Window(**window) for window in sample] for sample in record["history"]["windows"]]
+        self.history = History(**record["history"] | {"windows": windows})
+        self.integrals = Integrals.restored(record["integrals"])
+        self.stepper.restore(record["stepper"])
+        self.method.restore(record["method"])
+        if self.coarse and record["coarse"]:
+            self.coarse.restore(record["coarse"])
         else:
-            self.companion = None
+            self.coarse = None

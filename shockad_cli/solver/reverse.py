@@ -6,31 +6,34 @@ from typing import Any
 
 import numpy as np
 
+from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, pull
 from shockad_cli.case.objectives import Integral
 from shockad_cli.errors import ComputationError
+from shockad_cli.kernel import layout
 from shockad_cli.kernel.program import aligned
-from shockad_cli.problem.initial_jumps import cut_tangents, followed_jumps, moving_cuts
+from shockad_cli.objectives.integrals import integral
+from shockad_cli.problem.initial_jumps import cut_tangents
+from shockad_cli.results.restart import Record
 from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.checkpoints import Point
-from shockad_cli.solver.forward import Forward
-from shockad_cli.solver.functionals import integral
-from shockad_cli.solver.machinery import Machinery
+from shockad_cli.solver.forward import ForwardRun
+from shockad_cli.solver.kernels import Kernels
 
 MOST_STEPS_AT_ONCE = 1024
 
 
-class Reverse:
+class ReverseSweep:
     """Carries one adjoint for each measured objective."""
 
-    def __init__(self, forward: Forward, threads: int | None) -> None:
+    def __init__(self, forward: ForwardRun, threads: int | None) -> None:
         self.forward, self.case = forward, forward.case
         case, self.count = self.case, len(self.case.objectives.measured)
-        self.followed = followed_jumps(case) if case.method == "rankine-hugoniot" else []
-        self.replayer = Machinery(case, "plain", 0, self.followed, threads, {})
+        self.followed = forward.stepper.followed
+        self.replayer = Kernels(case, "plain", 0, self.followed, threads, {})
         self.replayer.control[["replay", "courant_limit"]] = 1, np.inf
-        self.machinery = Machinery(case, "adjoint", self.count, self.followed, threads, {})
-        self.bar_ring = aligned(2, self.count, len(case.equation.fields), self.machinery.width)
+        self.kernels = Kernels(case, "adjoint", self.count, self.followed, threads, {})
+        self.bar_ring = self.kernels.ring(self.count)
         self.path_bars = np.zeros((self.count, len(self.followed)))
         self.cut_bars = np.zeros((self.count, len(case.initial.untils)))
         self.at = -1  # the step that the adjoints have come back to, once they are seeded
@@ -38,7 +41,7 @@ class Reverse:
     @property
     def bars(self) -> Array:
         """As (objective, component, cell)."""
-        return self.bar_ring[self.machinery.control["current"][0], :, :, self.machinery.inside]
+        return self.kernels.current(self.bar_ring)
 
     def _seed(self, sample: int, solution: Array) -> None:
         case, history = self.case, self.forward.history
@@ -46,20 +49,18 @@ class Reverse:
         trapezoid = (times[min(sample + 1, len(times) - 1)] - times[max(sample - 1, 0)]) / 2
         for row, objective in enumerate(case.objectives.measured.values()):
             if isinstance(objective, Integral) and (objective.over_time or final):
-                weights = integral(case, objective, solution, times[sample], history.windows[sample]).weights
+                weights = integral(case, objective, solution, times[sample], history.windows[sample])[0].weights
                 self.bars[row] += weights * (trapezoid if objective.over_time else 1)
-        if sample == history.grown_at and history.grown_slopes is not None:
-            self.cut_bars[:, self.forward.marcher.twinned] += np.tensordot(
-                self.bars, history.grown_slopes, ((1, 2), (1, 2))
+        if sample == history.absorbed_at and history.absorbed_slopes is not None:
+            self.cut_bars[:, self.forward.stepper.differenced] += np.tensordot(
+                self.bars, history.absorbed_slopes, ((1, 2), (1, 2))
             )
 
-    def begin(self, weights: dict[int, Array], paths: dict[int, int]) -> None:
-        """Seed the end: positions by their row, as weights on the state or as one of the paper's paths."""
-        for row, seed in weights.items():
-            self.bars[row] += seed
-        self.path_bars[list(paths), list(paths.values())] = 1
-        self._seed(len(self.forward.history.times) - 1, self.forward.marcher.state[0])
-        self.at = self.forward.marcher.steps
+    def begin(self, on_state: Array, on_paths: Array) -> None:
+        """Seed the end, with the weights of the positions and those of the integrals."""
+        self.bars[:], self.path_bars[:] = on_state, on_paths
+        self._seed(len(self.forward.history.times) - 1, self.forward.stepper.state[0])
+        self.at = self.forward.stepper.steps
 
     def _replay(self, point: Point, log: Array, states: Array, paths: Array) -> Point:
         """Returns the end of the logged steps. A ring as long as they are keeps all that come before."""
@@ -70,11 +71,11 @@ class Reverse:
 
     def sweep(self) -> Iterator[None]:
         """Go back to step 0, and yield wherever the work can be interrupted."""
-        history, checkpoints, chunk = self.forward.history, self.forward.checkpoints, self.forward.marcher.chunk
+        history, checkpoints, chunk = self.forward.history, self.forward.checkpoints, self.forward.stepper.chunk
         assert checkpoints is not None
         log, points = np.concatenate(history.log), checkpoints.points
         over_time = self.case.objectives.over_time
-        seeded = {step: k for k, step in enumerate(history.steps[:-1]) if over_time or k == history.grown_at}
+        seeded = {step: k for k, step in enumerate(history.steps[:-1]) if over_time or k == history.absorbed_at}
         stops, longest = sorted({0, *seeded}), min(checkpoints.capacity, MOST_STEPS_AT_ONCE)
         states, paths = aligned(longest + 1, *points[0][0].shape), np.zeros((longest + 1, *points[0][1].shape))
         while self.at > 0:
@@ -93,38 +94,38 @@ class Reverse:
             while self.at > first:
                 start = max(first, self.at - chunk, stops[bisect_right(stops, self.at - 1) - 1])
                 stretch = slice(start - first, self.at - first)
-                self.machinery.run(states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars)
+                self.kernels.run(states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars)
                 if start in seeded:
-                    self._seed(seeded[start], states[start - first, 0, :, self.machinery.inside])
+                    self._seed(seeded[start], states[start - first, 0, :, self.kernels.inside])
                 self.at = start
                 yield
 
     def _gradient_terms(self) -> Iterator[dict[Any, Array]]:
-        case, machinery, names = self.case, self.machinery, self.case.parameters.perturbed
+        case, kernels, names = self.case, self.kernels, self.case.parameters.perturbed
         yield from case.initial_averages.pull(self.bars, names)
-        step, columns = machinery.owned_columns()[0]
-        origins = machinery.column_origins[columns]
-        for call, owned in machinery.owned_columns():
-            yield call.scalar_gradients(names, owned)
+        owned = kernels.owned_columns()
+        for kernel, columns in owned.items():
+            yield kernels.calls[kernel].scalar_gradients(names, columns)
+        step, columns = kernels.step, owned[layout.STEP]
+        origins = kernels.column_origins[columns]
         for formula, row in step.program.arguments.profiles.items():
             if formula is not FACING:
                 bars = [np.bincount(origins, terms, case.grid.cells) for terms in step.profiles[1:, row, columns]]
-                yield from machinery.profile_averages(formula).pull(np.array(bars)[:, None], names)
+                yield from kernels.profile_averages(formula).pull(np.array(bars)[:, None], names)
 
     def gradients(self) -> Array:
         """As (objective, direction), once the sweep is done."""
         case, cut_bars = self.case, self.cut_bars.copy()
-        for cut in sorted({*moving_cuts(case)} - {*self.forward.marcher.twinned}):
+        for cut in self.forward.stepper.spiked:
             cut_bars[:, cut] += np.tensordot(self.bars, case.initial_averages.spike(cut), 2)
         for index, (jump, _, _) in enumerate(self.followed):
             if jump.cut is not None:
                 cut_bars[:, jump.cut] += self.path_bars[:, index]
         gradients = sum(map(case.parameters.by_direction, self._gradient_terms()), cut_bars @ cut_tangents(case).T)
         if not (np.isfinite(gradients).all() and np.isfinite(self.bars).all()):
-            raise ComputationError(
-                "the adjoint is not finite, though the solution is. Look for an expression with an infinite "
-                "derivative, such as sqrt at 0; or try the default [scheme] and [shocks]."
-            )
+            bad = ~np.isfinite(self.bars).all(axis=(0, 1))
+            place = case.grid.centres[bad.argmax()] if bad.any() else None
+            raise ComputationError(advice.not_finite(case, "adjoint", 0, place))
         return gradients
 
     def fields(self) -> Array:
@@ -135,13 +136,13 @@ class Reverse:
         return np.stack([by_field[name] for name in equation.fields], axis=1)
 
     def _memory(self) -> list[Array]:
-        sums = [array[1:] for call in self.machinery.calls for array in (call.profiles, call.scalars)]
+        sums = [array[1:] for call in self.kernels.calls.values() for array in (call.profiles, call.scalars)]
         return [self.bars, self.path_bars, self.cut_bars, *sums]
 
-    def snapshot(self) -> tuple[int, list[Array]]:
-        return self.at, self._memory()
+    def saved(self) -> Record:
+        return {"at": self.at, "sums": self._memory()}
 
-    def restore(self, snapshot: tuple[int, list[Array]]) -> None:
-        self.at = snapshot[0]
-        for array, saved in zip(self._memory(), snapshot[1], strict=True):
+    def restore(self, record: Record) -> None:
+        self.at = record["at"]
+        for array, saved in zip(self._memory(), record["sums"], strict=True):
             array[:] = saved

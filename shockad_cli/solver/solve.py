@@ -3,17 +3,20 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
+from shockad_cli import advice
 from shockad_cli.case.case import Case
 from shockad_cli.errors import ComputationError, InputError, Interrupted
+from shockad_cli.results.atomic import check_space
+from shockad_cli.results.frames import Frames
+from shockad_cli.results.restart import Record, load_restart, record_of, save_restart
 from shockad_cli.signals import pending_signal
-from shockad_cli.solver.forward import Forward
+from shockad_cli.solver.forward import ForwardRun
 from shockad_cli.solver.outcome import Outcome
-from shockad_cli.solver.restart import load_restart, save_restart
-from shockad_cli.solver.reverse import Reverse
+from shockad_cli.solver.reverse import ReverseSweep
 
 Resume = Literal["no", "yes", "if it fits"]
 FORWARD_SHARE = 0.17  # of the work of an adjoint run
@@ -22,36 +25,49 @@ FORWARD_SHARE = 0.17  # of the work of an adjoint run
 @dataclass(frozen=True)
 class Options:
     threads: int | None = None
-    restart: Path | None = None  # where restart points go
+    result: Path | None = None  # the file to come, beside which the frames and the restart points go
     resume: Resume = "no"
     estimates: bool = True  # whether to run on a coarser grid as well, for the errors
     progress: Callable[[float], None] = lambda share: None
 
+    @property
+    def restart(self) -> Path | None:
+        return self.result and self.result.with_name(f"{self.result.name}.restart")
 
-def _saved_state(case: Case, options: Options) -> dict[str, Any] | None:
+
+def _start(case: Case, options: Options) -> tuple[Record | None, Frames]:
+    """The record to go on from, if there is one, and the frames so far."""
+    directions = 0 if case.adjoint else len(case.parameters.directions)
+    frames = Frames(directions, len(case.equation.fields), case.grid.cells, options.result)
+    if options.result and not case.time.steady:
+        check_space(options.result, 2 * len(case.time.saved) * frames.frame_bytes)  # the draft, and the result
+    if not options.restart or options.resume == "no":
+        return None, frames
     try:
-        return load_restart(options.restart, case) if options.restart and options.resume != "no" else None
+        return load_restart(options.restart, case.identity, frames), frames
     except InputError:
         if options.resume == "yes":
             raise
-        return None
+        return _start(case, replace(options, resume="no"))
 
 
 class _Run:
     def __init__(self, case: Case, options: Options) -> None:
         self.case, self.options = case, options
-        saved = _saved_state(case, options)
-        self.forward = Forward(case, options.threads, options.estimates)
-        self.reverse = Reverse(self.forward, options.threads) if case.adjoint and case.objectives.measured else None
+        saved, frames = _start(case, options)
+        self.forward = ForwardRun(case, options.threads, frames, options.estimates)
+        self.reverse = (
+            ReverseSweep(self.forward, options.threads) if case.adjoint and case.objectives.measured else None
+        )
         self.resumed_from: float | None = None
         self._warned = False
         self._began = self._saved_at = time.perf_counter()
         if saved:
-            self.forward.restore(saved["forward"])
+            self.forward.restore(saved)
             if self.reverse:
                 self.reverse.restore(saved["reverse"])
             self._began -= saved["seconds"]
-            self.resumed_from = self.forward.marcher.time
+            self.resumed_from = self.forward.stepper.time
 
     @property
     def seconds(self) -> float:
@@ -61,35 +77,31 @@ class _Run:
         self.options.progress(share)
         path, signal, now = self.options.restart, pending_signal(), time.perf_counter()
         if path and (signal or now - self._saved_at > self.case.time.checkpoint):
-            reverse = self.reverse and self.reverse.snapshot()
-            state = {"forward": self.forward.snapshot(), "reverse": reverse, "seconds": self.seconds}
+            run = record_of("run", self, **self.forward.saved(), reverse=self.reverse and self.reverse.saved())
             try:
-                save_restart(path, self.case, state)
+                save_restart(path, self.case.identity, run, self.forward.frames)
             except ComputationError as error:
                 if signal:
-                    raise Interrupted(
-                        f"the run was interrupted, and has no new restart point: {error}", signal
-                    ) from error
+                    raise Interrupted(advice.without_restart_point(error, True), signal) from error
                 if not self._warned:  # space may come free before the end
-                    print(f"Warning: the run goes on with no new restart point: {error}", file=sys.stderr)
+                    print(advice.without_restart_point(error, False), file=sys.stderr)
                 self._warned = True
             self._saved_at = time.perf_counter()
             self._began += self._saved_at - now
         if signal:
-            advice = f" Its restart point is {path}: add --resume to go on." if path else ""
-            raise Interrupted(f"the run was interrupted at t = {self.forward.marcher.time:.6g}.{advice}", signal)
+            raise Interrupted(advice.interrupted(self.forward.stepper.time, path), signal)
 
     def finish(self) -> Outcome:
         forward, reverse = self.forward, self.reverse
         while not forward.history.finished:
             forward.step()
-            self._attend((FORWARD_SHARE if reverse else 1) * forward.marcher.time / self.case.time.end)
+            self._attend((FORWARD_SHARE if reverse else 1) * forward.stepper.time / self.case.time.end)
         outcome = Outcome(forward)
         if reverse:
             if reverse.at < 0:
                 reverse.begin(*outcome.position_seeds())
             for _ in reverse.sweep():
-                self._attend(1 - (1 - FORWARD_SHARE) * reverse.at / forward.marcher.steps)
+                self._attend(1 - (1 - FORWARD_SHARE) * reverse.at / forward.stepper.steps)
             outcome.add_adjoint(reverse.gradients(), reverse.fields())
         outcome.close(self.seconds, self.resumed_from)
         return outcome
@@ -103,8 +115,9 @@ def solve_to_file(
     case: Case, path: Path, threads: int | None, resume: Resume, progress: Callable[[float], None] = Options.progress
 ) -> Outcome:
     """The restart point goes only once the result is whole."""
-    restart = path.with_name(f"{path.name}.restart")
-    outcome = solve(case, Options(threads, restart, resume, progress=progress))
+    options = Options(threads, path, resume, progress=progress)
+    outcome = solve(case, options)
     outcome.result.save(path)
-    restart.unlink(missing_ok=True)
+    if options.restart:
+        options.restart.unlink(missing_ok=True)
     return outcome

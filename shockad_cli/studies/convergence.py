@@ -181,7 +181,7 @@ class Study:
                 misses[..., 0] = (misses[..., 0] + length / 2) % length - length / 2
             nearest = abs(misses[abs(misses[..., 0]).argmin(axis=0), np.arange(len(reference.jumps))])
             row.errors |= dict(zip(("shock_position", "shock_tangent"), nearest.max(axis=0).tolist(), strict=True))
-        elif reference.jumps and self.case.method != "black-box":
+        elif reference.jumps and self.case.shocks.seeks_jumps:
             self.warnings.append(
                 f"{cells} cells: {len(run.jumps)} of the {len(reference.jumps)} jumps were found, "
                 "so their errors are left out."
@@ -194,7 +194,7 @@ class Study:
         truth = self._perturbed(run, epsilon, row)
         assert run.raw is not None
         guesses = {"no_ad": run.solution, "black_box": run.solution + epsilon * run.raw}
-        guesses |= {} if self.case.method == "black-box" else {"shock_ad": run.predicted[epsilon]}
+        guesses |= {"shock_ad": run.predicted[epsilon]} if self.case.shocks.seeks_jumps else {}
         row.errors = {name: self._distance(guess, truth) / abs(epsilon) for name, guess in guesses.items()}
         row.errors["base"] = self._distance(run.solution, self._reference(run).solution) / abs(epsilon)
 

@@ -39,11 +39,11 @@ def computed(request: Request) -> Profile:
     from shockad_cli.solver.solve import Options, solve
 
     case, row = request.case, request.row
-    outcome = solve(case, Options(request.threads, estimates=case.method == "rankine-hugoniot"))
+    outcome = solve(case, Options(request.threads, estimates=case.shocks.has_probes))
     result = outcome.result
     profile = Profile(float(result["time"][-1]), result["solution"][-1, row], seconds=result.attrs["seconds"])
     profile.warnings = list(result.attrs["warnings"])
-    for end in outcome.alive.values():
+    for end in (path.end for path in outcome.alive.values()):
         profile.jumps.append(
             (float(case.wrapped(end.position)), float(end.tangent[0]) if len(end.tangent) else np.nan, end.half_width)
         )

@@ -1,6 +1,6 @@
 """Finds the steep places of one solution, and says what kind of wave each is. Lengths are in cells.
 
-Every threshold is a ratio. Whether a front is a jump or only steep is decided over time, in `tracks`.
+Whether a front is a jump or only steep is decided over time, in `life_cycle`.
 """
 
 import math
@@ -10,15 +10,11 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
+from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.shocks import scan
-from shockad_cli.shocks.gauge import Gauge
-
-FLOOR = 0.01  # of the largest value: the local size of a field that may vanish
-MINOR = 0.15  # of the strongest flank of a bumpy contact: a flank that can be ignored
-MOST_FLANKS = 3
-BACKGROUND = 2.0  # times the width of a contact's steepest flank: a slope that belongs to the flow beside it
-STRAIGHT = 0.1  # of the wave speed: a bulge of a piecewise linear flux that still leaves a contact
+from shockad_cli.shocks.characteristics import PointwisePhysics
+from shockad_cli.shocks.thresholds import BACKGROUND, MINOR_FLANK, MOST_FLANKS, SIZE_FLOOR, STRAIGHT_FLUX, WEAKEST
 
 
 @dataclass
@@ -27,7 +23,7 @@ class Front:
     width: float
     low: int
     high: int
-    states: Array  # at the feet, as (component, side)
+    states: Array  # at the edges, as (component, side)
     sizes: Array
     strength: float  # the largest relative jump of a component
     kind: str  # shock, contact or fan
@@ -39,19 +35,15 @@ class Front:
     imbalance: float  # how far the states miss the Rankine–Hugoniot condition, as a share of the jump
 
 
-def cells_at(state: Array, index: Array, periodic: bool) -> Array:
-    return state.take(index, axis=-1, mode="wrap" if periodic else "clip")
-
-
-class Finder:
-    def __init__(self, gauge: Gauge, cells: int, periodic: bool, paired: bool, inflow: float) -> None:
+class FrontDetector:
+    def __init__(self, physics: PointwisePhysics, cells: int, periodic: bool, paired: bool, inflow: float) -> None:
         """`paired` is for a scheme that leaves cells equal in pairs. `inflow` is the first field's largest to come."""
-        self.gauge, self.periodic, self._paired, self._inflow = gauge, periodic, paired, inflow
-        equation, count = gauge.equation, len(gauge.equation.fields)
+        self.physics, self.periodic, self._paired, self._inflow = physics, periodic, paired, inflow
+        equation, count = physics.equation, len(physics.equation.fields)
         self._marker = 0 if count == 1 else equation.marker
         # A typed system may carry a field that vanishes, such as a dye, beside those that cannot.
         solid = equation.positive if self._marker is None or not equation.positive else range(count)
-        self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, FLOOR)
+        self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, SIZE_FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
         w = equation.symbols
         self._irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
@@ -67,9 +59,9 @@ class Finder:
             self._slopes = np.zeros(cells + 2 * reach)
         slopes: Array = self._slopes  # slopes[reach + i] is at face i
         if self._marker is None:
-            local = np.nan_to_num(self.gauge(state).sizes)
+            local = np.nan_to_num(self.physics(state).sizes)
             units = local.max(axis=1, keepdims=True) + TINY
-            marked, sizes = state / units, np.maximum((local / units).min(axis=0), FLOOR)
+            marked, sizes = state / units, np.maximum((local / units).min(axis=0), SIZE_FLOOR)
             slopes[reach + 1 : reach + cells] = abs(np.diff(marked)).sum(axis=0)
         else:
             marked = state[self._marker]
@@ -83,22 +75,24 @@ class Finder:
         return self._peaks[: self._find(slopes, sizes, widest, self._peaks)]
 
     def _classified(self, state: Array, peaks: Array, floors: Array) -> list[Front]:
-        feet = cells_at(state, peaks[:, scan.LOW :].astype(int), self.periodic)
-        _, flux, speeds, sizes = self.gauge(feet)
+        edges = cells_at(state, peaks[:, scan.LOW :].astype(int), self.periodic)
+        _, flux, speeds, sizes = self.physics(edges)
         waves, fronts = np.empty((len(peaks), len(scan.WAVE_COLUMNS))), []
-        self._describe(feet, flux, speeds, sizes, floors, self._contacts, waves)
+        self._describe(edges, flux, speeds, sizes, floors, self._contacts, waves)
         if self._irregular:  # Oleinik's condition at the middle state, scaled to equal `closing` for a parabola
-            bulge = 8 * (self.gauge(feet.mean(axis=2)).flux[0] - flux[0].mean(axis=1))
-            bulge /= np.where(feet[0, :, 1] == feet[0, :, 0], np.inf, feet[0, :, 1] - feet[0, :, 0])
+            bulge = 8 * (self.physics(edges.mean(axis=2)).flux[0] - flux[0].mean(axis=1))
+            bulge /= np.where(edges[0, :, 1] == edges[0, :, 0], np.inf, edges[0, :, 1] - edges[0, :, 0])
             waves[:, scan.CLOSING] = np.where(
                 self._contacts[0] or waves[:, scan.CLOSING] <= 0, bulge, waves[:, scan.CLOSING]
             )
         for index, (strength, family, speed, fastest, closing, parting, imbalance) in enumerate(waves.tolist()):
-            if strength > scan.WEAKEST and math.isfinite(speed + fastest + closing + imbalance):
+            if strength > WEAKEST and math.isfinite(speed + fastest + closing + imbalance):
                 centre, width, low, high = peaks[index].tolist()
-                linear = self._contacts[int(family)] and not (self._irregular and abs(closing) > STRAIGHT * fastest)
+                linear = self._contacts[int(family)] and not (
+                    self._irregular and abs(closing) > STRAIGHT_FLUX * fastest
+                )
                 kind = "contact" if linear else "shock" if closing > 0 else "fan"
-                place = centre, width, int(low), int(high), feet[:, index], sizes[:, index, 0]
+                place = centre, width, int(low), int(high), edges[:, index], sizes[:, index, 0]
                 fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, parting, imbalance))
         return fronts
 
@@ -107,11 +101,11 @@ class Finder:
         if len(flanks) == 1:
             return flanks
         if flanks[0].kind == "shock":  # a small step on a shock's shoulder is part of its profile
-            return [flank for flank in flanks if flank.strength > MINOR * max(each.strength for each in flanks)]
+            return [flank for flank in flanks if flank.strength > MINOR_FLANK * max(each.strength for each in flanks)]
         steepest = max(flanks, key=lambda flank: flank.strength / flank.width)
         flanks = [flank for flank in flanks if flank.width < BACKGROUND * steepest.width]
         strongest = max(flanks, key=lambda flank: flank.strength)
-        major = [flank for flank in flanks if flank.strength > MINOR * strongest.strength]
+        major = [flank for flank in flanks if flank.strength > MINOR_FLANK * strongest.strength]
         if len(major) == 1:
             return major
         first, last = major[0], major[-1]

@@ -1,4 +1,4 @@
-"""The objectives over a run: sums over the samples, the choice of jumps, and the expressions of those."""
+"""The objectives over a run: sums over the samples, and the expressions of those."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,9 +9,11 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, pull
 from shockad_cli.ad.graph import names_in
 from shockad_cli.case.case import Case
-from shockad_cli.case.objectives import Integral, Position
+from shockad_cli.case.objectives import Integral
+from shockad_cli.objectives.integrals import integral
+from shockad_cli.results.restart import Record, record_of
+from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.readout import Window
-from shockad_cli.solver.functionals import integral
 
 UNRESOLVED_SHARE = 0.25  # of the run, for which a space-time integral may fall back on the raw tangent unflagged
 
@@ -30,25 +32,28 @@ class Measured:
 
 
 @dataclass
-class Scene:
+class Instant:
     """What the integrals need of one sample."""
 
     time: float
     solution: Array
     contract: Callable[[Array], Array]  # applies weights to the tangents
     windows: list[Window]
-    doubts: list[Array]  # of each window's ξ
-    unresolved: list[tuple[float, float]]  # the place and the half width of each jump without a window
+    spreads: Sequence[Array] = ()  # of each window's ξ
+    unresolved: Sequence[PathPoint] = ()  # the jumps without a window
 
 
-def _integrate(case: Case, objective: Integral, scene: Scene) -> Measured:
-    functional = integral(case, objective, scene.solution, scene.time, scene.windows)
-    gradient = functional.direct + scene.contract(functional.weights)
+def _integrate(case: Case, objective: Integral, instant: Instant) -> Measured:
+    functional, jumps = integral(case, objective, instant.solution, instant.time, instant.windows)
+    gradient = functional.direct + instant.contract(functional.weights)
     error = np.zeros_like(gradient)
-    for leverage, doubt in zip(functional.leverage, scene.doubts, strict=False):
-        error[: len(doubt)] += abs(leverage) * doubt
-    unresolved = any(objective.low - half < place < objective.high + half for place, half in scene.unresolved)
-    for window in scene.windows:  # an end of the range inside a smeared jump
+    for jump, spread in zip(jumps, instant.spreads, strict=False):
+        error[: len(spread)] += abs(jump) * spread
+    unresolved = any(
+        objective.low - point.half_width < case.wrapped(point.position) < objective.high + point.half_width
+        for point in instant.unresolved
+    )
+    for window in instant.windows:  # an end of the range inside a smeared jump
         place, half = case.wrapped(case.grid.at(window.position)), case.grid.dx
         unresolved |= any(
             case.grid.start < end < case.grid.end and abs(end - place) < half for end in (objective.low, objective.high)
@@ -74,29 +79,34 @@ class Integrals:
         self.slopes[name] = slope, span
         return abs(slope - before) * span * span_before / 8
 
-    def add(self, case: Case, scene: Scene, final: bool) -> None:
+    def add(self, case: Case, instant: Instant, final: bool) -> None:
         for name, objective in case.objectives.measured.items():
             if not isinstance(objective, Integral) or not (objective.over_time or final):
                 continue
-            now, half_step = _integrate(case, objective, scene), (scene.time - self.time) / 2
+            now, half_step = _integrate(case, objective, instant), (instant.time - self.time) / 2
             if objective.over_time:
                 total = self.totals.get(name) or now.plus(now, -1)
                 self.totals[name] = total.plus(self.latest.get(name, now), half_step).plus(now, half_step)
                 self.totals[name].error += self._sampling_error(name, now, 2 * half_step)
                 self.latest[name] = now
                 if final:
-                    self.totals[name].unresolved /= scene.time
+                    self.totals[name].unresolved /= instant.time
             else:
                 self.totals[name] = now
-        self.time = scene.time
+        self.time = instant.time
 
+    def saved(self) -> Record:
+        latest, totals = (
+            {name: record_of("measured", each) for name, each in sums.items()} for sums in (self.latest, self.totals)
+        )
+        return record_of("integrals", self, latest=latest, totals=totals)
 
-def chosen_jump(objective: Position, jumps: Sequence[tuple[str, float]]) -> int | None:
-    """Which of the jumps, given from left to right by kind and position, an objective means."""
-    eligible = [index for index, (kind, _) in enumerate(jumps) if objective.kind in (None, kind)]
-    if objective.rank is not None:
-        return eligible[objective.rank] if -len(eligible) <= objective.rank < len(eligible) else None
-    return min(eligible, key=lambda index: abs(jumps[index][1] - (objective.near or 0)), default=None)
+    @classmethod
+    def restored(cls, record: Record) -> "Integrals":
+        sums: Record = {
+            part: {name: Measured(**each) for name, each in record[part].items()} for part in ("latest", "totals")
+        }
+        return cls(**record | sums)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from shockad_cli.kernel.program import Pointwise, compile_stencil
 from shockad_cli.schemes.stencil import Stencil
 
 
-class Measures(NamedTuple):
+class Characteristics(NamedTuple):
     """Each in the shape of the states, whose first axis is the component."""
 
     fields: Array
@@ -18,7 +18,7 @@ class Measures(NamedTuple):
     sizes: Array  # of the conserved components; a momentum at rest still has one, through its flux
 
 
-class Gauge:
+class PointwisePhysics:
     def __init__(self, equation: Equation, values: Values) -> None:
         self.equation = equation
         stencil = Stencil(len(equation.fields))
@@ -28,8 +28,8 @@ class Gauge:
         if len(w) > 1:
             sizes += State(map(abs, equation.flux(w))) / (equation.max_speed(w, w) + TINY)
         stencil.finish(State([*w, *equation.flux(w), *equation.speeds(w), *sizes]))
-        self._apply = Pointwise(compile_stencil("gauge", stencil, "plain"), values)
+        self._apply = Pointwise(compile_stencil("physics", stencil, "plain"), values)
 
-    def __call__(self, conserved: Array) -> Measures:
+    def __call__(self, conserved: Array) -> Characteristics:
         rows = self._apply(conserved.reshape(len(conserved), -1)).reshape(4, *conserved.shape)
-        return Measures(rows[0], rows[1], rows[2], rows[3])
+        return Characteristics(rows[0], rows[1], rows[2], rows[3])

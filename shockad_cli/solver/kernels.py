@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
-from shockad_cli.case.case import Case
+from shockad_cli.errors import ComputationError
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.kernel import driver, layout, team
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.kernel.program import Call, Mode, Program, aligned, compile_stencil, whole_vectors
 from shockad_cli.problem.initial_jumps import Followed
+from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.boundaries import ghost_origins, ghost_stencil
-from shockad_cli.schemes.stencil import DX, FACING
+from shockad_cli.schemes.stencil import DX, FACING, Stencil
 from shockad_cli.schemes.step import step_stencil
-from shockad_cli.shocks.paper import DELTA, path_stencil
+from shockad_cli.shocks.path_rule import DELTA, path_stencil
 
-WORK_PER_THREAD = 40_000  # cells times kernel length, below which another thread costs more than it saves
+WORK_PER_THREAD = 320_000  # cells times operations, below which another thread costs more than it saves
 
 
 @cache
@@ -33,48 +35,54 @@ def _helpers() -> ThreadPoolExecutor:
 _step_programs: weakref.WeakKeyDictionary[Any, dict[Any, Program]] = weakref.WeakKeyDictionary()
 
 
-def _step_program(case: Case, mode: Mode, single: bool) -> Program:
+def _step_program(problem: Problem, mode: Mode, single: bool) -> Program:
     """Runs on other grids share an equation, and so its traced step."""
-    known = _step_programs.setdefault(case.equation, {})
+    known = _step_programs.setdefault(problem.equation, {})
     if (mode, single) not in known:
-        stencil = step_stencil(case.equation, case.scheme)
-        known[mode, single] = compile_stencil("step", stencil, mode, case.parameters.perturbed, single)
+        stencil = step_stencil(problem.equation, problem.scheme)
+        known[mode, single] = compile_stencil("step", stencil, mode, problem.parameters.perturbed, single)
     return known[mode, single]
 
 
 def thread_count(wanted: int | None, cells: int, program: Program, directions: int) -> int:
     if wanted is None:
-        work = cells * program.source.count("\n") * (1 + max(directions - 1, 0) / 2)
-        wanted = min(team.granted_threads(), int(work / WORK_PER_THREAD / 8))
-    if "scatter" in program.source:  # table adjoints are summed in one place, in one order
+        work = cells * program.operations * (1 + max(directions - 1, 0) / 2)
+        wanted = min(team.granted_threads(), int(work / WORK_PER_THREAD))
+    if program.scatters:  # table adjoints are summed in one place, in one order
         return 1
     return max(1, min(wanted, cells // layout.MARGIN, 256))
 
 
-class Machinery:
+class Kernels:
     """`directions` counts tangents or adjoints, and `followed` are the jumps that the paper's method follows."""
 
     def __init__(
-        self, case: Case, mode: Mode, directions: int, followed: Sequence[Followed], threads: int | None, seeds: Values
+        self,
+        problem: Problem,
+        mode: Mode,
+        directions: int,
+        followed: Sequence[Followed],
+        threads: int | None,
+        seeds: Values,
     ) -> None:
-        self.case, self.mode, self.seeds, shocks = case, mode, seeds, len(followed)
-        equation, grid, parameters, halo = case.equation, case.grid, case.parameters, case.scheme.halo
+        self.problem, self.mode, self.seeds, shocks = problem, mode, seeds, len(followed)
+        equation, grid, parameters, halo = problem.equation, problem.grid, problem.parameters, problem.scheme.halo
         self.pad = whole_vectors(3 * halo) + 2 * layout.MAX_LANES  # the adjoint of a ghost reads 2 halos beyond it
         self.width = whole_vectors(grid.cells) + 2 * self.pad
         self.inside = slice(self.pad, self.pad + grid.cells)
-        self.values = {**parameters.values, DX.label: grid.dx, DELTA.label: case.half_width}
+        self.values = {**parameters.values, DX.label: grid.dx, DELTA.label: problem.half_width}
         self.control = np.zeros(1, layout.CONTROL)
         self.control[["dx", "delta", "cells", "pad", "periodic"]] = (
             grid.dx,
-            case.half_width or 0,
+            problem.half_width or 0,
             grid.cells,
             self.pad,
-            case.periodic,
+            problem.periodic,
         )
         self.control["halo"] = halo
         self.marks: Array = np.full(2, np.inf)
         self.origins = ghost_origins(
-            case.boundaries, whole_vectors(halo) + 2 * halo if mode == "adjoint" else halo, grid.cells
+            problem.boundaries, whole_vectors(halo) + 2 * halo if mode == "adjoint" else halo, grid.cells
         )
 
         def bound(program: Program, width: int, pad: int = 0, work: Array | None = None) -> Call:
@@ -85,28 +93,32 @@ class Machinery:
                 call.point(layout.TARGET, work[1])
             return call
 
-        ghosts = ghost_stencil(equation, case.boundaries)
+        ghosts = ghost_stencil(equation, problem.boundaries)
         self.edges = aligned(2, 1 + directions, ghosts.sources, whole_vectors(self.origins.shape[1]))
         paths = path_stencil(equation) if shocks else None
         self.probes = aligned(2, 1 + directions, paths.sources if paths else 0, whole_vectors(shocks))
         if followed:
             self.probes[0, 0, 1, :shocks] = [family for _, _, family in followed]
-        small: list[tuple[str, Any, Mode, Array]] = [
-            ("ghosts", ghosts, "plain" if mode == "adjoint" else mode, self.edges)
-        ]
-        small += [("paths", paths, mode, self.probes)] if paths else []
-        small += [("ghosts", ghosts, mode, self.edges)] if mode == "adjoint" else []
-        self.calls = [bound(_step_program(case, mode, directions == 1), self.width, self.pad)]
-        for name, stencil, kind, work in small:
-            self.calls.append(
-                bound(compile_stencil(name, stencil, kind, parameters.perturbed), work.shape[-1], work=work)
-            )
-        self._shocks = shocks
-        self.records = np.array([call.record for call in self.calls])
-        self._fill_profiles(self.calls[0], directions)
 
-        self.threads = thread_count(threads, grid.cells, self.calls[0].program, directions)
-        self.scratch = aligned(self.threads, max(call.scratch_length for call in self.calls))
+        def small(name: str, stencil: Stencil, kind: Mode, work: Array) -> Call:
+            return bound(compile_stencil(name, stencil, kind, parameters.perturbed), work.shape[-1], work=work)
+
+        self.step = bound(_step_program(problem, mode, directions == 1), self.width, self.pad)
+        self.calls = {
+            layout.STEP: self.step,
+            layout.GHOSTS: small("ghosts", ghosts, "plain" if mode == "adjoint" else mode, self.edges),
+        }
+        if paths:
+            self.calls[layout.PATHS] = small("paths", paths, mode, self.probes)
+        if mode == "adjoint":
+            self.calls[layout.GHOSTS_ADJOINT] = small("ghosts", ghosts, mode, self.edges)
+        self._shocks = shocks
+        self.records = np.zeros((len(layout.KERNELS), layout.RECORD_LENGTH), np.int64)
+        self.records[list(self.calls)] = [call.record for call in self.calls.values()]
+        self._fill_profiles(self.step, directions)
+
+        self.threads = thread_count(threads, grid.cells, self.step.program, directions)
+        self.scratch = aligned(self.threads, max(call.scratch_length for call in self.calls.values()))
         self.team = aligned((1 + self.threads) * layout.LINE).view(np.int64)
         reach = halo if mode == "adjoint" else 0
         self.team[[layout.YIELD, layout.FIRST, layout.LAST]] = (
@@ -121,36 +133,54 @@ class Machinery:
         self._helping: dict[int, Future[None]] = {}
 
     def profile_averages(self, formula: Node) -> Averages:
-        return Averages(Piecewise((State([formula]),)), self.case.grid, self.values)
+        return Averages(Piecewise((State([formula]),)), self.problem.grid, self.values)
 
     @property
     def column_origins(self) -> Array:
         """For each column from the first ghost to the last, the cell whose profiles it shares."""
-        left, right = ghost_origins(self.case.boundaries, self.pad, self.case.grid.cells)
-        return np.concatenate([left[::-1], np.arange(self.case.grid.cells), right])
+        left, right = ghost_origins(self.problem.boundaries, self.pad, self.problem.grid.cells)
+        return np.concatenate([left[::-1], np.arange(self.problem.grid.cells), right])
 
-    def owned_columns(self) -> list[tuple[Call, slice]]:
-        """Each adjoint call, with the columns in which its scalars' adjoints gather."""
-        halo = self.case.scheme.halo
-        owned = [
-            slice(self.pad - halo, self.pad + self.case.grid.cells + halo),
-            *[slice(self._shocks)] * (self._shocks > 0),
-            slice(halo),
-        ]
-        return list(zip([call for call in self.calls if call.program.mode == "adjoint"], owned, strict=True))
+    def owned_columns(self) -> dict[int, slice]:
+        """For each adjoint kernel, the columns in which the adjoints of its scalars gather."""
+        halo = self.problem.scheme.halo
+        owned = {
+            layout.STEP: slice(self.pad - halo, self.pad + self.problem.grid.cells + halo),
+            layout.PATHS: slice(self._shocks),
+            layout.GHOSTS_ADJOINT: slice(halo),
+        }
+        return {kernel: columns for kernel, columns in owned.items() if kernel in self.calls}
 
     def _fill_profiles(self, call: Call, directions: int) -> None:
         for formula, row in call.program.arguments.profiles.items():
             origins = self.column_origins
             rows = call.profiles[:, row, : len(origins)]
             if formula is FACING:
-                left, right = (boundary.facing for boundary in self.case.boundaries)
-                rows[0] = np.repeat([left, 1, right], [self.pad, self.case.grid.cells, self.pad])
+                left, right = (boundary.facing for boundary in self.problem.boundaries)
+                rows[0] = np.repeat([left, 1, right], [self.pad, self.problem.grid.cells, self.pad])
                 continue
             averages = self.profile_averages(formula)
             rows[0] = averages.averages()[0, origins]
             if self.mode == "tangent":
                 rows[1:] = averages.push(self.seeds, directions)[:, 0, origins]
+
+    def ring(self, copies: int) -> Array:
+        """Room for two padded states, which take turns as the old and the new one."""
+        return aligned(2, copies, len(self.problem.equation.fields), self.width)
+
+    def current(self, ring: Array) -> Array:
+        return ring[self.control["current"][0], :, :, self.inside]
+
+    def check(self, status: int, ring: Array) -> None:
+        """Raise the error of a time loop that ended early."""
+        if status == layout.RUNNING:
+            return
+        problem, control = self.problem, self.control[0]
+        if status == layout.TOO_LONG:
+            courant = control["speed"] * control["dt"] / problem.grid.dx
+            raise ComputationError(advice.step_too_long(problem, control["time"], courant))
+        failed = ring[1 - control["current"], 0, :, self.inside]
+        raise ComputationError(advice.unphysical(problem, control["time"], failed))
 
     def run(self, states: Array, paths: Array, log: Array, *adjoints: Array) -> int:
         """Call the time loop of this mode: `driver.advance`, or with `adjoints`, `driver.retreat`."""

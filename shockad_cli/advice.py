@@ -1,0 +1,152 @@
+"""The words for what went wrong in a run, or is doubtful, and for what would help."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.problem.problem import Problem
+from shockad_cli.reading import limits
+
+NO_COARSE_RUN = "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
+OBSTACLES = {
+    "neighbour": "it is too close to another jump. Use more cells, or a time at which they are further apart",
+    "boundary": "it is too close to a boundary. Use more cells, or a longer domain",
+    "wave": "a wave that started with it has not yet left it. Use more cells, or a later time",
+    "rough": "the flow beside it is not smooth on this grid. Use more cells",
+    "setting": "the δ set in [shocks] is narrower than its smearing. Raise C, or leave C and alpha out",
+    "differs": 'its probes disagree with the conservative read-out. Raise C, or use method = "conservative"',
+    "lost": 'no jump is found where its path is. Use method = "conservative"',
+}
+
+
+def no_effect(name: str) -> str:
+    return f"the parameter '{name}' has no effect: nothing in the case uses it, so its derivatives are zero."
+
+
+def not_steady(wanted: float, change: float) -> str:
+    still = f": it still changes by {change:.2g}" if math.isfinite(change) else ""
+    return f"the end came before the flow was steady to {wanted:g}{still}. Raise time.end."
+
+
+def stiff_source(cells: float, factor: float) -> str:
+    return (
+        f"the source is stiff: it acts within {cells:.2g} cells. The step was shortened for it, but fronts may move "
+        f"at the wrong speed. Use {factor:.2g} times the cells, or more."
+    )
+
+
+def jump_name(jump: int, kind: str, place: float) -> str:
+    return f"jump {jump}, the {kind} at x = {place:.6g},"
+
+
+def unresolved_jump(name: str, obstacle: str) -> str:
+    return f"{name} is unresolved: {OBSTACLES[obstacle]}."
+
+
+def uncertain_jump(problem: Problem, name: str, label: str, share: float) -> str:
+    rippled = problem.scheme.viscosity < problem.equation.defaults.viscosity
+    fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
+    return f"{name} has a derivative by '{label}' that is uncertain by over {share:.0%}. {fix}"
+
+
+def probes_failed(jump: int, kind: str, place: float, how: str) -> str:
+    return f'{jump_name(jump, kind, place)} is unresolved: its probes {how}. Lower C, or use method = "conservative".'
+
+
+def probes_gone(jump: int) -> str:
+    return f"jump {jump} and its probes left the domain before the end, so it has no derivative there."
+
+
+def not_followed(kind: str, place: float) -> str:
+    return (
+        f"the {kind} at x = {place:.6g} is not followed: the rankine-hugoniot method knows only the jumps of the "
+        'initial data, and v has a spike there. Use method = "conservative".'
+    )
+
+
+def lost_jump(jump: int, kind: str, place: float, time: float) -> str:
+    return (
+        f"{jump_name(jump, kind, place)} could not be told from the flow beside it after t = {time:.4g}. "
+        "If it is still there, v holds its spike. Use more cells."
+    )
+
+
+def clipped(label: str, epsilon: float, jump: int, place: float) -> str:
+    return (
+        f"with {label} changed by {epsilon:g}, jump {jump} is predicted at x = {place:.6g}, outside the domain. "
+        "The shift is clipped."
+    )
+
+
+def unresolved_objective(name: str) -> str:
+    return f"the objective '{name}' rests on an unresolved jump, so its gradient is less certain. Use more cells."
+
+
+def missing_jump(name: str, jumps: Sequence[tuple[str, float]]) -> str:
+    found = ", ".join(f"a {kind} at x = {place:.6g}" for kind, place in jumps[:8]) or "none"
+    return (
+        f"the objective '{name}' names a jump that does not exist at the end. The run has: {found}. "
+        "Change the objective or time.end."
+    )
+
+
+def undefined_objective(name: str, value: float) -> str:
+    what = "gradient" if math.isfinite(value) else "value"
+    return (
+        f"the objective '{name}' has no finite {what}. Look for a division by zero, "
+        "or a root or logarithm at or below zero."
+    )
+
+
+def step_shrunk(time: float, step: float) -> str:
+    return (
+        f"at t = {time:.6g} the step has shrunk to {step:.3g}, so the run would pass the limit of {limits.STEPS:g} "
+        "steps. The solution may be blowing up: check the sources and the boundaries."
+    )
+
+
+def step_too_long(problem: Problem, time: float, courant: float) -> str:
+    return (
+        f"at t = {time:.6g} the step became too long: the Courant number is {courant:.4g}, over this scheme's "
+        f"limit of {problem.scheme.courant_limit:g}. Use more `steps`, or `cfl`, which adapts the step."
+    )
+
+
+def unphysical(problem: Problem, time: float, conserved: Array) -> str:
+    equation, fields = problem.equation, problem.fields_of(conserved)
+    signs = np.isin(np.arange(len(fields)), equation.positive)[:, None]
+    bad = signs & (fields < 0 if equation.can_vanish else fields <= 0)
+    bad = bad if bad.any() else ~(abs(fields) < 1e150)
+    if bad.any():
+        cell, field = np.argwhere(bad.T)[0]
+        what = f"{equation.fields[field]} became {fields[field, cell]:.3g}"
+    else:
+        speeds = equation.on_rows(equation.speeds(equation.symbols), fields, problem.parameters.values)
+        cell = np.nan_to_num(abs(speeds), nan=np.inf).max(axis=0).argmax()
+        state = ", ".join(f"{name} = {value:.3g}" for name, value in zip(equation.fields, fields[:, cell], strict=True))
+        what = f"the wave speeds of {state} are not real and finite"
+    step = "more `steps`" if problem.time.steps else "a smaller `cfl`"
+    return (
+        f"the state turned unphysical at t = {time:.6g}, x = {problem.grid.centres[cell]:.6g}: {what}. Try {step}, "
+        'the default [scheme] or flux = "rusanov" with reconstruction = "minmod", and check sources and boundaries.'
+    )
+
+
+def not_finite(problem: Problem, what: str, time: float, place: float | None) -> str:
+    at = f"t = {time:.6g}" + ("" if place is None else f", x = {place:.6g}")
+    return (
+        f"the {what} is not finite at {at}, though the solution is. Look for an expression with an infinite "
+        "derivative, such as sqrt at 0; or try the default [scheme] and [shocks]."
+    )
+
+
+def interrupted(time: float, restart: object) -> str:
+    resume = f" Its restart point is {restart}: add --resume to go on." if restart else ""
+    return f"the run was interrupted at t = {time:.6g}.{resume}"
+
+
+def without_restart_point(cause: object, interrupted: bool) -> str:
+    run = "the run was interrupted, and has" if interrupted else "Warning: the run goes on with"
+    return f"{run} no new restart point: {cause}"

@@ -1,0 +1,1 @@
+"""Objectives: each a value, and a linear functional of the scheme's tangent that gives its gradient."""

@@ -1,0 +1,74 @@
+"""The fields at the saved times. They go to a draft file as they are made, so memory does not grow with them."""
+
+import math
+import tempfile
+import weakref
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.results.atomic import writing
+
+IN_MEMORY = 2**20  # bytes: a short run needs no file
+
+
+class Frames:
+    """Each frame is (copy, field, cell): the solution, then v in each direction, then the raw tangents."""
+
+    def __init__(self, directions: int, fields: int, cells: int, result: Path | None = None) -> None:
+        """The draft has no name, so nothing is left of it if the process is killed. It lies beside the `result`."""
+        self.directions, self.shape = directions, (1 + 2 * directions, fields, cells)
+        self.times: list[float] = []
+        self.frame_bytes = 8 * math.prod(self.shape)
+        folder = result.resolve().parent if result else Path(tempfile.gettempdir())
+        self._name = result or folder
+        self._draft = tempfile.SpooledTemporaryFile(IN_MEMORY, buffering=0, dir=str(folder))  # noqa: SIM115
+        weakref.finalize(self, self._draft.close)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def append(self, time: float, frame: Array) -> None:
+        rest = np.ascontiguousarray(frame, float).reshape(self.shape).data.cast("B")
+        with writing(self._name):
+            self._draft.seek(len(self) * self.frame_bytes)
+            while rest:
+                rest = rest[self._draft.write(rest) :]
+        self.times.append(time)
+
+    def read(self, index: int, copies: slice = slice(None)) -> Array:
+        chosen, size = range(self.shape[0])[copies], self.frame_bytes // self.shape[0]
+        self._draft.seek(range(len(self))[index] * self.frame_bytes + chosen.start * size)
+        return np.array([np.frombuffer(self._draft.read(size)) for _ in chosen]).reshape(-1, *self.shape[1:])
+
+    def datasets(self) -> dict[str, "Framed"]:
+        middle, solution = 1 + self.directions, {"solution": Framed(self, slice(1), False)}
+        tangents = {"tangent": Framed(self, slice(1, middle)), "tangent_raw": Framed(self, slice(middle, None))}
+        return solution | tangents if self.directions else solution
+
+
+@dataclass(frozen=True)
+class Framed:
+    """A dataset with the last axes (time, field, x), which is read when it is asked for."""
+
+    frames: Frames
+    copies: slice
+    by_parameter: bool = True
+    dtype = np.dtype(float)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*[self.frames.directions] * self.by_parameter, len(self.frames), *self.frames.shape[1:])
+
+    def at(self, times: slice) -> Array:
+        chosen = range(len(self.frames))[times]
+        block = np.empty((*self.shape[:-3], len(chosen), *self.shape[-2:]))
+        for rank, index in enumerate(chosen):
+            block[..., rank, :, :] = self.frames.read(index, self.copies)
+        return block
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self.at(slice(None))

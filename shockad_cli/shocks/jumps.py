@@ -1,0 +1,180 @@
+"""One sample of a run: finds the fronts, follows them, and reads out those that are jumps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate
+from shockad_cli.ad.graph import ZERO
+from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
+from shockad_cli.problem.problem import Problem
+from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.characteristics import PointwisePhysics
+from shockad_cli.shocks.detection import Front, FrontDetector
+from shockad_cli.shocks.life_cycle import SHARP, Event, Track
+from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.readout import Reading, Window, WindowReader, half_widths
+from shockad_cli.shocks.tracking import ShockTracker, smearing
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A run at one time. States are (copy, component, cell): the solution, then its tangents."""
+
+    index: int
+    time: float
+    steps: int
+    state: Array
+    undisplaced: Array  # without the part of the tangents that comes from displaced runs
+    paths: Array  # that the time stepper integrates, as (copy, jump), counted from the left end
+    coarse: Array | None = None  # the state of the coarse run, at the samples where it has caught up
+
+
+@dataclass(eq=False)
+class Jump:
+    track: Track
+    reading: Reading
+    room: float
+    resolved: bool
+    obstacle: str  # what keeps it from being resolved
+    coarse: Window | None = None
+
+
+def _is_centred(front: Front, reading: Reading) -> bool:
+    return abs(reading.window.position - front.centre) < limit.OFF_CENTRE * front.width + 1
+
+
+def _side_slope(front: Front, window: Window) -> float:
+    return float((abs(window.lines[..., 1]).max(axis=1) / front.sizes).max())
+
+
+class JumpFinder:
+    def __init__(self, problem: Problem, steps: float, half_width: float | None) -> None:
+        """`steps` is about how many the run will take. `half_width` sets δ, which is otherwise chosen."""
+        self.problem, self.physics = problem, PointwisePhysics(problem.equation, problem.parameters.values)
+        grid, order = problem.grid, problem.scheme.space_order
+        paired = problem.scheme.flux == "lax-friedrichs"
+        imposed = [boundary.imposed.get(0, ZERO) for boundary in problem.boundaries]
+        inflow = abs(
+            evaluate(imposed, problem.parameters.values | {"t": np.linspace(0, problem.time.end, 1001)[1:]})
+        ).max()
+        self.detect = FrontDetector(
+            self.physics, grid.cells, problem.periodic, paired, float(np.nan_to_num(inflow, posinf=0))
+        )
+        self.read = WindowReader(problem.periodic)
+        inlets = [bool(boundary.imposed) for boundary in problem.boundaries]
+        splitting = [
+            float(grid.index(jump.position))
+            for jump in initial_jumps(problem)
+            if single_wave(problem, jump)[0] == "split"
+        ]
+        self.tracker = ShockTracker(
+            grid.cells, grid.dx, problem.periodic, order, problem.scheme.viscosity > 0, inlets, splitting
+        )
+        self._expected_steps = steps
+        self._chosen = None if half_width is None else half_width / grid.dx
+
+    def _room(self, track: Track, others: list[Track]) -> tuple[float, str]:
+        """The largest δ, in cells, and what bounds it. Neighbours share a gap by what each needs."""
+        front, cells = track.front, self.problem.grid.cells
+        bounds = [
+            (
+                cells / 4 if self.problem.periodic else min(round(front.centre), cells - round(front.centre)) / 2,
+                "boundary",
+            )
+        ]
+        for other in others:
+            likely = other.moves_as_a_wave or other.front.kind == "shock"
+            if other is not track and (
+                other.is_jump or (likely and other.front.strength > limit.DISTURBING * front.strength)
+            ):
+                mine, theirs = (limit.NEEDED * each.front.width + 1 for each in (track, other))
+                gap = abs(self.tracker.apart(round(front.centre), round(other.front.centre)))
+                bounds.append((gap / 2 * mine / (mine + theirs), "neighbour"))
+        return min(bounds)
+
+    def _is_ripple(self, front: Front, window: Window | None) -> bool:
+        """A fan's undershoot and a start-up pulse close up like shocks, but open out as steeply on one side."""
+        slopes = [
+            other.strength / other.width
+            for other in (track.front for track in self.tracker.alive)
+            if (other.kind, other.family) == ("fan", front.family) and self.tracker.touches(front.centre, front, other)
+        ]
+        if window:
+            slopes.append(_side_slope(front, window))
+        return bool(max(slopes, default=0) * front.width > limit.RIPPLE * front.strength)
+
+    def _is_cusp(self, front: Front, window: Window) -> bool:
+        """The start of a root in the initial data is as narrow as a jump, but the data is continuous there."""
+        if front.kind != "contact" or _side_slope(front, window) * front.width < limit.CUSP * front.strength:
+            return False
+        places = (float(self.problem.grid.index(jump.position)) for jump in initial_jumps(self.problem))
+        return all(abs(self.tracker.apart(front.centre, place)) > front.width for place in places)
+
+    def _is_confirmed(self, track: Track, resolved: bool, window: Window | None) -> bool:
+        front, last = track.front, self.problem.grid.cells - 1
+        inside = self.problem.periodic or min(front.low, last - front.high) >= limit.BOUNDARY_CELLS
+        evident = front.strength > limit.STRONG and track.is_one_wave and inside
+        captured = not track.seen or (front.kind == "shock" and front.width <= limit.CAPTURED)
+        return (resolved or evident) and (track.moves_as_a_wave or captured) and not self._is_ripple(front, window)
+
+    def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
+        front, (room, bound) = track.front, self._room(track, others)
+        halves, roomy = half_widths(front, 1, room, self._chosen)
+        # A wave that left it at the start may show in the tangent alone, so the window must not reach that far.
+        lead = front.parting * self.tracker.time / self.problem.grid.dx / 2 if self.tracker.time else math.inf
+        halves = tuple(half for half in halves if half <= lead) or halves
+        reading = self.read(state, front.centre, halves, roomy, front)
+        whole = reading.strength > max(limit.WEAKEST, front.strength / 2) and track.is_one_wave
+        resolved = reading.clear and whole and _is_centred(front, reading)
+        if not self.tracker.time and self._is_cusp(front, reading.window):
+            track.note(Event.WIDE)
+        elif not track.is_jump and self._is_confirmed(track, resolved, reading.window if roomy else None):
+            track.note(Event.CONFIRMED)
+        if resolved and halves[0] > lead:
+            return Jump(track, reading, room, False, "wave")
+        too_narrow = self._chosen is not None and self._chosen < room
+        return Jump(track, reading, room, resolved, "rough" if roomy else "setting" if too_narrow else bound)
+
+    def _find(self, state: Array, time: float, steps: int) -> list[Jump]:
+        """The jumps of a state given as (copy, component, cell), from left to right."""
+        widest = limit.IN_VIEW * smearing(max(steps, self._expected_steps), self.tracker.order, self.tracker.viscous)
+        fronts = self.detect(state[0], min(widest, self.problem.grid.cells / 2))
+        tracks = [
+            track
+            for track in self.tracker.update(fronts, time, steps)
+            if track.stage in SHARP and track.front.kind != "fan"
+        ]
+        jumps = [self._read(track, tracks, state) for track in tracks]
+        return [jump for jump in jumps if jump.track.is_jump]
+
+    def _on_coarse_grid(self, jump: Jump, state: Array) -> Reading:
+        """The same jump in a run on fewer cells, where it is about as many cells wide."""
+        front, ratio = jump.track.front, state.shape[-1] / self.problem.grid.cells
+        halves, roomy = half_widths(front, ratio ** (1 / 3), jump.room * ratio, self._chosen)
+        return self.read(state, jump.reading.window.position * ratio, halves, roomy, front)
+
+    def _record(self, jump: Jump, sample: int) -> None:
+        track, reading, grid = jump.track, jump.reading, self.problem.grid
+        states = reading.window.states if jump.resolved else track.front.states
+        place = track.place + (reading.window.position - track.front.centre) * _is_centred(track.front, reading)
+        error = reading.spread * grid.dx + (0 if track.grid_error is None else track.grid_error)
+        numbers = reading.window.half * grid.dx, jump.resolved, reading.tangent * grid.dx, error
+        track.points.append(PathPoint(sample, grid.at(place), *numbers, states))
+
+    def observe(self, sample: Sample) -> list[Jump]:
+        """The jumps of a sample from left to right, each added to its track's path."""
+        jumps, grid = self._find(sample.state, sample.time, sample.steps), self.problem.grid
+        for jump in jumps:
+            if sample.coarse is not None:
+                coarse, coarse_dx = (
+                    self._on_coarse_grid(jump, sample.coarse),
+                    (grid.end - grid.start) / sample.coarse.shape[-1],
+                )
+                jump.coarse, jump.track.grid_error = (
+                    coarse.window,
+                    abs(coarse.tangent * coarse_dx - jump.reading.tangent * grid.dx),
+                )
+            self._record(jump, sample.index)
+        return jumps

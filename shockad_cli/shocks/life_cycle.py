@@ -1,0 +1,101 @@
+"""The life of a front that is followed over time. Lengths are in cells.
+
+A front that is narrow when first seen was born from a jump, a collision or a boundary. One that was there in smooth
+data, or that steepened into view, is smooth: it becomes a shock when its characteristics cross, and never a contact.
+"""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.shocks.detection import Front
+from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.thresholds import BALANCED, DRIFT_BY_TRAVEL, DRIFT_BY_WIDTH, LASTING, PROBATION
+
+
+class Stage(Enum):
+    NEW = "new"
+    SMOOTH = "smooth"  # steep, but continuous
+    MIXED = "mixed"  # a contact born inside other waves, which is judged when it comes out of them
+    ENTERING_WIDE = "entering wide"  # at an inlet, where its whole width does not show yet
+    ENTERING_NARROW = "entering narrow"
+    CANDIDATE = "candidate"  # as narrow as a jump, but perhaps a ripple
+    JUMP = "jump"
+
+
+class Event(Enum):
+    NARROW = "is no wider than a jump of its age"
+    WIDE = "is wider than a jump of its age"
+    OVERLAPS = "lies inside other waves"
+    AT_INLET = "appears at a boundary with imposed values"
+    INSIDE = "has come clear of the inlet"
+    BREAKS = "has characteristics that have crossed"
+    MERGES = "is what two jumps became"
+    CONFIRMED = "moves as one wave, and has sides of its own"
+
+
+TRANSITIONS = {
+    Stage.NEW: {
+        Event.NARROW: Stage.CANDIDATE,
+        Event.WIDE: Stage.SMOOTH,
+        Event.OVERLAPS: Stage.MIXED,
+        Event.AT_INLET: Stage.ENTERING_WIDE,
+        Event.MERGES: Stage.JUMP,
+    },
+    Stage.SMOOTH: {Event.BREAKS: Stage.CANDIDATE},
+    Stage.MIXED: {Event.NARROW: Stage.CANDIDATE, Event.WIDE: Stage.SMOOTH},
+    Stage.ENTERING_WIDE: {
+        Event.NARROW: Stage.ENTERING_NARROW,
+        Event.INSIDE: Stage.SMOOTH,
+        Event.BREAKS: Stage.CANDIDATE,
+    },
+    Stage.ENTERING_NARROW: {
+        Event.WIDE: Stage.ENTERING_WIDE,
+        Event.INSIDE: Stage.CANDIDATE,
+        Event.CONFIRMED: Stage.JUMP,
+    },
+    Stage.CANDIDATE: {Event.WIDE: Stage.SMOOTH, Event.CONFIRMED: Stage.JUMP},
+    Stage.JUMP: {},
+}
+ENTERING = (Stage.ENTERING_WIDE, Stage.ENTERING_NARROW)
+SHARP = (Stage.ENTERING_NARROW, Stage.CANDIDATE, Stage.JUMP)
+
+
+@dataclass(eq=False)
+class Track:
+    front: Front  # as last seen
+    place: float  # the front's centre, not wrapped
+    seen: float  # when
+    widest: float
+    first_step: int  # the last step at which it was not there
+    stage: Stage = Stage.NEW
+    formed_later: bool = False  # by breaking or merging, so it does not go back to an initial jump
+    breaks_at: float = float("inf")
+    drift: float = 0.0  # how far it has moved otherwise than its states say
+    travel: float = 0.0
+    matches: int = 0
+    hidden_for: int = 0  # samples
+    grid_error: Array | None = None  # the last difference from the coarse run
+    points: list[PathPoint] = field(default_factory=list)
+
+    def note(self, event: Event) -> None:
+        """The one place where a stage changes. An event that means nothing at this stage is passed over."""
+        if event in TRANSITIONS[self.stage]:
+            self.stage = TRANSITIONS[self.stage][event]
+            self.formed_later |= event in (Event.BREAKS, Event.MERGES)
+
+    @property
+    def is_jump(self) -> bool:
+        return self.stage is Stage.JUMP
+
+    @property
+    def moves_as_a_wave(self) -> bool:
+        allowed = DRIFT_BY_TRAVEL * self.travel + DRIFT_BY_WIDTH * self.front.width + 1
+        return self.matches >= PROBATION and abs(self.drift) < allowed
+
+    @property
+    def is_one_wave(self) -> bool:
+        """A source or a duct unbalances the states at a shock's edges. Its characteristics still run together."""
+        front = self.front
+        lasting = front.kind == "shock" and self.matches > LASTING and self.moves_as_a_wave
+        return front.imbalance < BALANCED + lasting * front.closing / front.fastest
