@@ -2,13 +2,15 @@ import json
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import CASES, build, line, tube, write
 from random_tubes import exact_positions
+from scipy.optimize import rosen, rosen_der
 
 from shockad_cli import open_result
 from shockad_cli.signals import holding_signals, note_signal
-from shockad_cli.studies.optimize import Search
+from shockad_cli.studies.optimize import Point, Search
 
 SOD = (1, 0, 1), (0.125, 0, 0.1)
 
@@ -125,3 +127,15 @@ def test_a_jump_that_changes_identity_is_named(optimize):
 )
 def test_a_bad_search_is_refused(shockad, setting, cause):
     assert cause in shockad("optimize", write("case.toml", step_case("front")), "--set", setting, code=2).stderr
+
+
+def test_the_curvature_of_a_long_search_is_applied_oldest_first(monkeypatch):
+    search = Search(build("design-profile"), 1, lambda *given: None)
+    search.low, search.high = -np.inf, np.inf
+    monkeypatch.setattr(search, "_evaluate", lambda x: Point(x, rosen(x), rosen_der(x), 0 * x, {}, None))
+    search.first = search.best = search._evaluate(search.start)
+    pairs = search._leg(45)[1].hess_inv.sk
+    steps = np.diff([values for values, *_ in search.history], axis=0) / search.sizes
+    ages = [(steps @ step / np.linalg.norm(steps, axis=1)).argmax() for step in pairs]
+    assert len(steps) > len(ages) == 30
+    assert ages == sorted(set(ages))

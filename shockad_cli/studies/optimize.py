@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import LbfgsInvHessProduct, minimize
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import names_in
@@ -42,6 +42,13 @@ class Point:
 def _cheaper_mode(case: Case) -> str:
     adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
     return "adjoint" if adjoint < TANGENT_COST * len(case.parameters.directions) else "tangent"
+
+
+def _oldest_first(inverse: Any, path: list[Array]) -> Any:
+    """SciPy gives the pairs as they lie in its ring buffer, but applies them as if they were in order of age."""
+    steps = np.diff(path, axis=0)
+    order = np.argsort([abs(steps - step).max(axis=1).argmin() for step in inverse.sk])
+    return LbfgsInvHessProduct(inverse.sk[order], inverse.yk[order])
 
 
 class Search:
@@ -159,6 +166,7 @@ class Search:
         self.sizes = np.maximum(self.sizes, abs(origin.values - self.start))
         scales, unit = FIRST_STEP * self.sizes, FIRST_STEP * float(np.linalg.norm(self._slope(self.first)))
         low, high = (self.low - origin.values) / scales, (self.high - origin.values) / scales
+        path = [0 * scales]
 
         def scaled(steps: Array) -> tuple[float, Array]:
             nonlocal latest
@@ -167,6 +175,7 @@ class Search:
             return (latest.cost - origin.cost) / unit, latest.gradient * scales / unit
 
         def accept(steps: Array) -> None:
+            path.append(steps.copy())
             self.present = latest
             self._record(latest)
             if abs(steps).max() > OUTGROWN:
@@ -174,6 +183,8 @@ class Search:
 
         options, box = {"maxiter": iterations, **SETTINGS}, np.transpose([low, high])
         found = minimize(scaled, 0 * scales, jac=True, method="L-BFGS-B", bounds=box, callback=accept, options=options)
+        if len(path) > SETTINGS["maxcor"]:
+            found.hess_inv = _oldest_first(found.hess_inv, path)
         self._record(self.best)
         return self._slope(self.best) * FIRST_STEP / unit, found
 
