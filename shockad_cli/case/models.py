@@ -64,16 +64,26 @@ def _either(plain: Any, shape: type, structured: Any) -> Any:
     ]
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int | float | dict) else value
+def _one_or_more(entry: Any, **lengths: Any) -> Any:
+    """A list, for which a single entry may stand."""
+
+    def listed(value: Any) -> Any:
+        return [value] if isinstance(value, str | int | float | dict) else value
+
+    entries: Any = Annotated[list[entry], Field(**lengths)]
+    return Annotated[entries, BeforeValidator(listed, json_schema_input_type=entries | entry)]
 
 
 Expression = Annotated[Any, BeforeValidator(_expression), WithJsonSchema({"type": ["number", "string"]})]
-Expressions = Annotated[list[Expression], BeforeValidator(_listed)]
-Names = Annotated[list[str], BeforeValidator(_listed)]
+Expressions: Any = _one_or_more(Expression)
+Names: Any = _one_or_more(str)
+FieldNames: Any = _one_or_more(str, min_length=1, max_length=limits.FIELDS)
 Range = Annotated[list[Expression], Field(min_length=2, max_length=2)]
-Pieces = Annotated[
-    list[dict[str, Expression]], BeforeValidator(_listed), Field(min_length=1, max_length=limits.ENTRIES)
+Pieces: Any = _one_or_more(dict[str, Expression], min_length=1, max_length=limits.ENTRIES)
+Title = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
+    WithJsonSchema({"type": ["string", "number"]}),
 ]
 Side: Any = _either(_choice(KINDS), dict, dict[str, Expression])
 EquationName: Any = _choice(EQUATIONS)
@@ -116,7 +126,7 @@ def _doc(text: str, default: Any = None, **bounds: Any) -> Any:
 
 class _EquationBase(Table):
     name: EquationName
-    fields: Names | None = _doc("custom: the names of the conserved fields", min_length=1, max_length=limits.FIELDS)
+    fields: FieldNames | None = _doc("custom: the names of the conserved fields")
     flux: Expressions | None = _doc("custom: the flux of each field")
     speeds: Expressions | None = _doc("custom: the eigenvalues, needed from three fields on")
     source: Expressions | None = _doc("an expression of the fields, x and t for each conservation law")
@@ -198,7 +208,7 @@ ObjectiveEntry: Any = _either(Expression, dict, ObjectiveTable)
 class CaseFile(Table):
     """A shockad case."""
 
-    title: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)] | None = None
+    title: Title | None = None
     parameters: dict[str, Expression] = _doc(
         "numbers, or expressions of other parameters", {}, max_length=limits.ENTRIES
     )

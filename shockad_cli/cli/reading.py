@@ -99,9 +99,9 @@ def new(name: str | None, output: Path | None) -> None:
 @command
 def schema() -> None:
     """Print the JSON Schema of a case file, for editors."""
-    from shockad_cli.case.models import CaseFile
+    from shockad_cli.case.schema import case_schema
 
-    _print_file(json.dumps(CaseFile.model_json_schema(), indent=2, ensure_ascii=False) + "\n")
+    _print_file(json.dumps(case_schema(), indent=2, ensure_ascii=False) + "\n")
 
 
 COMMANDS = (plot, show, check, new, schema)

@@ -9,6 +9,7 @@ from shockad_cli.errors import InputError
 
 Key = tuple[str | int, ...]
 SPELLED_OUT = {"α": "alpha", "γ": "gamma", "ε": "epsilon", "ϵ": "epsilon", "ρ": "rho", "ϱ": "rho"}
+SPACER = r"[\s_\-‐‑–—]"
 
 
 class CaseError(InputError):
@@ -28,8 +29,15 @@ def dotted(key: Key) -> str:
 
 def fold(word: str) -> str:
     """One of our keys or choices, without its letter case, spaces and dashes."""
-    plain = re.sub(r"[\s_\-‐‑–—]", "", unicodedata.normalize("NFKC", word).casefold())
+    plain = re.sub(SPACER, "", unicodedata.normalize("NFKC", word).casefold())
     return SPELLED_OUT.get(plain, plain)
+
+
+def spellings(word: str) -> str:
+    """A regular expression, for Python and JavaScript alike, of the ways to type a word that `fold` takes for it."""
+    letters = "".join(f"[{letter}{letter.upper()}]{SPACER}*" for letter in fold(word))
+    greek = [f"[{sign}{sign.upper()}]{SPACER}*" for sign, name in SPELLED_OUT.items() if name == fold(word)]
+    return f"^{SPACER}*({'|'.join([letters, *greek])})$"
 
 
 def matching(word: str, known: Iterable[str]) -> str | None:
