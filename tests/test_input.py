@@ -2,6 +2,7 @@
 
 import math
 import os
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
@@ -206,3 +207,24 @@ def test_a_table_is_read_right_or_called_ambiguous(tmp_path_factory, rows, marks
 def test_any_table_is_finite_numbers_or_an_input_error(tmp_path_factory, content):
     with suppress(InputError):
         assert np.isfinite(table_of(tmp_path_factory.getbasetemp(), content)).all()
+
+
+@pytest.mark.parametrize("typed", ["NFC", "NFD"])
+@pytest.mark.parametrize(("folder", "file"), [("NFD", "NFD"), ("NFC", "NFD"), ("NFC", "NFC")])
+def test_a_table_is_found_however_its_accents_are_stored(tmp_path, typed, folder, file):
+    path = tmp_path / unicodedata.normalize(folder, "données") / unicodedata.normalize(file, "höhe.csv")
+    path.parent.mkdir()
+    path.write_text("0,1\n1,2\n")
+    name = unicodedata.normalize(typed, "données\\höhe.csv")
+    case = write(tmp_path / "case.toml", line("burgers", "h(x)", 50, 0.1, tables={"h": {"file": name}}))
+    for settings in ({}, {"tables.h.file": name}):
+        assert load_case(case, settings).tables["tables"]["h"]["values"] == [1, 2]
+
+
+def test_the_stored_case_keeps_the_order_of_objectives(tmp_path):
+    objectives = {"größe": {"integral": "u", "x": [0, "1 / 2"]}, "twice": "2 * größe", "front": {"shock": 0}, "one": 1}
+    case = build(line("burgers", "x", 50, 0.1, title="[objectives]"), objectives=objectives)
+    (tmp_path / "stored.toml").write_text(case.toml, encoding="utf-8")
+    stored = load_case(tmp_path / "stored.toml")
+    assert list(stored.objectives.formulas) == list(objectives)
+    assert (stored.identity, stored.toml) == (case.identity, case.toml)

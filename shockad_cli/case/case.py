@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.bounds import build_bounds
@@ -37,6 +36,7 @@ from shockad_cli.problem.parameters import Parameters, check_names
 from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE, Problem, Timing
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, Key, suggestion
+from shockad_cli.reading.toml_writer import as_toml
 from shockad_cli.schemes.step import Scheme
 
 
@@ -53,7 +53,7 @@ class Case(Problem):
 
     @cached_property
     def toml(self) -> str:
-        return tomli_w.dumps({name: table for name, table in self.tables.items() if table != {}})
+        return as_toml(self.tables)
 
     @property
     def identity(self) -> str:

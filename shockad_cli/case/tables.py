@@ -13,6 +13,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.csv_columns import read_columns
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted
+from shockad_cli.reading.paths import find_file
 
 
 def _numbers(key: Key, entries: list[Any]) -> Array:
@@ -30,11 +31,9 @@ def _numbers(key: Key, entries: list[Any]) -> Array:
 def _points(key: Key, table: FunctionTable, folder: Path) -> tuple[Array, Array]:
     lines = None
     if table.file is not None and table.at is None and table.values is None:
-        key, path = (*key, "file"), folder / Path(table.file).expanduser()
+        key = (*key, "file")
         try:
-            at, values, lines = read_columns(
-                path if path.exists() else folder / table.file.replace("\\", "/"), table.columns, table.decimal
-            )
+            at, values, lines = read_columns(find_file(folder, table.file), table.columns, table.decimal)
         except InputError as error:
             raise CaseError(key, str(error)) from error
     elif table.file is None and table.at is not None and table.values is not None:
