@@ -31,6 +31,7 @@ from shockad_cli.kernel.layout import (
     TILE,
     YIELD,
 )
+from shockad_cli.reading.control_groups import cpu_quota
 
 SLICES = 16  # of a long part; a short one has slices of two tiles
 SPINS = 20_000  # looks at a flag before the core is offered to others
@@ -38,12 +39,12 @@ YIELDS = 20_000  # enough to outlast the work between two samples: waking a thre
 
 
 def granted_threads() -> int:
-    """The cores that this process may use: its affinity mask, capped by what a batch system says."""
+    """The cores that this process may use: its affinity mask, capped by its CPU quota and by a batch system."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"):
         if (text := os.environ.get(name, "")).isdecimal() and int(text) > 0:
             limits.append(int(text))
-    return min(limits)
+    return max(int(min(*limits, cpu_quota())), 1)  # rounded down, because a waiting thread spins and uses up quota
 
 
 def yield_address() -> int:

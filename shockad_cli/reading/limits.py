@@ -2,8 +2,8 @@
 
 import os
 import sys
-from contextlib import suppress
-from pathlib import Path
+
+from shockad_cli.reading.control_groups import memory_limit
 
 FILE_BYTES = 16 * 2**20
 TABLE_ROWS = 200_000  # over all tables, so that a resolved case stays under FILE_BYTES
@@ -21,7 +21,7 @@ SWEEP_RUNS = 100_000
 
 def available_memory() -> float:
     """Bytes that this process may use: the machine's, or less under a ulimit or a control group."""
-    limits: list[float] = [2**40]
+    limits: list[float] = [2**40, memory_limit()]
     if sys.platform != "win32":
         import resource
 
@@ -29,11 +29,4 @@ def available_memory() -> float:
         limits += [
             soft for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (soft := resource.getrlimit(kind)[0]) > 0
         ]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[-1].lstrip("/"))
-            for folder in (group, *group.parents):
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
     return min(limits)
