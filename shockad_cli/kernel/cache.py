@@ -11,7 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -22,9 +22,13 @@ import numba
 import numpy as np
 from numba.core import config
 
+from shockad_cli.errors import InputError
+from shockad_cli.kernel.imports import files_behind
 from shockad_cli.kernel.lanes import processor
+from shockad_cli.kernel.pruning import WORKSHOP, prune
 from shockad_cli.kernel.tiles import SIGNATURE
 
+PACKAGE = Path(__file__).parents[1]
 CHECKSUM = "checksum"
 OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}  # without the runtime, no reference counting
 HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
@@ -59,7 +63,7 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _digest_of_files(paths: Iterator[Path]) -> str:
+def _digest_of_files(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
     for path in sorted(paths):
         if path.is_file() and path.name != CHECKSUM:
@@ -68,9 +72,18 @@ def _digest_of_files(paths: Iterator[Path]) -> str:
 
 
 @cache
-def _environment(folder: Path) -> str:
+def _toolchain() -> str:
+    """What goes into every entry, this module's options included."""
     versions = f"{sys.version} {numba.__version__} {np.__version__} {processor()} {config.OPT}"
-    return versions + "".join(_digest_of_files(place.glob("*.py")) for place in (Path(__file__).parent, folder))
+    return versions + _digest_of_files(Path(__file__).parent.glob("*.py"))
+
+
+def _environment(source: str, folder: Path) -> str:
+    """Numba compiles in the values of the globals that a function reads, wherever they were imported from."""
+    return _toolchain() + _digest_of_files(files_behind(source, folder, PACKAGE))
+
+
+_prune_once = cache(prune)
 
 
 @contextmanager
@@ -84,16 +97,24 @@ def _cached_beside_source() -> Iterator[None]:
 
 def _load(name: str, source: str, environment: str, build: Callable[[Path | None], Any]) -> Any:
     """`build` compiles as if its source were the given file, or with no cache for None."""
+    if config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but shockad's kernels exist only as machine code. "
+            "Unset it before Python starts, or use the shockad command, which ignores it."
+        )
     root = cache_folder()
     if root is None:
         return build(None)
     entry = root / f"{name}-{hashlib.sha256((source + environment).encode()).hexdigest()[:24]}"
     with _cached_beside_source():
         with suppress(OSError):
+            os.utime(entry)  # marks it as in use
+        with suppress(OSError, RuntimeError):  # the latter from Numba, if the entry is pruned at this moment
             if (entry / CHECKSUM).read_bytes() == _digest_of_files(entry.rglob("*")).encode():
                 return build(entry / f"{name}.py")
+        _prune_once(root)
         try:
-            with tempfile.TemporaryDirectory(dir=root, prefix=".building-") as workshop:
+            with tempfile.TemporaryDirectory(dir=root, prefix=WORKSHOP) as workshop:
                 draft = Path(workshop, "entry")
                 draft.mkdir()
                 (draft / f"{name}.py").write_text(source, encoding="utf-8")
@@ -122,7 +143,8 @@ def compiled(function: Callable[..., Any], signature: Any) -> Any:
     def build(path: Path | None) -> Any:
         return numba.njit(signature, cache=bool(path), no_cfunc_wrapper=True, **OPTIONS)(_as_if_in(function, path))
 
-    return _load(function.__name__, file.read_text(encoding="utf-8"), _environment(file.parent), build)
+    source = file.read_text(encoding="utf-8")
+    return _load(function.__name__, source, _environment(source, file.parent), build)
 
 
 @cache
@@ -135,4 +157,4 @@ def compiled_kernel(name: str, source: str) -> Any:
     def build(path: Path | None) -> Any:
         return numba.cfunc(SIGNATURE, cache=bool(path), error_model="numpy")(_as_if_in(module.kernel, path))
 
-    return _load(name, source, _environment(Path(__file__).parent), build)
+    return _load(name, source, _environment(source, PACKAGE), build)
