@@ -3,12 +3,12 @@
 import atexit
 import gc
 import os
-import sys
 
 import click
 
 from shockad_cli.cli import computing, reading
 from shockad_cli.cli.common import debug_option
+from shockad_cli.cli.streams import prepare_streams
 from shockad_cli.version import __version__
 
 
@@ -24,7 +24,8 @@ def shockad() -> None:
       shockad run ramp.toml
       shockad plot ramp.h5
 
-    Exit codes: 0 done, 1 the computation failed, 2 bad input, 130 and 143 interrupted.
+    Exit codes: 0 done, 1 the computation failed, 2 bad input, and 128 + N stopped by signal N
+    (130 for Ctrl-C, 143 for SIGTERM, 129 for SIGHUP).
     """
 
 
@@ -35,9 +36,8 @@ for command in (*computing.COMMANDS, *reading.COMMANDS):
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take cores from the kernel's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["NUMBA_DISABLE_JIT"] = "0"  # meant for the user's own code: the kernels exist only as machine code
     gc.set_threshold(200_000)  # imports make many lasting objects, and sweeping those takes a tenth of a short run
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     shockad(prog_name="shockad")

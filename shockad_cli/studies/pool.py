@@ -4,18 +4,22 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
-from shockad_cli.signals import forget_signals, note_signal, pending_signal
+from shockad_cli.signals import STOP_SIGNALS, catch_signals, forget_signals, is_ignored, pending_signal
 
 Answer = TypeVar("Answer")
 FILES_PER_WORKER = 12  # the ends of its pipes
+# Where launchers state the number of ranks. Slurm's is last, because mpiexec may use srun for its own helpers.
+LAUNCHED_RANKS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 def _start_worker() -> None:
@@ -24,8 +28,7 @@ def _start_worker() -> None:
             parent.join()
             os._exit(1)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, note_signal)
+    catch_signals()
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
@@ -56,6 +59,24 @@ def _local_worker() -> Executor:
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
 
 
+def _start_resource_tracker() -> None:
+    """Python's helper process would die of most signals to the whole job. It keeps the mask that it starts with."""
+    if os.name == "posix":
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            resource_tracker.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _stop_local_workers(received: int) -> None:
+    """Each writes its restart point. SIGTERM is preferred, because one more SIGINT would count as insisting."""
+    for child in multiprocessing.active_children():
+        if child.pid:
+            with suppress(ProcessLookupError):
+                os.kill(child.pid, received if is_ignored(signal.SIGTERM) else signal.SIGTERM)
+
+
 def _allow_open_files(count: int) -> None:
     with suppress(ImportError, ValueError):  # Windows has no such limit
         import resource
@@ -77,7 +98,9 @@ class Pool:
             self.workers[worker] = _local_worker()
             return self._submit(worker, function, task)
 
-    def _parallel(self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+    def _parallel(
+        self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]], meanwhile: Callable[[], None]
+    ) -> Iterator[tuple[int, Any]]:
         running: dict[Future[Any], tuple[int, int]] = {}
         idle, passed_on = list(range(len(self.workers))), False
         while True:
@@ -86,10 +109,10 @@ class Pool:
                 running[self._submit(worker, function, entry[1])] = worker, entry[0]
             if not running:
                 return
-            if pending_signal() and not passed_on:
-                for child in multiprocessing.active_children():
-                    child.terminate()  # SIGTERM, at which it writes its restart point
+            if (received := pending_signal()) and not passed_on:
+                _stop_local_workers(received)
                 passed_on = True
+            meanwhile()
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 worker, rank = running.pop(future)
                 idle.append(worker)
@@ -99,16 +122,41 @@ class Pool:
                     yield rank, ComputationError("its process was killed, perhaps for lack of memory. Try fewer jobs.")
 
     def each(
-        self, function: Callable[[Any], Answer], tasks: Iterable[Any]
+        self, function: Callable[[Any], Answer], tasks: Iterable[Any], meanwhile: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[int, Answer | ShockadError]]:
-        """Each task's rank with its answer or its error, as they end. After a signal, no more are started."""
+        """Each task's rank with its answer or its error, as they end. After a signal, no more are started.
+
+        `meanwhile` is called between tasks, and several times a second while workers compute.
+        """
         if self.workers:
-            yield from self._parallel(function, enumerate(tasks))
+            yield from self._parallel(function, enumerate(tasks), meanwhile)
         else:
             for rank, task in enumerate(tasks):
                 if pending_signal():
                     break
+                meanwhile()
                 yield rank, _attempt(function, task)
+
+
+def _join_mpi() -> int:
+    """Returns the number of ranks."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")  # an error below, if it matters
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            '--mpi needs mpi4py and an MPI library. In shockad\'s folder: pip install ".[mpi]" mpich'
+        ) from error
+    catch_signals()  # again, because MPI libraries put in handlers of their own as they start
+    name = next((name for name in LAUNCHED_RANKS if os.environ.get(name, "").isdecimal()), None)
+    if name and MPI.COMM_WORLD.size == 1 < int(os.environ[name]):
+        raise InputError(
+            f"--mpi: the launcher started {os.environ[name]} ranks ({name}), but {MPI.get_vendor()[0]}, which mpi4py "
+            "uses, sees this one alone, so each would do all the runs. Use that library's own mpiexec, or give srun "
+            "its --mpi type (see srun --mpi=list)."
+        )
+    return int(MPI.COMM_WORLD.size)
 
 
 @contextmanager
@@ -116,19 +164,17 @@ def pool_of(jobs: int, mpi: bool, threads: int | None) -> Iterator[Pool | None]:
     """None on an MPI rank that has only served the first."""
     if mpi and jobs > 1:
         raise InputError("--jobs and --mpi do not go together. Keep one.")
-    if mpi:
-        try:
-            from mpi4py import MPI
-            from mpi4py.futures import MPICommExecutor
-        except (ImportError, RuntimeError) as error:
-            raise InputError(
-                '--mpi needs mpi4py and an MPI library. In shockad\'s folder: pip install ".[mpi]" mpich'
-            ) from error
+    if mpi and (size := _join_mpi()) > 1:
+        from mpi4py.futures import MPICommExecutor
+
         ranks: Any = MPICommExecutor()
         with ranks as executor:
-            yield None if executor is None else Pool([executor] * max(MPI.COMM_WORLD.size - 1, 1), threads or 1)
+            yield None if executor is None else Pool([executor] * (size - 1), threads or 1)
+    elif mpi:
+        yield Pool(threads=threads or 1)
     elif jobs > 1:
         _allow_open_files(256 + FILES_PER_WORKER * jobs)
+        _start_resource_tracker()
         pool = Pool([_local_worker() for _ in range(jobs)], threads or 1)
         try:
             yield pool
