@@ -8,10 +8,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import CASES
+import tomli_w
+from helpers import CASES, line
 
+from shockad_cli.case.case import Case
+from shockad_cli.studies import rows as row_files
 from shockad_cli.studies.lists import parse_list
-from shockad_cli.studies.pool import pool_of
+from shockad_cli.studies.pool import Pool, pool_of
+from shockad_cli.studies.sweep import Sweep
 
 SLOPES = ["--vary", "grid.cells=500,1000", "--vary", "slope=0.5:0.9:3"]
 SWEEP = ["sweep", CASES / "ramp.toml", *SLOPES, "--set", "objectives.mass={integral='u'}"]
@@ -121,3 +125,86 @@ def test_users_text_stays_text_in_the_script_and_in_the_summary(shockad):
 )
 def test_a_bad_sweep_is_refused(shockad, words, cause):
     assert cause in shockad("sweep", CASES / "ramp.toml", *words, "-o", "out", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("runs", "words", "tasks", "jobs", "cores"),
+    [
+        (64, [], 64, 1, 1),
+        (64, ["--jobs", 8], 8, 8, 8),
+        (9, ["--jobs", 8], 2, 5, 5),
+        (3, ["--jobs", 8, "--threads", 2], 1, 3, 6),
+        (20000, ["--jobs", 8], 1000, 8, 8),
+    ],
+)
+def test_an_array_asks_for_the_cores_that_it_uses(shockad, runs, words, tasks, jobs, cores):
+    script = shockad("sweep", CASES / "ramp.toml", "--vary", f"slope=1:2:{runs}", "-o", "out", "--slurm", *words).stdout
+    assert f"--array=0-{tasks - 1}\n#SBATCH --cpus-per-task={cores}\n" in script
+    assert f"--jobs {jobs} " in script if jobs > 1 else "--jobs" not in script
+
+
+@pytest.fixture
+def shard(tmp_path, monkeypatch):
+    """Does a shard of 24 made-up runs, but does not end it with its summary."""
+
+    def made_up(task):
+        task.result.touch()
+        return {"status": "complete", "numbers": {"twice": 2 * task.varied["slope"]}, "seconds": 1, "message": ""}
+
+    def run(index, count, folder="out"):
+        sweep = Sweep(CASES / "ramp.toml", {}, ["slope=1:24:24"], Path(folder))
+        sweep.run(Pool(), (index, count), lambda share: None)
+        return sweep
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("shockad_cli.studies.sweep._one_run", made_up)
+    return run
+
+
+def test_a_shard_opens_no_row_that_another_has_read(shard, monkeypatch):
+    opened, read = [], row_files._read
+    monkeypatch.setattr(row_files, "_read", lambda path: opened.append(path) or read(path))
+    for index in range(24):
+        shard(index, 24).write_summary()
+        assert sum(row["status"] == "complete" for row in rows_in("out")) == index + 1
+    assert len(opened) <= 24
+
+
+def test_shards_that_overlap_and_end_at_once_leave_the_whole_summary(shard, monkeypatch):
+    shard(0, 1, "serial").write_summary()
+    slow, others = shard(0, 2), [(2, 3), (1, 2), (0, 4)]
+    save = slow._save_summary
+
+    def overtaken(rows):
+        while others:
+            shard(*others.pop()).write_summary()
+        save(rows)
+
+    monkeypatch.setattr(slow, "_save_summary", overtaken)
+    slow.write_summary()
+    assert Path("out/summary.csv").read_bytes() == Path("serial/summary.csv").read_bytes()
+    assert len(list(Path("out/.rows").glob("0*.json"))) == 24
+
+
+@pytest.mark.parametrize("index", ["{", "[]", '{"0001.json": 1}'])
+def test_rows_of_the_first_release_count_and_a_damaged_index_does_not(shard, index):
+    shard(1, 2)
+    for path in list(Path("out/.rows").iterdir()):
+        path.rename(path.with_name(f"{path.name[:4]}.json"))
+    Path("out/.rows/index.json").write_text(index)
+    assert {row["status"] for row in shard(0, 2).write_summary()} == {"complete"}
+
+
+def test_results_stored_with_regrouped_objectives_are_kept(shockad, monkeypatch):
+    def computed(*names):
+        lines = {"mass": 'mass = { integral = "u" }\n', "twice": 'twice = "2 * mass"\n'}
+        text = tomli_w.dumps(line("burgers", "a * x", 50, 0.1, by={"a": 1}))
+        Path("case.toml").write_text(f"{text}[objectives]\n{''.join(map(lines.get, names))}")
+        return json.loads(shockad("sweep", "case.toml", "--vary", "a=1,2", "-o", "out", "--json").stdout)["computed"]
+
+    with monkeypatch.context() as release:
+        text = property(lambda case: tomli_w.dumps({name: table for name, table in case.tables.items() if table != {}}))
+        release.setattr(Case, "toml", text)
+        assert computed("mass", "twice") == 2
+    assert computed("mass", "twice") == 0
+    assert computed("twice", "mass") == 2

@@ -61,7 +61,7 @@ def run(
 ) -> None:
     """Solve a case, with its derivatives, and write HDF5.
 
-    A restart point is written at intervals, and on Ctrl-C or SIGTERM.
+    A restart point is written at intervals, and on Ctrl-C, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2 or SIGXCPU.
     """
     with holding_signals():
         loaded = load_case(case, parsed_settings(settings))
@@ -132,16 +132,14 @@ def convergence(
         raise ComputationError(f"some rows failed, for the reasons above. The others are in {path}.")
 
 
-def _sweep_command(
-    case: Path, varied: tuple[str, ...], output: Path, settings: tuple[str, ...], jobs: int, threads: int | None
-) -> list[str]:
+def _sweep_command(case: Path, varied: tuple[str, ...], output: Path, settings: tuple[str, ...]) -> list[str]:
     program = Path(sys.argv[0])
     words = [str(program.absolute())] if program.name == "shockad" else [sys.executable, "-m", "shockad_cli"]
     words += ["sweep", str(case.absolute()), "-o", str(output.absolute())]
     words += [
         word for flag, texts in (("--vary", varied), ("--set", settings)) for text in texts for word in (flag, text)
     ]
-    return words + ["--jobs", str(jobs)] * (jobs > 1) + ["--threads", str(threads)] * bool(threads)
+    return words
 
 
 @command
@@ -186,8 +184,8 @@ def sweep(
                 "--slurm prints a script that picks its own shards. Leave out --shard, --mpi and --json."
             )
         count = Sweep(case, parsed_settings(settings), varied, output).count
-        words = _sweep_command(case, varied, output, settings, jobs, threads)
-        click.echo(array_script(words, case.stem, count, jobs * (threads or 1)), nl=False)
+        words = _sweep_command(case, varied, output, settings)
+        click.echo(array_script(words, case.stem, count, jobs, threads), nl=False)
         return
     with holding_signals(), pool_of(jobs, mpi, threads) as pool:
         if pool is None:

@@ -1,5 +1,6 @@
 """An sbatch script that runs a sweep as a job array."""
 
+import math
 import re
 import shlex
 from collections.abc import Sequence
@@ -8,9 +9,15 @@ from pathlib import Path
 LARGEST_ARRAY = 1000  # Slurm's default limit
 
 
-def array_script(command: Sequence[str], name: str, runs: int, cores: int) -> str:
-    """Users' text enters only quoted, and below the last directive."""
-    shards, job = min(runs, LARGEST_ARRAY), re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40]
+def array_script(command: Sequence[str], name: str, runs: int, jobs: int, threads: int | None) -> str:
+    """Each task of the array gets enough runs for its `jobs`, and asks for no core that it could not use.
+
+    Users' text enters only quoted, and below the last directive.
+    """
+    shards = min(math.ceil(runs / jobs), LARGEST_ARRAY)
+    jobs = min(jobs, math.ceil(runs / shards))
+    command = [*command, *["--jobs", str(jobs)] * (jobs > 1), *["--threads", str(threads)] * bool(threads)]
+    job, cores = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40], jobs * (threads or 1)
     return f"""#!/bin/bash
 #SBATCH --job-name=shockad-{job}
 #SBATCH --array=0-{shards - 1}

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import math
+import os
 import re
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,20 +16,27 @@ from typing import Any
 from shockad_cli.case.case import Case
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
-from shockad_cli.errors import InputError, Interrupted, ShockadError
+from shockad_cli.errors import ComputationError, InputError, Interrupted, ShockadError
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, fold, quoted
+from shockad_cli.reading.paths import find_file
 from shockad_cli.reading.settings import USERS_NAMES, apply_setting, apply_settings
 from shockad_cli.reading.text import read_text
 from shockad_cli.reading.toml_text import parse_toml
+from shockad_cli.reading.toml_writer import regrouped
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result, check_replaceable, read_result
 from shockad_cli.results.sheets import as_csv
 from shockad_cli.results.summary import BULKY
 from shockad_cli.studies.lists import parse_list
 from shockad_cli.studies.pool import Pool
+from shockad_cli.studies.rows import Row, RowFolder
 
 COUNTS = (("grid", "cells"), ("time", "steps"))  # keys whose ranges are rounded
+PENDING: Row = {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
+SUMMARY_SHARE = 0.02  # of the time, at most, goes into keeping the summary up to date
+SHARD_PAUSE = 60.0  # seconds between a shard's summaries, at least: a thousand others may be writing theirs
+REWRITES = 3  # of a summary that others keep adding to, before it is left to them
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,11 @@ def _columns(summary: Mapping[str, Any]) -> dict[str, Any]:
 def _stored(path: Path, case: Case) -> Result | None:
     with suppress(InputError):
         result = read_result(path, skip=BULKY)
-        if result.attrs["kind"] == "run" and result.attrs["case"] == case.toml:
+        if (
+            result.attrs["kind"] == "run"
+            and result.attrs["case"] in (case.toml, regrouped(case.toml))  # the latter as version 0.1.0 stored it
+            and list(result.summary()["objectives"]) == list(case.objectives.formulas)
+        ):
             return result
     return None
 
@@ -119,13 +132,16 @@ class Sweep:
         case = case_from_text(self.text, str(source), source.parent, settings)
         for key, values in self.lists.items():
             self._check_key(key, values)
-        self._origin = json.dumps([case.toml, self._data({})], default=str, sort_keys=True)
+        origin = json.dumps([regrouped(case.toml), self._data({})], default=str, sort_keys=True)
+        self._origin = hashlib.sha256(origin.encode())
+        self._row_folder = RowFolder(folder / ".rows")
+        self._summary_is_old, self._summary_due = True, 0.0
         self._files: dict[str, str] = {}  # the digest of each table that a varied value names
         for name in (
             str(value) for key, values in self.lists.items() if fold(key).endswith(".file") for value in values
         ):
             with suppress(InputError):
-                self._files[name] = hashlib.sha256(read_text(source.parent / name).encode()).hexdigest()
+                self._files[name] = hashlib.sha256(read_text(find_file(source.parent, name)).encode()).hexdigest()
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         data = parse_toml(self.text, str(self.source))
@@ -148,63 +164,74 @@ class Sweep:
     def result_path(self, run: int) -> Path:
         return self.folder / f"run-{run:04}.h5"
 
-    def _row_path(self, run: int) -> Path:
-        return self.folder / ".rows" / f"{run:04}.json"
-
     def _stamp(self, settings: Mapping[str, Any]) -> str:
         files = [self._files.get(str(value)) for value in settings.values()]
-        return hashlib.sha256((self._origin + json.dumps([settings, files], default=str)).encode()).hexdigest()
+        digest = self._origin.copy()
+        digest.update(json.dumps([settings, files], default=str).encode())
+        return digest.hexdigest()
 
     def leftovers(self) -> list[Path]:
         """Results of a longer sweep in the same folder."""
         numbered = (path for path in self.folder.glob("run-*.h5") if path.stem[4:].isdecimal())
         return sorted(path for path in numbered if int(path.stem[4:]) >= self.count)
 
-    def _row(self, run: int, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """What any shard has noted of a run, unless that was for another case."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            row = json.loads(self._row_path(run).read_text(encoding="utf-8"))
-            if row["stamp"] == self._stamp(settings) and (
-                row["status"] != "complete" or self.result_path(run).exists()
-            ):
-                return dict(row)
-        return {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
-
-    def rows(self) -> list[dict[str, Any]]:
-        names = [_column("parameters", key) for key in self.lists]
-        return [
-            {"run": run, "varied": dict(zip(names, settings.values(), strict=True)), **self._row(run, settings)}
-            for run, settings in self.combinations()
-        ]
-
-    def write_summary(self) -> list[dict[str, Any]]:
-        """Until what was written is still true: a shard that ends at the same moment cannot leave an older summary."""
-        rows, written = self.rows(), None
-        while json.dumps(rows, default=str) != written:
-            names = dict.fromkeys(name for row in rows for name in row["numbers"])
-            lines = [
-                [
-                    row["run"],
-                    row["status"],
-                    *row["varied"].values(),
-                    *map(row["numbers"].get, names),
-                    row["seconds"],
-                    row["message"],
-                ]
-                for row in rows
-            ]
-            with replacing(self.folder / "summary.csv") as draft:
-                draft.write_bytes(
-                    as_csv([["run", "status", *rows[0]["varied"], *names, "seconds", "message"], *lines]).encode()
-                )
-            written, rows = json.dumps(rows, default=str), self.rows()
+    def rows(self) -> list[Row]:
+        """What any shard has noted of each run, unless that was for another case or its result is gone."""
+        names, rows = [_column("parameters", key) for key in self.lists], []
+        noted, files = self._row_folder.by_run(), set(os.listdir(self.folder))
+        for run, settings in self.combinations():
+            stamp, has_result = self._stamp(settings), self.result_path(run).name in files
+            valid = (
+                row
+                for row in noted.get(run, ())
+                if row["stamp"] == stamp and (has_result or row["status"] != "complete")
+            )
+            row = min(valid, key=lambda row: row["status"] != "complete", default=PENDING)
+            rows.append({"run": run, "varied": dict(zip(names, settings.values(), strict=True)), **row})
         return rows
+
+    def _save_summary(self, rows: list[Row]) -> None:
+        names = dict.fromkeys(name for row in rows for name in row["numbers"])
+        lines = [
+            [
+                row["run"],
+                row["status"],
+                *row["varied"].values(),
+                *map(row["numbers"].get, names),
+                row["seconds"],
+                row["message"],
+            ]
+            for row in rows
+        ]
+        with replacing(self.folder / "summary.csv") as draft:
+            draft.write_bytes(
+                as_csv([["run", "status", *rows[0]["varied"], *names, "seconds", "message"], *lines]).encode()
+            )
+        self._row_folder.save_index()
+
+    def write_summary(self) -> list[Row]:
+        """Until what was written is still true: a shard that ends at the same moment cannot leave an older summary."""
+        rows, writes = self.rows(), 0
+        while True:
+            self._save_summary(rows)
+            written, rows, writes = rows, self.rows(), writes + 1
+            others_will_write = writes >= REWRITES and any(row["status"] == "pending" for row in rows)
+            if others_will_write or json.dumps(rows, default=str) == json.dumps(written, default=str):
+                return rows
+
+    def _refresh_summary(self, pause: float) -> None:
+        """For a sweep that is killed, as MPI does to all ranks when one dies."""
+        if self._summary_is_old and (began := time.monotonic()) >= self._summary_due:
+            with suppress(ComputationError):  # space may come free before the end
+                self.write_summary()
+            self._summary_is_old = False
+            self._summary_due = began + max((time.monotonic() - began) / SUMMARY_SHARE, pause)
 
     def run(self, pool: Pool, shard: tuple[int, int], progress: Callable[[float], None]) -> dict[int, dict[str, Any]]:
         """Does what is missing of this shard's runs, and returns their rows by number."""
         summary = self.folder / "summary.csv"
         check_writable(summary)
-        check_writable(self._row_path(0))
+        check_writable(self._row_folder.index)
         if summary.exists() and not re.match(rb"\W*(run\W+status\W|$)", summary.read_bytes()):
             raise InputError(
                 f"{summary} is not the summary of a sweep. It will not be overwritten: choose another folder with -o."
@@ -214,13 +241,15 @@ class Sweep:
             Task(self.text, self.source, self.settings, varied, self.result_path(run), pool.threads)
             for run, varied in mine
         )
-        for rank, answer in pool.each(_one_run, tasks):
+        pause = SHARD_PAUSE if shard[1] > 1 else 0.0
+        self._summary_due = time.monotonic() + pause
+        for rank, answer in pool.each(_one_run, tasks, lambda: self._refresh_summary(pause)):
             run, varied = mine[rank]
             if isinstance(answer, ShockadError):
                 status = "interrupted" if isinstance(answer, Interrupted) else "failed"
                 answer = {"status": status, "numbers": {}, "seconds": None, "message": str(answer)}
             rows[run] = answer
-            with replacing(self._row_path(run)) as draft:
-                draft.write_text(json.dumps({**answer, "kept": None, "stamp": self._stamp(varied)}), encoding="utf-8")
+            self._row_folder.add(run, {**answer, "kept": None, "stamp": self._stamp(varied)})
+            self._summary_is_old = True
             progress(len(rows) / len(mine))
         return rows
