@@ -68,12 +68,19 @@ def test_a_restart_point_belongs_to_its_case(tmp_path):
         solve_to_file(build(TUBE), path, 1, "yes")
 
 
+def heed_sigint():
+    """A test run in the background of a script inherits an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.parametrize(("sent", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_signalled_process_is_resumed(shockad, sent, code):
     words = ["run", CASES / "sod.toml", "--set", "grid.cells=6000", "--threads", "1", "--resume"]
     assert json.loads(shockad(*words, "--json").stdout)["resumed_from"] is None
     whole, before = open_result("sod.h5"), Path("sod.h5").read_bytes()
-    with subprocess.Popen([sys.executable, "-m", "shockad_cli", *words, "--set", "output.checkpoint=0.01"]) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "shockad_cli", *words, "--set", "output.checkpoint=0.01"], preexec_fn=heed_sigint
+    ) as process:
         while process.poll() is None and not Path("sod.h5.restart").exists():
             time.sleep(0.005)
         process.send_signal(sent)

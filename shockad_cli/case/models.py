@@ -20,14 +20,13 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from shockad_cli.equations import EQUATIONS
+from shockad_cli.problem.methods import CONSERVATIVE, METHOD_KINDS
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
 from shockad_cli.schemes.boundaries import KINDS
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.integrators import INTEGRATORS
 from shockad_cli.schemes.limiters import RECONSTRUCTIONS
-
-METHODS = ("conservative", "rankine-hugoniot", "black-box")
 
 
 def _expression(value: Any) -> Any:
@@ -90,7 +89,7 @@ EquationName: Any = _choice(EQUATIONS)
 FluxName: Any = _choice(FLUXES)
 ReconstructionName: Any = _choice(RECONSTRUCTIONS)
 IntegratorName: Any = _choice(INTEGRATORS)
-Method: Any = _choice(METHODS)
+Method: Any = _choice(METHOD_KINDS)
 Mode: Any = _choice(("tangent", "adjoint"))
 Over: Any = _choice(("space", "space-time"))
 Kind: Any = _choice(("shock", "contact"))
@@ -163,7 +162,7 @@ class SchemeTable(Table):
 
 
 class ShocksTable(Table):
-    method: Method = "conservative"
+    method: Method = CONSERVATIVE.name
     C: Expression = _doc("the half width of a jump is C·Δx^alpha")
     alpha: Expression = None
 

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import click
 
-from shockad_cli import load_case, open_result
+from shockad_cli import load_case
 from shockad_cli.cli import report
 from shockad_cli.cli.common import PATH, command, json_option, output_option, parsed_settings, set_option
 from shockad_cli.errors import InputError
+
+DRAWN_TIMES = 201  # of the saved ones, at the most
 
 
 def _print_file(text: str) -> None:
@@ -24,7 +26,9 @@ def _print_file(text: str) -> None:
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
 def plot(file: Path, output: Path | None, kind: str | None, field: str | None, parameter: str | None) -> None:
     """Draw a run, a convergence study or an optimisation."""
-    result = open_result(file)
+    from shockad_cli.results.result import read_result
+
+    result = read_result(file, most_times=DRAWN_TIMES)
     from shockad_cli.plots.figures import draw
 
     path = output or file.with_name(f"{file.stem}{f'-{kind}' if kind and kind.isalpha() else ''}.png")
@@ -47,7 +51,7 @@ def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
 
     if as_json + as_csv + as_case > 1:
         raise click.UsageError("Give only one of --json, --csv and --case.")
-    result = read_result(file, skip=() if as_csv else BULKY)
+    result = read_result(file, skip=() if as_csv else BULKY, most_times=1)
     if as_csv and "solution" not in result:
         raise InputError(f"{file} is a convergence study, and holds no solution for --csv. Use --json.")
     if as_csv or as_case:

@@ -150,7 +150,7 @@ class Search:
         """A misfit has a kink where a jump meets its target's, and the grid rounds that off. Only the derivative of
         the discrete sum sees the rounding, so a search over integrals that has stalled goes on with that."""
         positions = any(isinstance(objective, Position) for objective in self.case.objectives.measured.values())
-        if self.polishing or positions or self.case.method == "black-box":
+        if self.polishing or positions or not self.case.shocks.seeks_jumps:
             return False
         self.polishing = True
         self.best = self._evaluate(self.best.values)
