@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 
@@ -15,6 +16,7 @@ OBSTACLES = {
     "boundary": "it is too close to a boundary. Use more cells, or a longer domain",
     "wave": "a wave that started with it has not yet left it. Use more cells, or a later time",
     "rough": "the flow beside it is not smooth on this grid. Use more cells",
+    "kink": "the bed or the area has a kink or a sharp bend beside it. Use more cells",
     "setting": "the δ set in [shocks] is narrower than its smearing. Raise C, or leave C and alpha out",
     "differs": 'its probes disagree with the conservative read-out. Raise C, or use method = "conservative"',
     "lost": 'no jump is found where its path is. Use method = "conservative"',
@@ -45,10 +47,27 @@ def unresolved_jump(name: str, obstacle: str) -> str:
     return f"{name} is unresolved: {OBSTACLES[obstacle]}."
 
 
-def uncertain_jump(problem: Problem, name: str, label: str, share: float) -> str:
+def uncertain(problem: Problem, name: str, label: str, share: float, resolved: bool) -> str:
     rippled = problem.scheme.viscosity < problem.equation.defaults.viscosity
     fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
-    return f"{name} has a derivative by '{label}' that is uncertain by over {share:.0%}. {fix}"
+    verdict = f"has a derivative by '{label}' that" if resolved else f"is unresolved: its derivative by '{label}'"
+    return f"{name} {verdict} is uncertain by over {share:.0%}. {fix}"
+
+
+def _other_scheme(problem: Problem) -> str:
+    """One that the case does not use already."""
+    if asdict(problem.scheme) != asdict(problem.equation.defaults):
+        return "the default [scheme]"
+    return 'the more dissipative flux = "rusanov" with reconstruction = "minmod"'
+
+
+def runaway(problem: Problem, name: str, place: float, adjoint: bool) -> str:
+    what = f"the adjoint of '{name}'" if adjoint else f"the tangent by '{name}'"
+    return (
+        f"{what} grows without bound near x = {place:.6g}: it has no limit as the grid is refined, so no derivative "
+        f"that rests on that place can be used. The flow may be unstable there. "
+        f"If it is not, try {_other_scheme(problem)}."
+    )
 
 
 def probes_failed(jump: int, kind: str, place: float, how: str) -> str:
@@ -80,8 +99,16 @@ def clipped(label: str, epsilon: float, jump: int, place: float) -> str:
     )
 
 
-def unresolved_objective(name: str) -> str:
-    return f"the objective '{name}' rests on an unresolved jump, so its gradient is less certain. Use more cells."
+def unresolved_objective(name: str, cause: str) -> str:
+    return (
+        f"the objective '{name}' "
+        + {
+            "unresolved": "rests on an unresolved jump, so its gradient is less certain. Use more cells.",
+            "end": "is unresolved: a jump lies at an end of its range, to within the error of its position, and the "
+            "gradient depends on which side it is. Move that end, or use more cells.",
+            "runaway": "is unresolved, as a derivative grows without bound.",
+        }[cause]
+    )
 
 
 def missing_jump(name: str, jumps: Sequence[tuple[str, float]]) -> str:
@@ -130,7 +157,7 @@ def unphysical(problem: Problem, time: float, conserved: Array) -> str:
     step = "more `steps`" if problem.time.steps else "a smaller `cfl`"
     return (
         f"the state turned unphysical at t = {time:.6g}, x = {problem.grid.centres[cell]:.6g}: {what}. Try {step}, "
-        'the default [scheme] or flux = "rusanov" with reconstruction = "minmod", and check sources and boundaries.'
+        f"or {_other_scheme(problem)}, and check sources and boundaries."
     )
 
 
@@ -138,7 +165,7 @@ def not_finite(problem: Problem, what: str, time: float, place: float | None) ->
     at = f"t = {time:.6g}" + ("" if place is None else f", x = {place:.6g}")
     return (
         f"the {what} is not finite at {at}, though the solution is. Look for an expression with an infinite "
-        "derivative, such as sqrt at 0; or try the default [scheme] and [shocks]."
+        f"derivative, such as sqrt at 0; or try {_other_scheme(problem)}."
     )
 
 

@@ -60,7 +60,9 @@ def test_the_waves_of_a_gas_are_told_apart():
 
 def made_up(centre, speed, width=2.0, **more):
     edges = int(centre - width), int(centre + width)
-    front = Front(centre, width, *edges, np.array([[1.0, 0]]), np.ones(1), 1, "shock", 0, speed, 2, 1, np.inf, 0)
+    front = Front(
+        centre, width, *edges, np.array([[1.0, 0]]), np.ones(1), 1, "shock", 0, speed, 2, 1, np.inf, 0, 1 / width
+    )
     return replace(front, **more)
 
 

@@ -42,6 +42,7 @@ class Equation:
     defaults = SchemeDefaults()
     positive: tuple[int, ...] = ()  # fields that cannot be negative
     can_vanish = False  # whether those fields may be zero
+    dry: Node  # if so, the value under which the flow comes to rest
     data_range = (-math.inf, math.inf)  # that typed values must lie in
     marker: int | None = None  # a component that every jump shows in, if one is known
     contact_families: tuple[int, ...] = ()  # families whose waves neither steepen nor spread

@@ -22,7 +22,6 @@ class ShallowWater(Equation):
     can_vanish = True
     mirror = (1, -1)
     marker = 0
-    dry: Node  # the depth under which the water comes to rest
 
     def adapt(self, data: Array, values: Values) -> None:
         self.dry = given("dry", DRY_SHARE * (float(data[0].max()) or 1.0))

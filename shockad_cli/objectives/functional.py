@@ -11,7 +11,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.problem import Problem
-from shockad_cli.shocks.readout import Window
+from shockad_cli.shocks.window import Window
 
 
 @dataclass

@@ -1,21 +1,22 @@
-"""The objectives over a run: sums over the samples, and the expressions of those."""
+"""The integrals of a run, summed over its samples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, pull
-from shockad_cli.ad.graph import names_in
+from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.case.objectives import Integral
-from shockad_cli.objectives.integrals import integral
+from shockad_cli.objectives.crossing import Passage, corrections, has_inner_end, path_between, swept
+from shockad_cli.objectives.functional import Functional
+from shockad_cli.objectives.integrals import WindowIntegral, integral
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.paths import PathPoint
-from shockad_cli.shocks.readout import Window
+from shockad_cli.shocks.window import Window
 
-UNRESOLVED_SHARE = 0.25  # of the run, for which a space-time integral may fall back on the raw tangent unflagged
+ALLOWED = 3  # error estimates: how far a figure may be off
 
 
 @dataclass
@@ -23,7 +24,9 @@ class Measured:
     value: float
     gradient: Array  # in adjoint mode, without the part that the reverse sweep adds
     error: Array
-    unresolved: float  # the share of its time for which it rests on an unresolved jump
+    scale: float = 0.0  # of the value, against which a change counts as small
+    unresolved: float = 0.0  # the share of its time for which it rests on an unresolved jump
+    at_end: float = 0.0  # the share for which a jump may lie on either side of an end of its range
 
     def plus(self, other: "Measured", weight: float) -> "Measured":
         return Measured(
@@ -31,108 +34,143 @@ class Measured:
         )
 
 
+class Placed(NamedTuple):
+    """A resolved jump."""
+
+    number: int  # of its track
+    window: Window
+    spread: Array  # of ξ, in the case's units
+    position_error: float
+
+
 @dataclass
 class Instant:
     """What the integrals need of one sample."""
 
+    index: int
     time: float
     solution: Array
     contract: Callable[[Array], Array]  # applies weights to the tangents
-    windows: list[Window]
-    spreads: Sequence[Array] = ()  # of each window's ξ
+    jumps: Sequence[Placed]
     unresolved: Sequence[PathPoint] = ()  # the jumps without a window
 
+    def gradient(self, functional: Functional) -> Array:
+        return functional.direct + self.contract(functional.weights)
 
-def _integrate(case: Case, objective: Integral, instant: Instant) -> Measured:
-    functional, jumps = integral(case, objective, instant.solution, instant.time, instant.windows)
-    gradient = functional.direct + instant.contract(functional.weights)
-    error = np.zeros_like(gradient)
-    for jump, spread in zip(jumps, instant.spreads, strict=False):
-        error[: len(spread)] += abs(jump) * spread
-    unresolved = any(
+
+def _integrate(case: Case, objective: Integral, instant: Instant) -> tuple[Measured, list[WindowIntegral]]:
+    grid, windows = case.grid, [jump.window for jump in instant.jumps]
+    functional, parts, scale = integral(case, objective, instant.solution, instant.time, windows)
+    found = Measured(functional.value, instant.gradient(functional), np.zeros(len(case.parameters.directions)), scale)
+    ends = [end for end in (objective.low, objective.high) if grid.start < end < grid.end]
+    for part, jump in zip(parts, instant.jumps, strict=True):
+        if part.in_range:
+            found.error[: len(jump.spread)] += abs(part.fall) * jump.spread
+        if any(abs(end - part.place) < max(ALLOWED * jump.position_error, grid.dx) for end in ends):
+            found.at_end = 1
+            if not objective.over_time:  # the jump's whole term is in doubt
+                found.error += np.nan_to_num(abs(instant.gradient(part.move())))
+    found.unresolved = any(
         objective.low - point.half_width < case.wrapped(point.position) < objective.high + point.half_width
         for point in instant.unresolved
     )
-    for window in instant.windows:  # an end of the range inside a smeared jump
-        place, half = case.wrapped(case.grid.at(window.position)), case.grid.dx
-        unresolved |= any(
-            case.grid.start < end < case.grid.end and abs(end - place) < half for end in (objective.low, objective.high)
-        )
-    return Measured(functional.value, gradient, error, float(unresolved))
+    return found, parts
 
 
 @dataclass
 class Integrals:
-    """The integrals so far. Those over time are sums of trapezoids."""
+    """The integrals so far. Those over time are sums of trapezoids, corrected where a jump passes an end."""
 
     time: float = 0.0
     latest: dict[str, Measured] = field(default_factory=dict)
     totals: dict[str, Measured] = field(default_factory=dict)
     slopes: dict[str, tuple[Array, float]] = field(default_factory=dict)  # of each gradient, over the last interval
+    passages: dict[str, list[Passage]] = field(default_factory=dict)  # at the last sample
+    # For the reverse sweep: a sample, an objective, a window's rank, and the weights of its step and its move.
+    crossings: list[tuple[int, str, int, float, float]] = field(default_factory=list)
 
-    def _sampling_error(self, name: str, now: Measured, span: float) -> Array | float:
-        """From the bend of the gradient's history. A jump that enters the range between two samples makes one."""
-        if name not in self.latest or span <= 0:
+    def _follow(
+        self, case: Case, name: str, objective: Integral, instant: Instant, parts: list[WindowIntegral]
+    ) -> Array | float:
+        """Correct the last interval for the jumps that passed an end. Returns the gradient's change from all jumps."""
+        before, now = {passage.number: passage for passage in self.passages.get(name, ())}, []
+        total, change = self.totals[name], np.zeros_like(self.totals[name].gradient)
+        for rank, (part, jump) in enumerate(zip(parts, instant.jumps, strict=True)):
+            step = part.step()
+            if not np.isfinite([step.value, part.fall]).all():
+                continue
+            now.append(
+                Passage(
+                    jump.number, rank, part.place, step.value, instant.gradient(step), instant.gradient(part.move())
+                )
+            )
+            if jump.number not in before:
+                continue
+            pair = before[jump.number], now[-1]
+            path = path_between(case, pair[0].place, pair[1].place)
+            terms = np.array([[each.step_gradient for each in pair], [each.move_gradient for each in pair]])
+            change += np.tensordot(swept(case, objective, path) * [-1, 1], terms)
+            if (lacking := corrections(case, objective, path)) is not None:
+                lacking *= instant.time - self.time
+                total.value += float(lacking[0] @ [each.step for each in pair])
+                total.gradient += np.tensordot(lacking, terms)
+                self.crossings += [
+                    (instant.index - 1 + k, name, pair[k].rank, lacking[0, k], lacking[1, k]) for k in (0, 1)
+                ]
+        self.passages[name] = now
+        return change
+
+    def _sampling_error(self, name: str, change: Array, span: float) -> Array | float:
+        """From the bend of the gradient's history."""
+        if span <= 0:
             return 0.0
-        slope = (now.gradient - self.latest[name].gradient) / span
-        before, span_before = self.slopes.get(name, (slope, span))
-        self.slopes[name] = slope, span
-        return abs(slope - before) * span * span_before / 8
+        before, span_before = self.slopes.get(name, (change / span, span))
+        self.slopes[name] = change / span, span
+        return abs(change / span - before) * span * span_before / 8
 
     def add(self, case: Case, instant: Instant, final: bool) -> None:
+        span = instant.time - self.time
         for name, objective in case.objectives.measured.items():
             if not isinstance(objective, Integral) or not (objective.over_time or final):
                 continue
-            now, half_step = _integrate(case, objective, instant), (instant.time - self.time) / 2
-            if objective.over_time:
-                total = self.totals.get(name) or now.plus(now, -1)
-                self.totals[name] = total.plus(self.latest.get(name, now), half_step).plus(now, half_step)
-                self.totals[name].error += self._sampling_error(name, now, 2 * half_step)
-                self.latest[name] = now
-                if final:
-                    self.totals[name].unresolved /= instant.time
-            else:
+            now, parts = _integrate(case, objective, instant)
+            if not objective.over_time:
                 self.totals[name] = now
+                continue
+            last, self.latest[name] = self.latest.get(name, now), now
+            total = self.totals[name] = (
+                (self.totals.get(name) or now.plus(now, -1)).plus(last, span / 2).plus(now, span / 2)
+            )
+            followed = self._follow(case, name, objective, instant, parts) if has_inner_end(case, objective) else 0
+            total.error += self._sampling_error(name, now.gradient - last.gradient - followed, span)
+            if final:
+                total.unresolved, total.at_end = total.unresolved / instant.time, total.at_end / instant.time
         self.time = instant.time
+
+    def weights(
+        self, case: Case, name: str, instant: tuple[int, float, Array], windows: list[Window], span: float
+    ) -> Array:
+        """Those of one sample, given by its index, time and solution, which stands for so long a span of time."""
+        objective, (index, time, solution) = case.objectives.measured[name], instant
+        assert isinstance(objective, Integral)
+        functional, parts, _ = integral(case, objective, solution, time, windows)
+        weights = functional.weights * (span if objective.over_time else 1)
+        for sample, owner, rank, on_step, on_move in self.crossings:
+            if (sample, owner) == (index, name):
+                weights += on_step * parts[rank].step().weights + on_move * parts[rank].move().weights
+        return weights
 
     def saved(self) -> Record:
         latest, totals = (
             {name: record_of("measured", each) for name, each in sums.items()} for sums in (self.latest, self.totals)
         )
-        return record_of("integrals", self, latest=latest, totals=totals)
+        passages = {name: [record_of("passage", each) for each in row] for name, row in self.passages.items()}
+        return record_of("integrals", self, latest=latest, totals=totals, passages=passages)
 
     @classmethod
     def restored(cls, record: Record) -> "Integrals":
-        sums: Record = {
+        parts: Record = {
             part: {name: Measured(**each) for name, each in record[part].items()} for part in ("latest", "totals")
         }
-        return cls(**record | sums)
-
-
-@dataclass(frozen=True)
-class Combined:
-    """Every objective, from the measured ones."""
-
-    values: Array
-    by_measured: Array  # the partial derivatives, as (objective, measured)
-    gradients: Array
-    errors: Array
-    resolved: Array
-
-
-def combine(case: Case, measured: dict[str, Measured]) -> Combined:
-    formulas, parameters = list(case.objectives.formulas.values()), case.parameters
-    names = list(case.objectives.measured)
-    values: dict[Any, Any] = {**parameters.values, **{name: measured[name].value for name in names}}
-    partials = pull(formulas, values, np.eye(len(formulas))[..., None], [*names, *parameters.perturbed])
-    uses = np.array([[name in names_in([formula]) for name in names] for formula in formulas], bool)
-    by_measured = np.where(uses, np.hstack([np.zeros((len(formulas), 0)), *(partials[name] for name in names)]), 0)
-
-    def chained(weights: Array, part: str) -> Array:
-        rows = np.reshape([getattr(measured[name], part) for name in names], (len(names), len(parameters.directions)))
-        return np.where(uses[..., None], weights[..., None] * rows, 0).sum(axis=1)
-
-    direct = parameters.by_direction(partials) if parameters.directions else 0
-    flagged = np.array([measured[name].unresolved > UNRESOLVED_SHARE for name in names], bool)
-    gradients, errors = chained(by_measured, "gradient") + direct, chained(abs(by_measured), "error")
-    return Combined(evaluate(formulas, values)[:, 0], by_measured, gradients, errors, ~(uses & flagged).any(axis=1))
+        parts["passages"] = {name: [Passage(**each) for each in row] for name, row in record["passages"].items()}
+        return cls(**record | parts)

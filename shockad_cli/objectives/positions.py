@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from shockad_cli.case.objectives import Position
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.problem.problem import Problem
-from shockad_cli.shocks.readout import Window
+from shockad_cli.shocks.window import Window
 
 
 def chosen_jump(objective: Position, jumps: Sequence[tuple[str, float]]) -> int | None:

@@ -14,7 +14,9 @@ AXES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("tangent", "tangent_raw"), ("parameter", "time", "field", "x")),
     "epsilon": ("parameter",),
     "shifted": ("parameter", "field", "x"),
-    **dict.fromkeys(("shock_position", "shock_width", "shock_resolved"), ("shock_time", "shock")),
+    **dict.fromkeys(
+        ("shock_position", "shock_position_error", "shock_width", "shock_resolved"), ("shock_time", "shock")
+    ),
     **dict.fromkeys(("shock_tangent", "shock_error"), ("parameter", "shock_time", "shock")),
     **dict.fromkeys(("shock_left", "shock_right"), ("shock_time", "shock", "field")),
     "shock_kind": ("shock",),

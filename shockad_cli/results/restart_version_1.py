@@ -17,16 +17,20 @@ def _stepper(old: Record) -> Record:
 
 
 def _integrals(old: Record) -> Record:
-    sums = {part: {name: _as("measured", each) for name, each in old[part].items()} for part in ("latest", "totals")}
-    return _as("integrals", old, **sums, slopes=old.get("slopes", {}))
+    sums = {
+        part: {name: _as("measured", each, scale=abs(each["value"]), at_end=0) for name, each in old[part].items()}
+        for part in ("latest", "totals")
+    }
+    return _as("integrals", old, **sums, slopes=old.get("slopes", {}), passages={}, crossings=[])
 
 
 def _points(old: Record) -> list[Record]:
-    return [_as("point", point) for point in old["sightings"]]
+    return [_as("point", point, position_error=point["half_width"]) for point in old["sightings"]]
 
 
 def _window(old: Record) -> Record:
-    return _as("window", old)
+    left, right = (old["lines"] @ [1, old["cut"]]).T
+    return _as("window", old, translation=left - right)
 
 
 def _stage(track: Record) -> str:
@@ -40,7 +44,13 @@ def _stage(track: Record) -> str:
 def _track(old: Record) -> Record:
     life = {"stage": _stage(old), "formed_later": old["broken"], "hidden_for": old["coasted"]}
     return _as(
-        "track", old, **life, front=_as("front", old["front"]), first_step=old["entered"] or 0, points=_points(old)
+        "track",
+        old,
+        **life,
+        comparison=None,
+        front=_as("front", old["front"], compression=old["front"]["closing"] / old["front"]["width"]),
+        first_step=old["entered"] or 0,
+        points=_points(old),
     )
 
 
@@ -51,12 +61,21 @@ def _method(tracker: Record | None, jumps: list[Record], probed: list[Record]) -
 
     def jump(old: Record) -> Record:
         reading = old["reading"]
-        reading = _as("reading", reading, window=_window(reading["window"]), spread=reading["doubt"])
-        return _as("jump", old, track=numbers.index(old["track"]["number"]), reading=reading)
+        errors = {
+            "misfit": 0,
+            "kinked": False,
+            "position_spread": 0,
+            "spread": reading["doubt"],
+            "disagreement": 0 * reading["doubt"],
+        }
+        reading = _as("reading", reading, window=_window(reading["window"]), **errors)
+        return _as("jump", old, track=numbers.index(old["track"]["number"]), reading=reading, coarse=None)
 
     tracks = {part: list(map(_track, tracker[part])) for part in ("alive", "ended")}
     shocks = [_as("probed", old, points=_points(old), obstacle=old["trouble"]) for old in probed]
-    return _as("tracker", tracker, **tracks, jumps=list(map(jump, jumps))) | {"probed": shocks}
+    return _as("tracker", tracker, **tracks, count=max(numbers, default=0) + 1, jumps=list(map(jump, jumps))) | {
+        "probed": shocks
+    }
 
 
 def migrated(old: Record, frames: Frames) -> Record:
@@ -65,12 +84,19 @@ def migrated(old: Record, frames: Frames) -> Record:
         frames.append(frame["time"], np.concatenate([frame["solution"][None], frame["tangent"], frame["raw"]]))
     coarse, windows = forward["companion"], [list(map(_window, sample)) for sample in history["windows"]]
     absorbed = {"absorbed_at": history["grown_at"], "absorbed_slopes": history["grown_slopes"]}
+    empty: Record = {key: [] for key in RECORDS["history"]}
     return {
         "seconds": old["seconds"],
         "stepper": _stepper(forward["marcher"]),
         "history": _as("history", history, **absorbed, windows=windows),
+        "watch": _as("watch", history, sharp_at=0),
         "method": _method(forward["tracks"][0], forward["tracks"][1], history["probed"]),
         "integrals": _integrals(history["integrals"]),
-        "coarse": coarse and {"stepper": _stepper(coarse[0]), "integrals": _integrals(coarse[1])},
-        "reverse": old["reverse"] and {"at": old["reverse"][0], "sums": old["reverse"][1]},
+        "coarse": coarse
+        and {
+            "stepper": _stepper(coarse[0]),
+            "history": _as("history", empty, absorbed_at=-1, absorbed_slopes=None),
+            "integrals": _integrals(coarse[1]),
+        },
+        "reverse": [{"at": old["reverse"][0], "sums": old["reverse"][1]}] if old["reverse"] else [],
     }

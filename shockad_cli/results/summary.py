@@ -24,11 +24,13 @@ def _by_parameter(arrays: Mapping[str, Array], name: str, index: Any) -> dict[st
 
 def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
     places = arrays["shock_position"][-1] if "shock_position" in arrays else np.empty(0)
+    errors = arrays["shock_position_error"][-1] if "shock_position_error" in arrays else places * np.nan
     return [
         {
             "id": k,
             "kind": str(arrays["shock_kind"][k]),
             "position": float(places[k]),
+            "position_error": _number(errors[k]),
             "tangent": _by_parameter(arrays, "shock_tangent", np.s_[:, -1, k]),
             "error": _by_parameter(arrays, "shock_error", np.s_[:, -1, k]),
             "resolved": bool(arrays["shock_resolved"][-1, k]),

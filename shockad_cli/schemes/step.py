@@ -95,7 +95,10 @@ class _Step:
             through = FLUXES[self.scheme.flux].formula(self.equation, a, b) - diffusion
             if self.scheme.flux == "lax-friedrichs":  # already at the most dissipation that a step can bear
                 through += (self.equation.conserved(b) - self.equation.conserved(a)) * nu
-            return through
+            # A field with no flux, such as a speed limit, must not be smeared by the dissipation.
+            return State(
+                ZERO if exact is ZERO else value for value, exact in zip(through, self.equation.flux(w), strict=True)
+            )
 
         leaving, entering = self.stencil.keep(*self.geometry.face(left, right, tilts[0], flux), peaks={SPEED: speed})
         middle = (west + east) / 2

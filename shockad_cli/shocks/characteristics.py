@@ -20,7 +20,7 @@ class Characteristics(NamedTuple):
 
 class PointwisePhysics:
     def __init__(self, equation: Equation, values: Values) -> None:
-        self.equation = equation
+        self.equation, self.values = equation, values
         stencil = Stencil(len(equation.fields))
         conserved = stencil.source
         w = equation.primitive(conserved)

@@ -8,13 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, number
 from shockad_cli.equations.base import TINY
+from shockad_cli.equations.custom import Custom
 from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.shocks import scan
 from shockad_cli.shocks.characteristics import PointwisePhysics
-from shockad_cli.shocks.thresholds import BACKGROUND, MINOR_FLANK, MOST_FLANKS, SIZE_FLOOR, STRAIGHT_FLUX, WEAKEST
+from shockad_cli.shocks.thresholds import (
+    BACKGROUND,
+    DAMP,
+    DEGENERATE,
+    MINOR_FLANK,
+    MOST_FLANKS,
+    SIZE_FLOOR,
+    STRAIGHT_FLUX,
+    WEAKEST,
+)
 
 
 @dataclass
@@ -33,6 +43,7 @@ class Front:
     closing: float  # how much faster its family is on the left than on the right
     parting: float  # how fast the slowest wave of another family leaves it
     imbalance: float  # how far the states miss the Rankine–Hugoniot condition, as a share of the jump
+    compression: float  # the fall of its family's speed across its steepest face
 
 
 class FrontDetector:
@@ -45,8 +56,10 @@ class FrontDetector:
         solid = equation.positive if self._marker is None or not equation.positive else range(count)
         self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, SIZE_FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
+        self._typed = isinstance(equation, Custom)
+        self._damp = DAMP * number(equation.dry, physics.values) if equation.can_vanish else None
         w = equation.symbols
-        self._irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
+        self.irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
         self._find, self._describe = (
             compiled(scan.find_peaks, scan.FIND_PEAKS),
             compiled(scan.describe_waves, scan.DESCRIBE_WAVES),
@@ -74,26 +87,50 @@ class FrontDetector:
             slopes = np.convolve(slopes, [0.25, 0.5, 0.25], "same")
         return self._peaks[: self._find(slopes, sizes, widest, self._peaks)]
 
+    def _is_shore(self, state: Array, peak: Array) -> bool:
+        """No jump can border on dry ground: the Rankine–Hugoniot conditions have no such solution."""
+        if self._damp is None:
+            return False
+        nearby = np.arange(peak[scan.LOW] - 1, peak[scan.HIGH] + 2, dtype=int)
+        return bool(cells_at(state[0], nearby, self.periodic).min() < self._damp)
+
+    def _degeneracy(self, family: int, closing: float, strength: float) -> tuple[bool, int]:
+        """Whether a front is a contact, and its family. `closing` is a share of the fastest wave."""
+        contacts = self.physics.equation.contact_families
+        if self.irregular:
+            return bool(contacts) and abs(closing) <= STRAIGHT_FLUX, family
+        if not (self._typed and contacts):
+            return family in contacts, family
+        # The families of a typed system are ranked by speed, and change places where two speeds cross.
+        if family not in contacts and abs(closing) < DEGENERATE * strength:
+            return True, contacts[0]
+        return family in contacts and closing <= STRAIGHT_FLUX * strength, family
+
     def _classified(self, state: Array, peaks: Array, floors: Array) -> list[Front]:
+        peaks[:, scan.AFTER] += self._paired
         edges = cells_at(state, peaks[:, scan.LOW :].astype(int), self.periodic)
         _, flux, speeds, sizes = self.physics(edges)
         waves, fronts = np.empty((len(peaks), len(scan.WAVE_COLUMNS))), []
         self._describe(edges, flux, speeds, sizes, floors, self._contacts, waves)
-        if self._irregular:  # Oleinik's condition at the middle state, scaled to equal `closing` for a parabola
+        edges, flux = edges[..., :2], flux[..., :2]
+        waves[:, scan.COMPRESSION] /= 1 + self._paired
+        if self.irregular:  # Oleinik's condition at the middle state, scaled to equal `closing` for a parabola
             bulge = 8 * (self.physics(edges.mean(axis=2)).flux[0] - flux[0].mean(axis=1))
             bulge /= np.where(edges[0, :, 1] == edges[0, :, 0], np.inf, edges[0, :, 1] - edges[0, :, 0])
             waves[:, scan.CLOSING] = np.where(
                 self._contacts[0] or waves[:, scan.CLOSING] <= 0, bulge, waves[:, scan.CLOSING]
             )
-        for index, (strength, family, speed, fastest, closing, parting, imbalance) in enumerate(waves.tolist()):
-            if strength > WEAKEST and math.isfinite(speed + fastest + closing + imbalance):
-                centre, width, low, high = peaks[index].tolist()
-                linear = self._contacts[int(family)] and not (
-                    self._irregular and abs(closing) > STRAIGHT_FLUX * fastest
-                )
+        for index, (strength, family, speed, fastest, closing, *more) in enumerate(waves.tolist()):
+            if (
+                strength > WEAKEST
+                and math.isfinite(speed + fastest + closing + sum(more[1:]))
+                and not self._is_shore(state, peaks[index])
+            ):
+                centre, width, low, high = peaks[index, : scan.BEFORE].tolist()
+                linear, family = self._degeneracy(int(family), closing / fastest, strength)
                 kind = "contact" if linear else "shock" if closing > 0 else "fan"
                 place = centre, width, int(low), int(high), edges[:, index], sizes[:, index, 0]
-                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, parting, imbalance))
+                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, *more))
         return fronts
 
     def _joined(self, state: Array, flanks: list[Front], widest: float, floors: Array) -> list[Front]:
@@ -112,7 +149,7 @@ class FrontDetector:
         width = last.centre - first.centre + (first.width + last.width) / 2
         if len(major) > MOST_FLANKS or width > widest:
             return []
-        whole = np.array([[(first.centre + last.centre) / 2, width, first.low, last.high]])
+        whole = np.array([[(first.centre + last.centre) / 2, width, first.low, last.high, first.low, last.high]])
         joined = self._classified(state, whole, floors)
         return [replace(front, speed=strongest.speed) for front in joined if front.kind == "contact"]
 

@@ -1,21 +1,25 @@
 """One sample of a run: finds the fronts, follows them, and reads out those that are jumps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import ZERO
+from shockad_cli.ad.graph import ZERO, apply
+from shockad_cli.equations.base import TINY
 from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.characteristics import PointwisePhysics
+from shockad_cli.shocks.comparison import compare, extrapolation_weight
 from shockad_cli.shocks.detection import Front, FrontDetector
 from shockad_cli.shocks.life_cycle import SHARP, Event, Track
 from shockad_cli.shocks.paths import PathPoint
-from shockad_cli.shocks.readout import Reading, Window, WindowReader, half_widths
+from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
 from shockad_cli.shocks.tracking import ShockTracker, smearing
+from shockad_cli.shocks.trust import parameter_scales
+from shockad_cli.shocks.window import Window
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Jump:
     resolved: bool
     obstacle: str  # what keeps it from being resolved
     coarse: Window | None = None
+
+    @property
+    def is_unsmeared(self) -> bool:
+        return self.track.front.kind == "contact" and self.track.front.width < limit.UNSMEARED
 
 
 def _is_centred(front: Front, reading: Reading) -> bool:
@@ -72,7 +80,8 @@ class JumpFinder:
         self.tracker = ShockTracker(
             grid.cells, grid.dx, problem.periodic, order, problem.scheme.viscosity > 0, inlets, splitting
         )
-        self._expected_steps = steps
+        self._expected_steps, self._cell = steps, 1 / parameter_scales(problem)
+        self._profiles: dict[int, Array] = {}  # the bed or the area, on each grid
         self._chosen = None if half_width is None else half_width / grid.dx
 
     def _room(self, track: Track, others: list[Track]) -> tuple[float, str]:
@@ -119,13 +128,34 @@ class JumpFinder:
         captured = not track.seen or (front.kind == "shock" and front.width <= limit.CAPTURED)
         return (resolved or evident) and (track.moves_as_a_wave or captured) and not self._is_ripple(front, window)
 
+    def _shape(self, front: Front, state: Array) -> Array | None:
+        """The bed in units of the depth, or the logarithm of the area."""
+        values, cells = self.problem.equation.values, state.shape[-1]
+        if "bed" not in values and "area" not in values:
+            return None
+        if cells not in self._profiles:
+            formula = values["bed"] if "bed" in values else apply("log", values["area"])
+            x = replace(self.problem.grid, cells=cells).centres
+            self._profiles[cells] = evaluate([formula], self.problem.parameters.values | {"x": x}, cells)[0]
+        return self._profiles[cells] / (front.sizes[0] if "bed" in values else 1)
+
+    def _hidden_fan(self, reading: Reading) -> Array:
+        """The error of ξ from a fan attached to a shock. One lies in the core if characteristics leave a side."""
+        states = reading.window.states
+        _, (flux,), (speeds,), _ = self.physics(states)
+        left, right = speeds - np.diff(flux) / (np.diff(states[0]) + TINY)
+        leaving = np.nan_to_num(max(-left, right, 0) / (abs(left) + abs(right) + TINY))
+        return leaving * abs(reading.tangent) + limit.SONIC_CELLS * self._cell[: len(reading.tangent)]
+
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
         halves, roomy = half_widths(front, 1, room, self._chosen)
         # A wave that left it at the start may show in the tangent alone, so the window must not reach that far.
         lead = front.parting * self.tracker.time / self.problem.grid.dx / 2 if self.tracker.time else math.inf
         halves = tuple(half for half in halves if half <= lead) or halves
-        reading = self.read(state, front.centre, halves, roomy, front)
+        reading = self.read(state, front.centre, halves, roomy, front, self._shape(front, state))
+        if self.detect.irregular and front.kind == "shock":
+            reading.spread += self._hidden_fan(reading)
         whole = reading.strength > max(limit.WEAKEST, front.strength / 2) and track.is_one_wave
         resolved = reading.clear and whole and _is_centred(front, reading)
         if not self.tracker.time and self._is_cusp(front, reading.window):
@@ -135,7 +165,13 @@ class JumpFinder:
         if resolved and halves[0] > lead:
             return Jump(track, reading, room, False, "wave")
         too_narrow = self._chosen is not None and self._chosen < room
-        return Jump(track, reading, room, resolved, "rough" if roomy else "setting" if too_narrow else bound)
+        return Jump(
+            track,
+            reading,
+            room,
+            resolved,
+            "kink" if reading.kinked else "rough" if roomy else "setting" if too_narrow else bound,
+        )
 
     def _find(self, state: Array, time: float, steps: int) -> list[Jump]:
         """The jumps of a state given as (copy, component, cell), from left to right."""
@@ -149,32 +185,40 @@ class JumpFinder:
         jumps = [self._read(track, tracks, state) for track in tracks]
         return [jump for jump in jumps if jump.track.is_jump]
 
-    def _on_coarse_grid(self, jump: Jump, state: Array) -> Reading:
-        """The same jump in a run on fewer cells, where it is about as many cells wide."""
-        front, ratio = jump.track.front, state.shape[-1] / self.problem.grid.cells
-        halves, roomy = half_widths(front, ratio ** (1 / 3), jump.room * ratio, self._chosen)
-        return self.read(state, jump.reading.window.position * ratio, halves, roomy, front)
+    def _compare(self, jump: Jump, state: Array) -> None:
+        """With the same jump in the coarse run, where it is about as many cells wide."""
+        track, ratio = jump.track, state.shape[-1] / self.problem.grid.cells
+        halves, roomy = half_widths(track.front, ratio ** (1 / 3), jump.room * ratio, self._chosen)
+        halves = tuple(half for half in halves if half >= limit.COMPARABLE * jump.reading.window.half) or halves[-1:]
+        place, shape = jump.reading.window.position * ratio, self._shape(track.front, state)
+        coarse = self.read(state, place, halves, roomy, track.front, shape)
+        weight = extrapolation_weight(track.front.kind, coarse) * (jump.resolved and not self.problem.time.steady)
+        last = track.comparison if track.points and track.points[-1].resolved else None
+        track.comparison = compare(jump.reading, coarse, ratio, weight, self._cell[: len(coarse.tangent)], last)
+        jump.coarse = coarse.window if coarse.clear else None
 
     def _record(self, jump: Jump, sample: int) -> None:
         track, reading, grid = jump.track, jump.reading, self.problem.grid
         states = reading.window.states if jump.resolved else track.front.states
         place = track.place + (reading.window.position - track.front.centre) * _is_centred(track.front, reading)
-        error = reading.spread * grid.dx + (0 if track.grid_error is None else track.grid_error)
-        numbers = reading.window.half * grid.dx, jump.resolved, reading.tangent * grid.dx, error
-        track.points.append(PathPoint(sample, grid.at(place), *numbers, states))
+        tangent, error, misplaced = reading.tangent, reading.spread + reading.disagreement, reading.position_spread
+        if compared := track.comparison:
+            tangent = tangent + compared.factor * compared.difference
+            # The components disagree by the mass that was traded at birth, whose effect is extrapolated away.
+            error = error + compared.error - min(compared.factor, 1) * reading.disagreement
+            misplaced += compared.position_error
+        if track.formed_later and len(states) > 1:
+            error = error + limit.INTERACTION_CELLS * self._cell[: len(error)]
+        if not (compared and jump.resolved):
+            misplaced = max(misplaced, track.front.width / 2)
+        lengths = grid.at(place), (misplaced + limit.FINEST) * grid.dx, reading.window.half * grid.dx
+        track.points.append(PathPoint(sample, *lengths, jump.resolved, tangent * grid.dx, error * grid.dx, states))
 
     def observe(self, sample: Sample) -> list[Jump]:
         """The jumps of a sample from left to right, each added to its track's path."""
-        jumps, grid = self._find(sample.state, sample.time, sample.steps), self.problem.grid
+        jumps = self._find(sample.state, sample.time, sample.steps)
         for jump in jumps:
             if sample.coarse is not None:
-                coarse, coarse_dx = (
-                    self._on_coarse_grid(jump, sample.coarse),
-                    (grid.end - grid.start) / sample.coarse.shape[-1],
-                )
-                jump.coarse, jump.track.grid_error = (
-                    coarse.window,
-                    abs(coarse.tangent * coarse_dx - jump.reading.tangent * grid.dx),
-                )
+                self._compare(jump, sample.coarse)
             self._record(jump, sample.index)
         return jumps

@@ -7,7 +7,7 @@ data, or that steepened into view, is smooth: it becomes a shock when its charac
 from dataclasses import dataclass, field
 from enum import Enum
 
-from shockad_cli.ad.arrays import Array
+from shockad_cli.shocks.comparison import Comparison
 from shockad_cli.shocks.detection import Front
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.thresholds import BALANCED, DRIFT_BY_TRAVEL, DRIFT_BY_WIDTH, LASTING, PROBATION
@@ -63,6 +63,7 @@ SHARP = (Stage.ENTERING_NARROW, Stage.CANDIDATE, Stage.JUMP)
 
 @dataclass(eq=False)
 class Track:
+    number: int
     front: Front  # as last seen
     place: float  # the front's centre, not wrapped
     seen: float  # when
@@ -75,7 +76,7 @@ class Track:
     travel: float = 0.0
     matches: int = 0
     hidden_for: int = 0  # samples
-    grid_error: Array | None = None  # the last difference from the coarse run
+    comparison: Comparison | None = None  # the last one with the coarse run
     points: list[PathPoint] = field(default_factory=list)
 
     def note(self, event: Event) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.problem import Problem
-from shockad_cli.shocks.readout import Window
 from shockad_cli.shocks.thresholds import BOUNDARY_LAYER
+from shockad_cli.shocks.window import Window
 
 
 @dataclass
@@ -16,6 +16,7 @@ class PathPoint:
 
     sample: int
     position: float  # not wrapped round a periodic domain
+    position_error: float
     half_width: float
     resolved: bool
     tangent: Array
@@ -30,6 +31,9 @@ class Path:
     family: int | None = None
     obstacle: str = ""  # what keeps its last point from being resolved: a key of advice.OBSTACLES
     window: Window | None = None  # of its read-out at the end of the run
+    coarse_window: Window | None = None
+    extrapolation: float = 0.0  # ξ gains this share of its difference from the coarse one
+    swamped: int | None = None  # the direction whose error makes the last point unresolved
     lost: bool = False  # it ended for no reason that is known
 
     @property
@@ -49,24 +53,28 @@ class Path:
 def path_arrays(problem: Problem, paths: list[Path], times: list[float], directions: int) -> dict[str, Array]:
     """Samples at which a jump was hidden are interpolated, and count as unresolved."""
     fields, shape = len(problem.equation.fields), (len(times), len(paths))
-    widths = [1, 1, directions, directions, fields, fields]
+    widths = [1, 1, 1, directions, directions, fields, fields]
     table, resolved = np.full((*shape, sum(widths)), np.nan), np.zeros(shape, np.int8)
     for jump, path in enumerate(paths):
         seen = np.array([point.sample for point in path.points])
         rows = np.array(
-            [np.concatenate([[p.position, p.half_width], p.tangent, p.error, *p.sides.T]) for p in path.points]
+            [
+                np.concatenate([[p.position, p.position_error, p.half_width], p.tangent, p.error, *p.sides.T])
+                for p in path.points
+            ]
         )
         life = slice(seen[0], seen[-1] + 1)
         place = np.interp(times[life], np.array(times)[seen], np.arange(len(seen)))
         before, share = place.astype(int), (place % 1)[:, None]
         table[life, jump] = rows[before] + share * (rows[np.minimum(before + 1, len(seen) - 1)] - rows[before])
         resolved[seen, jump] = [point.resolved for point in path.points]
-    position, width, tangent, error, left, right = np.split(table, np.cumsum(widths)[:-1], axis=-1)
+    position, position_error, width, tangent, error, left, right = np.split(table, np.cumsum(widths)[:-1], axis=-1)
     left, right = (problem.fields_of(side.reshape(-1, fields).T).T.reshape(side.shape) for side in (left, right))
     arrays = {
         "shock": np.arange(len(paths)),
         "shock_kind": np.array([path.kind for path in paths], dtype=str),
         "shock_position": problem.wrapped(position[..., 0]),
+        "shock_position_error": position_error[..., 0],
         "shock_width": width[..., 0],
         "shock_resolved": resolved,
         "shock_left": left,

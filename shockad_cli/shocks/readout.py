@@ -1,154 +1,40 @@
 """Reads a jump's position and its derivative from mass, which a conservative scheme keeps however it smears.
 
-        band        core        band
-    |----------|-----+-----|----------|      y = 0 at a face near the jump; lengths are in cells
-   −2δ        −δ     0     δ         2δ
-
-Straight lines fitted on the bands make a sharp profile Ū. With a weight φ that is 1 on the core and fades over the
-bands, the jump lies where ∫φ(U − Ū) = 0. The same integral of the scheme's tangent V is −ΔU·ξ.
+The jump lies where the solution has no mass in excess of a window's sharp profile. The excess of the scheme's tangent
+V is ξ times that of −∂U/∂x, the tangent of a pure translation. Between straight sides that is −ΔU·ξ; taking it from
+the solution itself keeps it right between curved ones. Lengths are in cells.
 """
 
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.grids.line import cells_at
-from shockad_cli.kernel.cache import HELPER_OPTIONS, compiled, helper
+from shockad_cli.kernel.cache import compiled, helper
 from shockad_cli.shocks.detection import Front
-from shockad_cli.shocks.thresholds import HEEDED, NARROWEST, NEEDED, ROUGHEST, SHOULDER, TRIED, WAVY
+from shockad_cli.shocks.thresholds import (
+    BEND_SHARE,
+    CALIBRATION_RANGE,
+    CURVATURE_SHARE,
+    HEEDED,
+    KINKED,
+    NARROWEST,
+    NEEDED,
+    ROUGHEST,
+    SHOULDER,
+    TRIED,
+    WAVY,
+)
+from shockad_cli.shocks.window import LINES, MASS, MOMENTS, Window, excess, jump_at, moment_weights
 
 LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  # the values of δ that are tried
-# The moments of a window: a value and a slope on each side, then ∫φ(U − Ū), then two bends on each side.
-LINES, MASS, MOMENTS = slice(0, 4), 4, 9
-
-
-def offsets(half: int) -> Array:
-    return np.arange(-2 * half, 2 * half) + 0.5
-
-
-def fade(half: int) -> Array:
-    return np.cos(np.pi / 2 * np.maximum(abs(offsets(half)) / half - 1, 0)) ** 2
-
-
-@lru_cache(maxsize=256)
-def _moments(half: int) -> Array:
-    """Weights that take the cells of a window to its moments, as (cell, moment)."""
-    y, band = offsets(half), (np.arange(half) + 0.5) / half
-    root = np.sin(np.pi * band)  # of a weight that vanishes at both ends of a band, so that ripples stay out
-    weights = np.zeros((MOMENTS, len(y)))
-    shapes, triangle = np.linalg.qr(np.vander(2 * band - 1, 4, True) * root[:, None])
-    mean, slope = shapes.T[0] * root / triangle[0, 0], shapes.T[1] * root / (triangle[1, 1] * half / 2)
-    bends = shapes.T[2:] * root / np.linalg.norm(root)
-    for side, cells in enumerate((slice(0, half), slice(3 * half, None))):
-        weights[2 * side : 2 * side + 2, cells] = mean - slope * (2 * side - 1) * 1.5 * half, slope
-        weights[5 + 2 * side : 5 + 2 * side + len(bends), cells] = bends
-    sharp = np.array([y < 0, (y < 0) * y, y > 0, (y > 0) * y])
-    weights[MASS] = fade(half) - (sharp @ fade(half)) @ weights[LINES]
-    return np.ascontiguousarray(weights.T)
-
-
-@lru_cache(maxsize=64)
-def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
-    stacked = np.zeros((4 * halves[-1], len(halves), MOMENTS))
-    for rank, half in enumerate(halves):
-        stacked[2 * (halves[-1] - half) : 2 * (halves[-1] + half), rank] = _moments(half)
-    return stacked.reshape(len(stacked), -1), np.array(halves, float)
-
-
-@register_jitable(**HELPER_OPTIONS)
-def _jump(moments: Array, cut: float) -> Any:
-    return moments[2] - moments[0] + (moments[3] - moments[1]) * cut
-
-
-@register_jitable(**HELPER_OPTIONS)
-def _excess(moments: Array, cut: float) -> Any:
-    """∫φ(U − Ū), with the jump of Ū at y = cut."""
-    return moments[MASS] + _jump(moments, cut / 2) * cut
-
-
-@helper
-def _displacement(moments: Array, copy: int, window: int, cut: float, sizes: Array) -> tuple[float, float, float]:
-    """The least-squares solution of mass = −ΔU·displacement over scaled components, |ΔU|², and the residual."""
-    jumps, product, masses = TINY, 0.0, 0.0
-    for row in range(len(sizes)):
-        jump, mass = (
-            _jump(moments[0, row, window], cut) / sizes[row],
-            _excess(moments[copy, row, window], cut) / sizes[row],
-        )
-        jumps, product, masses = jumps + jump * jump, product + jump * mass, masses + mass * mass
-    residual = math.sqrt(abs(masses * jumps - product * product)) / jumps if len(sizes) > 1 else 0.0
-    return -product / jumps, jumps, residual
-
-
-@dataclass
-class Window:
-    """A placed read-out. From here on, everything is linear in the tangent."""
-
-    face: int
-    half: int
-    cut: float  # the jump, counted from the face
-    lines: Array  # of the solution, as (component, side, value and slope)
-    dual: Array  # takes the components of a mass to the displacement that explains it, by least squares
-
-    @property
-    def position(self) -> float:
-        return self.face + self.cut
-
-    @property
-    def cells(self) -> Array:
-        """Indices on an endless grid."""
-        return np.arange(self.face - 2 * self.half, self.face + 2 * self.half)
-
-    @property
-    def states(self) -> Array:
-        """The limits at the jump, as (component, side)."""
-        return self.lines[..., 0] + self.lines[..., 1] * self.cut
-
-    @property
-    def left_share(self) -> Array:
-        return np.clip(self.cut - offsets(self.half) + 0.5, 0, 1)
-
-    @property
-    def powers(self) -> Array:
-        """1 and y as (side, power, cell), where a line is evaluated: in the middle of that side's share of a cell."""
-        y = offsets(self.half)
-        left, right = np.minimum(y - (1 - self.left_share) / 2, self.cut), np.maximum(y + self.left_share / 2, self.cut)
-        return np.array([[np.ones_like(y), left], [np.ones_like(y), right]])
-
-    @property
-    def line_weights(self) -> Array:
-        """As (cell, side, value and slope)."""
-        return _moments(self.half)[:, LINES].reshape(-1, 2, 2)
-
-    @property
-    def mass_weights(self) -> Array:
-        return _excess(_moments(self.half).T, self.cut)
-
-    @property
-    def displacement_weights(self) -> Array:
-        """The weights on the tangent, as (component, cell), that give ξ in cells."""
-        return np.outer(self.dual, self.mass_weights)
-
-    def unexplained_weights(self, components: Array) -> Array:
-        """Those that give a sum over the components of the mass that the displacement leaves over."""
-        return np.outer(components + (components @ np.diff(self.states)[:, 0]) * self.dual, self.mass_weights)
-
-    def through_lines(self, weights: Array) -> Array:
-        """The transpose of fitting and continuing the lines, from weights as (component, side and cell)."""
-        on_lines = np.einsum("nsc,spc->nsp", weights.reshape(len(weights), 2, -1), self.powers)
-        return np.einsum("nsp,csp->nc", on_lines, self.line_weights)
-
-    def continued(self, lines: Array) -> Array:
-        """Lines given as (…, side, value and slope), on the cells as (…, side, cell)."""
-        return np.einsum("...sp,spc->...sc", lines, self.powers)
+SOLUTION, TRANSLATION = 0, -1  # copies, with the tangents between them
 
 
 @dataclass
@@ -156,8 +42,12 @@ class Reading:
     window: Window
     clear: bool  # there was room, and the sides are straight
     strength: float
-    tangent: Array  # ξ in cells, for each direction
-    spread: Array  # how much ξ changes with the window and with the component
+    misfit: float  # how far the sides are from straight, as a share of the jump
+    kinked: bool  # the channel is so far from straight in the window that this spoils it
+    position_spread: float  # what the window alone shows of the position's error
+    tangent: Array  # ξ, for each direction
+    spread: Array  # what the window alone shows of ξ's error
+    disagreement: Array  # between the components, as a displacement
 
 
 def half_widths(front: Front, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
@@ -170,76 +60,152 @@ def half_widths(front: Front, scale: float, room: float, chosen: float | None) -
         half = max(round(min(chosen, room - 0.5)), NARROWEST)
         return (half,), needed <= half <= room
     first = bisect_left(LADDER, needed)
-    last = max(first + TRIED, bisect_left(LADDER, SHOULDER) + 1 if front.kind == "contact" else 0)
+    last = max(first + TRIED, bisect_left(LADDER, SHOULDER) + 1)
     fitting = tuple(half for half in LADDER[first:last] if half <= room)
     return fitting or (max(int(room), NARROWEST),), needed <= room
 
 
-def place_and_read(
-    moments: Array, halves: Array, sizes: Array, cuts: Array, dual: Array, tangents: Array
-) -> tuple[int, float, float]:
-    """Returns the straightest window, its misfit and the jump's strength. This is compiled.
+@lru_cache(maxsize=64)
+def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
+    stacked = np.zeros((4 * halves[-1], len(halves), MOMENTS))
+    for rank, half in enumerate(halves):
+        stacked[2 * (halves[-1] - half) : 2 * (halves[-1] + half), rank] = moment_weights(half)
+    return stacked.reshape(len(stacked), -1), np.array(halves, float)
 
-    `moments` are (copy, component, window, moment).
-    Fills in each window's cut, the best one's dual, and in `tangents` each direction's ξ and its spread.
+
+@helper
+def _displacement(moments: Array, copy: int, cut: float) -> tuple[float, float]:
+    """The least-squares solution of mass = −ΔU·displacement, and |ΔU|. `moments` are those of one window."""
+    jumps, product = TINY, 0.0
+    for row in range(moments.shape[1]):
+        jump = jump_at(moments[SOLUTION, row], cut)
+        jumps, product = jumps + jump * jump, product + jump * excess(moments[copy, row], cut)
+    return -product / jumps, math.sqrt(jumps)
+
+
+@helper
+def _calibration(moments: Array, cut: float) -> float:
+    """What the window reads for a translation by one cell."""
+    return min(max(_displacement(moments, TRANSLATION, cut)[0], 1 / CALIBRATION_RANGE), CALIBRATION_RANGE)
+
+
+@helper
+def _left_over(moments: Array, copy: int, cut: float, moved: float) -> tuple[float, float]:
+    """The sizes of a copy's mass and of its sides' bends, once a translation by `moved` is taken out."""
+    mass = bends = 0.0
+    for row in range(moments.shape[1]):
+        mine, translation = moments[copy, row], moments[TRANSLATION, row]
+        rest = excess(mine, cut) - moved * excess(translation, cut)
+        mass += rest * rest
+        for bend in range(MASS + 1, MOMENTS):
+            rest = mine[bend] - moved * translation[bend]
+            bends += rest * rest
+    return math.sqrt(mass), math.sqrt(bends)
+
+
+def place_and_read(
+    moments: Array, halves: Array, handicaps: Array, cuts: Array, dual: Array, tangents: Array
+) -> tuple[int, float, float, float, float]:
+    """Returns the window whose misfit and handicap are least, its misfit, its calibration, the jump's strength, and the
+    position's spread. This is compiled.
+
+    `moments` are (window, copy, component, moment), of components scaled by their sizes. Fills in each window's
+    cut, the best one's dual, and in `tangents` each direction's ξ, spread and disagreement.
     """
-    best, misfit, least = 0, 0.0, math.inf
+    best, misfit, least = len(halves) - 1, math.inf, math.inf
     for window in range(len(halves)):
-        cuts[window] = norm = bends = 0.0
+        cuts[window] = height = 0.0
         for _ in range(3):  # Newton's method on a nearly linear equation
-            move, norm, _ = _displacement(moments, 0, window, cuts[window], sizes)
+            move, height = _displacement(moments[window], SOLUTION, cuts[window])
             cuts[window] = min(max(cuts[window] + move, -halves[window]), halves[window])
-        for row in range(len(sizes)):
-            for bend in range(MASS + 1, MOMENTS):
-                bends += (moments[0, row, window, bend] / sizes[row]) * (moments[0, row, window, bend] / sizes[row])
-        cost = math.sqrt(bends / norm) + 1e-7 * halves[window] / halves[0]
+        bent = _left_over(moments[window], SOLUTION, cuts[window], 0.0)[1] / height
+        cost = bent + handicaps[window] + 1e-7 * halves[window] / halves[0]
         if cost < least:
-            best, misfit, least = window, math.sqrt(bends / norm), cost
-    norm, strength = _displacement(moments, 0, best, cuts[best], sizes)[1], 0.0
-    for row in range(len(sizes)):
-        jump = _jump(moments[0, row, best], cuts[best]) / sizes[row]
-        dual[row], strength = -jump / (norm * sizes[row]), max(strength, abs(jump))
-    for copy in range(1, len(moments)):
-        tangent, _, disagreement = _displacement(moments, copy, best, cuts[best], sizes)
-        change = math.inf if len(halves) > 1 else 0.0
-        for window in range(best - 1, best + 2, 2):
-            if 0 <= window < len(halves):
-                change = min(change, abs(_displacement(moments, copy, window, cuts[window], sizes)[0] - tangent))
-        tangents[0, copy - 1], tangents[1, copy - 1] = tangent, change + disagreement + misfit * abs(tangent)
-    return best, misfit, strength
+            best, misfit, least = window, bent, cost
+    chosen, cut, strength = moments[best], cuts[best], 0.0
+    height, calibration = _displacement(chosen, SOLUTION, cut)[1], _calibration(chosen, cut)
+    for row in range(len(dual)):
+        jump = jump_at(chosen[SOLUTION, row], cut)
+        dual[row], strength = -jump / (height * height * calibration), max(strength, abs(jump))
+    low, high = max(best - 1, 0), min(best + 2, len(halves))
+    others, position_spread = max(high - low - 1, 1), _left_over(chosen, SOLUTION, cut, 0.0)[0] / height
+    for window in range(low, high):
+        position_spread += abs(cuts[window] - cut) / others
+    for copy in range(1, len(chosen) - 1):
+        tangent = _displacement(chosen, copy, cut)[0] / calibration
+        mass, bends = _left_over(chosen, copy, cut, tangent)
+        spread = BEND_SHARE * halves[best] * bends / height + (misfit + CURVATURE_SHARE * abs(calibration - 1)) * abs(
+            tangent
+        )
+        for window in range(low, high):
+            theirs = _displacement(moments[window], copy, cuts[window])[0] / _calibration(moments[window], cuts[window])
+            spread += abs(theirs - tangent) / others
+        tangents[0, copy - 1], tangents[1, copy - 1], tangents[2, copy - 1] = tangent, spread, mass / height
+    return best, misfit, calibration, strength, position_spread
 
 
 _ROW = types.float64[::1]
-PLACE_AND_READ = (types.float64[:, :, :, ::1], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
+PLACE_AND_READ = (types.float64[:, :, :, :], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
 
 
-def _weighted_dual(moments: Array, cut: float, sizes: Array) -> Array:
+def _weighted_dual(moments: Array, cut: float, translation: Array) -> Array:
     """Least squares that discount the directions in which the sides are bent, such as entropy waves behind a shock."""
-    bends, jump = moments[:, MASS + 1 :] / sizes[:, None], _jump(moments.T, cut) / sizes
+    bends, jump = moments[:, MASS + 1 :], jump_at(moments.T, cut)
     noise = bends @ bends.T
     floor = HEEDED * np.trace(noise) + (WAVY / 3) ** 2 * (jump @ jump)
     weights = np.linalg.solve(noise + floor * np.eye(len(jump)), jump)
-    return -weights / (weights @ jump * sizes)
+    return weights / (weights @ translation)
 
 
 class WindowReader:
     def __init__(self, periodic: bool) -> None:
         self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
 
-    def __call__(self, state: Array, centre: float, halves: tuple[int, ...], roomy: bool, front: Front) -> Reading:
-        """`state` is (copy, component, cell): the solution, then its tangents."""
-        face, reach, sizes = round(centre), 2 * halves[-1], front.sizes
-        if reach <= face <= state.shape[2] - reach:
-            nearby = state[:, :, face - reach : face + reach]
+    def _copies(self, state: Array, face: int, reach: int) -> Array:
+        """The cells within reach of a face, with the translation as one more copy."""
+        if reach < face < state.shape[2] - reach:
+            nearby = state[:, :, face - reach - 1 : face + reach + 1]
         else:
-            nearby = cells_at(state, np.arange(face - reach, face + reach), self._periodic)
+            nearby = cells_at(state, np.arange(face - reach - 1, face + reach + 1), self._periodic)
+        return np.concatenate([nearby[..., 1:-1], (nearby[:1, :, :-2] - nearby[:1, :, 2:]) * 0.5])
+
+    def __call__(
+        self,
+        state: Array,
+        centre: float,
+        halves: tuple[int, ...],
+        roomy: bool,
+        front: Front,
+        shape: Array | None = None,
+    ) -> Reading:
+        """`state` is (copy, component, cell): the solution, then its tangents.
+
+        `shape` is the channel's, as the relative change that it makes in a steady flow. A kink of it in the core
+        leaves the bands straight, and is the same on every grid, so it is read like a profile of its own.
+        """
+        face, reach, sizes = round(centre), 2 * halves[-1], front.sizes
+        squeezed = len(halves) == 1 and halves[0] > NARROWEST  # a narrower window then shows how much δ matters
+        halves = (LADDER[bisect_left(LADDER, halves[0]) - 1], *halves) if squeezed else halves
         weights, widths = _stacked_moments(halves)
-        moments = (nearby.reshape(-1, 2 * reach) @ weights).reshape(*state.shape[:2], len(halves), MOMENTS)
-        cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((2, len(state) - 1))
-        best, misfit, strength = self._solve(moments, widths, sizes.copy(), cuts, dual, tangents)
-        if misfit > WAVY and roomy and front.kind == "shock" and len(sizes) > 1:
-            dual[:] = _weighted_dual(moments[0, :, best], cuts[best], sizes)
-            tangents[0] = dual @ _excess(moments[1:, :, best].T, cuts[best])
-        window = Window(face, halves[best], float(cuts[best]), moments[0, :, best, LINES].reshape(-1, 2, 2), dual)
-        clear = roomy and misfit < ROUGHEST and abs(window.cut) < window.half / 2
-        return Reading(window, clear, strength, tangents[0], tangents[1])
+        moments = (self._copies(state, face, reach) / sizes[:, None]).reshape(-1, 2 * reach) @ weights
+        moments = moments.reshape(-1, len(sizes), len(halves), MOMENTS).transpose(2, 0, 1, 3)
+        false_mass = false_move = np.zeros(len(halves))
+        if shape is not None:
+            masses = (self._copies(shape[None, None], face, reach)[:, 0] @ weights)[:, MASS::MOMENTS]
+            false_mass, false_move = abs(masses) / front.strength
+        handicaps = false_move.copy()
+        handicaps[:squeezed] = math.inf
+        cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((3, len(state) - 1))
+        best, misfit, calibration, strength, spread = self._solve(moments, widths, handicaps, cuts, dual, tangents)
+        moments, cut = moments[best], float(cuts[best])
+        translation = excess(moments[TRANSLATION].T, cut)
+        kinked, spread = bool(false_move[best] > KINKED), spread + false_mass[best]
+        tangents[1] += false_move[best] * abs(tangents[0])
+        clear = roomy and not kinked and misfit < ROUGHEST and abs(cut) < halves[best] / 2
+        clear &= 1 / CALIBRATION_RANGE < calibration < CALIBRATION_RANGE
+        if misfit > WAVY and clear and front.kind == "shock" and len(sizes) > 1:
+            dual = _weighted_dual(moments[SOLUTION], cut, translation)
+            tangents[0] = dual @ excess(moments[1:-1].T, cut)
+        lines = (moments[SOLUTION, :, LINES] * sizes[:, None]).reshape(-1, 2, 2)
+        window = Window(face, halves[best], cut, lines, dual / sizes, translation * sizes)
+        return Reading(window, clear, strength, misfit, kinked, spread, *tangents)

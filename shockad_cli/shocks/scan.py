@@ -9,8 +9,8 @@ from shockad_cli.equations.base import TINY
 from shockad_cli.kernel.cache import helper
 from shockad_cli.shocks.thresholds import CONTACT_BIAS, EDGE_REACH, EDGE_SLOPE, LEAVING, WEAKEST
 
-PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH = range(4)
-WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, PARTING, IMBALANCE = range(7)
+PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH, BEFORE, AFTER = range(6)
+WAVE_COLUMNS = STRENGTH, FAMILY, SPEED, FASTEST, CLOSING, PARTING, IMBALANCE, COMPRESSION = range(8)
 
 _ROW, _TABLE = types.float64[::1], types.float64[:, ::1]
 FIND_PEAKS = types.int64(_ROW, _ROW, types.float64, _TABLE)
@@ -38,7 +38,8 @@ def _flank(slopes: Array, top: int, way: int, reach: int) -> tuple[float, int]:
 def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
     """`slopes` are at the faces, and padded on both sides; `sizes` are those of the cells. Returns the count.
 
-    The width is taken at half a peak's height, and LOW and HIGH are the cells at its edges.
+    The width is taken at half a peak's height, and LOW and HIGH are the cells at its edges. BEFORE and AFTER are
+    those on either side of the peak.
     """
     reach, count = (len(slopes) - len(sizes)) // 2, 0
     for face in range(len(sizes)):
@@ -52,6 +53,7 @@ def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
         if left + right <= widest:
             peaks[count, CENTRE], peaks[count, WIDTH] = face + (right - left) / 2, left + right
             peaks[count, LOW], peaks[count, HIGH] = face - low - 1, face + high
+            peaks[count, BEFORE], peaks[count, AFTER] = face - 1, face
             count += 1
     return count
 
@@ -59,7 +61,7 @@ def find_peaks(slopes: Array, sizes: Array, widest: float, peaks: Array) -> int:
 def describe_waves(
     edges: Array, flux: Array, speeds: Array, sizes: Array, floors: Array, contacts: Array, waves: Array
 ) -> None:
-    """From the states at each peak's edges, as (component, peak, side). Side 0 of `sizes` becomes the pair's."""
+    """From the states in each peak's four cells, as (component, peak, cell). Side 0 of `sizes` becomes the pair's."""
     for peak in range(len(waves)):
         strength, fastest, jumps, product, fluxes = 0.0, TINY, TINY, 0.0, 0.0
         for row in range(len(edges)):
@@ -89,4 +91,5 @@ def describe_waves(
         waves[peak, STRENGTH], waves[peak, FAMILY] = strength, family
         waves[peak, SPEED], waves[peak, FASTEST] = speed, fastest
         waves[peak, CLOSING] = speeds[family, peak, 0] - speeds[family, peak, 1]
+        waves[peak, COMPRESSION] = speeds[family, peak, 2] - speeds[family, peak, 3]
         waves[peak, IMBALANCE] = math.sqrt(abs(fluxes / jumps - speed * speed)) / fastest

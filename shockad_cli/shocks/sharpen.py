@@ -5,7 +5,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, push
 from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.problem import Problem
-from shockad_cli.shocks.readout import Window, fade, offsets
+from shockad_cli.shocks.window import Window, fade, offsets
 
 
 def in_fields(problem: Problem, state: Array) -> Array:

@@ -13,9 +13,12 @@ IN_VIEW = 1.5  # times the widest jump that the run can have: a smooth front mus
 CONTACT_BIAS = 1e-3  # of the fastest wave: breaks ties between families, as a contact's speeds bracket nothing
 LEAVING = 0.01  # of the spread of the wave speeds: a wave that leaves a front more slowly stays with it
 STRAIGHT_FLUX = 0.1  # of the wave speed: a bulge of a piecewise linear flux that still leaves a contact
+DEGENERATE = 1e-3  # a change of the wave speed this small, for the strength, is no shock's and no fan's
 MINOR_FLANK = 0.15  # of the strongest flank: a weaker one that touches it is part of its profile
 MOST_FLANKS = 3  # of a contact with a bump on it; more make a train of waves
 BACKGROUND = 2.0  # times the width of a contact's steepest flank: a wider flank is the flow beside it
+
+DAMP = 100  # times the depth at which water comes to rest: the least that counts as wet
 
 # Tracking: which front of one sample is which of the next.
 SHARPEST = 3  # cells: the width of a jump before any step, which may lie inside a cell
@@ -36,6 +39,7 @@ LASTING = 9  # the same, before a shock's imbalance is put down to a source and 
 MEMORY = 0.9  # of a track's drift from one sample to the next, so that a collision is forgotten
 DRIFT_BY_TRAVEL, DRIFT_BY_WIDTH = 0.25, 0.2  # shares of each, by which a true wave strays from its speed
 CAPTURED = 10  # cells: no smooth compression this narrow is told from a captured shock
+WELL_RESOLVED = 16  # cells: a front this wide foretells its breaking afresh; a narrower one is slowed by the scheme
 STEEPENED = 0.75  # of the greatest width that it had: a smooth front that has broken is narrower
 STRONG = 0.03  # strength: a jump that is reported even if it never has room for a read-out
 BALANCED = 0.1  # the largest Rankine–Hugoniot imbalance of a single wave; two waves that overlap miss by more
@@ -47,13 +51,32 @@ BOUNDARY_CELLS = 2  # a front that reaches into these may be a boundary layer of
 NARROWEST = 2  # δ: a line on each side needs two cells
 NEEDED = 1.25  # δ over the width of the front, at the least, or its tails would tilt the lines
 TRIED = 5  # values of δ, each a quarter above the last: the one with the straightest sides is taken
-SHOULDER = 32  # δ is tried up to this on a contact: one at rest stays sharp, but keeps the shoulders of its birth
+SHOULDER = 32  # δ is always tried up to this: a narrow jump has tails, and a contact keeps the shoulders of its birth
 ROUGHEST = 0.02  # how far the sides may be from straight, as a share of the jump
 WAVY = 3e-4  # the same share, above which other waves are taken to run beside a shock
 HEEDED = 0.01  # the weight that the direction of those waves keeps
 DISTURBING = 0.1  # of a jump's strength: a neighbour that its window must keep clear of
 OFF_CENTRE = 0.3  # of its width: a jump whose mass lies further from its steepest place has a bump on it
 AGREEMENT = 0.05  # of ξ: how far the paper's probes may be from the read-out
+
+KINKED = 0.05  # the share of ξ that the shape of the bed or the duct may put in doubt
+CALIBRATION_RANGE = 2  # the factor by which a window may misread a translation, and still hold a jump
+UNSMEARED = 1.5  # cells: a jump this narrow has never moved, and its tangent still depends on its place in its cell
+
+# The error estimate. The shares were fitted on exact solutions, and are checked on other draws of them.
+ASYMPTOTIC = {"shock": 3e-5, "contact": 2e-4}  # misfits of the coarse window, above which extrapolation does harm
+ERROR_MEMORY = 0.7  # of the difference between the grids, from one comparison to the next
+BEND_SHARE = 2  # of the mass that the bends of a tangent's sides would put in the core
+CURVATURE_SHARE = 0.2  # of the correction by the calibration, which is itself only right for a pure translation
+EXTRAPOLATED_SHARE = 0.5  # of the difference between the grids, which stays as the error after extrapolation
+COMPARABLE = 0.7  # of δ: the least in the coarse run, as the error in cells depends on δ
+CROWDED_SHARE, CROWDED_CELLS = 0.1, 5  # the most that a crowded coarse run claims: of ξ, and over the parameter's scale
+SONIC_CELLS = 0.1  # over the parameter's scale: a shock with a fan attached never quite forgets its start
+INTERACTION_CELLS = 0.4  # the same for a system's shock that formed later, whose errors converge unevenly
+FINEST = 1e-3  # cells: the least error of a position, for the round-off in a sum of masses
+UNCERTAIN = 0.1  # of a derivative: an error estimate that is worth a warning
+UNUSABLE = 0.5  # the same share, from which not even the sign is sure
+NEGLIGIBLE = 1e-3  # of a derivative's natural size: an error that matters to nobody
 
 # Paths: what is reported.
 FEWEST_POINTS = 8  # of a jump that ended and was never resolved: fewer, and it was two waves in collision

@@ -25,6 +25,7 @@ class ShockTracker:
     splitting: list[float] = field(default_factory=list)  # the places of the initial jumps that split into waves
     time: float = 0.0
     steps: int = 0
+    count: int = 0  # of the tracks so far
     alive: list[Track] = field(default_factory=list)
     ended: list[Track] = field(default_factory=list)
 
@@ -93,10 +94,12 @@ class ShockTracker:
 
     def _has_broken(self, track: Track, time: float) -> bool:
         front = track.front
-        track.breaks_at = min(track.breaks_at, time + front.width * self.dx / front.closing)
+        # Neighbouring characteristics meet after Δx over the difference of their speeds.
+        meeting = time + self.dx / front.compression if front.compression > 0 else math.inf
+        track.breaks_at = meeting if front.width > limit.WELL_RESOLVED else min(track.breaks_at, meeting)
         captured = front.width <= limit.CAPTURED / 2
         steepened = front.width <= limit.STEEPENED * track.widest and track.moves_as_a_wave
-        return time + (time - self.time) / 2 >= track.breaks_at and (captured or steepened)
+        return time >= track.breaks_at and (captured or steepened)
 
     def _judge(self, track: Track, time: float, steps: int) -> None:
         front = track.front
@@ -138,7 +141,10 @@ class ShockTracker:
                 track = rivals.pop(0)
                 self._continue(track, front, time)
             else:
-                track = Track(front, front.centre, time, front.width, self.steps)
+                track, self.count = (
+                    Track(self.count, front, front.centre, time, front.width, self.steps),
+                    self.count + 1,
+                )
                 track.note(Event.MERGES if merged else self._birth(front, time, steps))
             self._judge(track, time, steps)
             self.ended += [rival for rival in rivals if rival.is_jump]

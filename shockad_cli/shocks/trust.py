@@ -1,27 +1,53 @@
-"""Which jumps a user must be warned of."""
+"""Which figures can be used, and which a user must be warned of."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from shockad_cli import advice
+from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.thresholds import NEGLIGIBLE, UNCERTAIN, UNUSABLE
 
-UNCERTAIN = 0.1  # of ξ: an error estimate worth a warning
+
+def parameter_scales(problem: Problem) -> Array:
+    """A parameter that places a jump may be near zero, but its scale is the domain's."""
+    rates, grid = abs(cut_tangents(problem)).max(axis=1, initial=0), problem.grid
+    return np.maximum(problem.parameters.sizes, (grid.end - grid.start) / 10 / np.where(rates > 0, rates, np.inf))
+
+
+def unusable(derivatives: Array, errors: Array, units: Array) -> Array:
+    """`units` is the natural size of each derivative: its quantity's scale over its parameter's."""
+    return ~(errors <= np.maximum(UNUSABLE * abs(derivatives), NEGLIGIBLE * units))
+
+
+def flag_unusable(problem: Problem, paths: list[Path]) -> None:
+    """Points whose error estimate swamps their ξ become unresolved."""
+    units = (problem.grid.end - problem.grid.start) / parameter_scales(problem)
+    for path in (path for path in paths if len(path.end.tangent)):
+        tangents, errors = np.array([(point.tangent, point.error) for point in path.points]).swapaxes(0, 1)
+        swamped = unusable(tangents, errors, units)
+        if path.end.resolved and swamped[-1].any():
+            path.swamped = int(swamped[-1].argmax())
+        path.points = [
+            replace(point, resolved=False) if bad and point.resolved else point
+            for point, bad in zip(path.points, map(np.any, swamped), strict=True)
+        ]
 
 
 def jump_warnings(problem: Problem, alive: Mapping[int, Path]) -> Iterator[str]:
-    # A parameter that places a jump may be near zero, but its scale is the domain's.
-    rates, grid = abs(cut_tangents(problem)).max(axis=1, initial=0), problem.grid
-    sizes = np.maximum(problem.parameters.sizes, (grid.end - grid.start) / 10 / np.where(rates > 0, rates, np.inf))
+    scales, labels = parameter_scales(problem), problem.parameters.labels
     for k, path in alive.items():
         end = path.end
         name = advice.jump_name(k, path.kind, float(problem.wrapped(end.position)))
         if end.resolved:
-            matters = end.error * sizes[: len(end.error)] > 2 * grid.dx
+            matters = end.error * scales[: len(end.error)] > 2 * problem.grid.dx
             for direction in np.flatnonzero(matters & (end.error > UNCERTAIN * abs(end.tangent)))[:1]:
-                yield advice.uncertain_jump(problem, name, problem.parameters.labels[direction], UNCERTAIN)
+                yield advice.uncertain(problem, name, labels[direction], UNCERTAIN, resolved=True)
+        elif path.swamped is not None:
+            yield advice.uncertain(problem, name, labels[path.swamped], UNUSABLE, resolved=False)
         elif path.obstacle:
             yield advice.unresolved_jump(name, path.obstacle)

@@ -1,6 +1,7 @@
 """Turns a finished run into its result."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,21 +10,23 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.checks import without_effect
-from shockad_cli.case.objectives import Position
-from shockad_cli.objectives.measured import Measured, combine
-from shockad_cli.objectives.positions import chosen_jump, position
+from shockad_cli.equations.base import TINY
+from shockad_cli.errors import ComputationError
 from shockad_cli.results.result import Result
 from shockad_cli.shocks.paths import path_arrays
 from shockad_cli.shocks.sharpen import sharpened
-from shockad_cli.shocks.trust import jump_warnings
+from shockad_cli.shocks.trust import flag_unusable, jump_warnings, parameter_scales
 from shockad_cli.solver.forward import ForwardRun
+from shockad_cli.solver.gradients import FinalObjectives
+from shockad_cli.solver.growth import runaway
+from shockad_cli.solver.reverse import ReverseSweep
 
 STIFF = 0.5  # the most that a source may change the flow while a wave crosses a cell
+STILL = 1e-9  # of the largest component: a momentum that is round-off, and gives its tangent no scale
 
 
 class Outcome:
     result: Result
-    failure = ""  # why an objective has no value
 
     def __init__(self, forward: ForwardRun) -> None:
         self.forward, self.case = forward, forward.case
@@ -31,22 +34,9 @@ class Outcome:
         self.paths = forward.method.paths(times)
         alive = [(k, path) for k, path in enumerate(self.paths) if path.end.sample == len(times) - 1]
         self.alive = dict(sorted(alive, key=lambda entry: float(case.wrapped(entry[1].end.position))))  # by id
-        listed = [(path.kind, float(case.wrapped(path.end.position))) for path in self.alive.values()]
-
-        self.measured = dict(forward.integrals.totals)
-        self.chosen: dict[str, int] = {}  # the id of each position's jump
-        self._adjoint: Array | None = None
-        for name, objective in case.objectives.measured.items():
-            if isinstance(objective, Position):
-                zeros, rank = np.zeros(len(case.parameters.directions)), chosen_jump(objective, listed)
-                if rank is None:
-                    self.measured[name] = Measured(np.nan, zeros + np.nan, zeros + np.nan, 1)
-                    self.failure = self.failure or advice.missing_jump(name, listed)
-                    continue
-                self.chosen[name] = jump = list(self.alive)[rank]
-                end = self.alive[jump].end
-                gradient, error = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
-                self.measured[name] = Measured(listed[rank][1], gradient, error, float(not end.resolved))
+        self.objectives = FinalObjectives(forward, self.alive)
+        flag_unusable(case, self.paths)
+        self._adjoints: list[Array] = []  # on the run's grid, then on the coarse one
 
     @property
     def departed(self) -> int:
@@ -59,24 +49,16 @@ class Outcome:
         alike = [k for k, wave in waves.items() if wave == waves[jump]]
         return *waves[jump], alike.index(jump), len(alike)
 
-    def position_seeds(self) -> tuple[Array, Array]:
-        """For the reverse sweep, the weights of each measured objective on the state and on the stepper's paths."""
-        measured, stepper = list(self.case.objectives.measured), self.forward.stepper
-        on_state, on_paths = (
-            np.zeros((len(measured), *stepper.state[0].shape)),
-            np.zeros((len(measured), len(stepper.followed))),
-        )
-        for name, jump in self.chosen.items():
-            if window := self.paths[jump].window:
-                on_state[measured.index(name)] = position(self.case, window).weights
-            elif stepper.followed:
-                on_paths[measured.index(name), jump] = 1
-        return on_state, on_paths
+    @property
+    def failure(self) -> str:
+        return self.objectives.failure
 
-    def add_adjoint(self, gradients: Array, fields: Array) -> None:
-        self._adjoint = fields
-        for name, gradient in zip(self.case.objectives.measured, gradients, strict=True):
-            self.measured[name] = self.measured[name].plus(Measured(0, gradient, 0 * gradient, 0), 1)
+    def add_adjoint(self, fine: ReverseSweep, coarse: ReverseSweep | None = None) -> None:
+        gradients, theirs = fine.gradients(), None
+        with suppress(ComputationError):  # the run itself is sound
+            theirs = coarse.gradients() if coarse else None
+        self.objectives.add_adjoint(gradients, theirs)
+        self._adjoints = [fine.fields(), *([coarse.fields()] if coarse and theirs is not None else [])]
 
     @cached_property
     def sharp(self) -> Array:
@@ -98,34 +80,34 @@ class Outcome:
                 clipped.append(advice.clipped(case.parameters.labels[direction], epsilon, k, place + distance))
         return moved, clipped
 
-    def _objective_arrays(self) -> dict[str, Array]:
-        case, coarse_run = self.case, self.forward.coarse
-        combined = combine(case, self.measured)
-        arrays = {
-            "objective": np.array(list(case.objectives.formulas)),
-            "objective_value": combined.values,
-            "objective_resolved": combined.resolved.astype(np.int8),
-        }
-        if case.parameters.directions:
-            arrays["objective_gradient"] = combined.gradients
-        if self.forward.estimates:
-            coarse = combine(case, self.measured | coarse_run.integrals.totals) if coarse_run else combined
-            arrays["objective_error"] = combined.errors + abs(coarse.gradients - combined.gradients)
-        if self._adjoint is not None:
-            arrays["adjoint"] = np.tensordot(combined.by_measured, self._adjoint, 1)
-        for name, value, gradient in zip(arrays["objective"], combined.values, combined.gradients, strict=True):
-            if not self.failure and not np.isfinite([value, *gradient]).all():
-                self.failure = advice.undefined_objective(str(name), value)
-        return arrays
+    def _runaway(self) -> str:
+        """The warning for a tangent or an adjoint that has grown without bound."""
+        case, forward, coarse = self.case, self.forward, self.forward.coarse
+        if self._adjoints:
+            names, grids = list(case.objectives.measured), self._adjoints
+            scales = np.array([self.objectives.measured[name].scale for name in names]) / (
+                case.grid.end - case.grid.start
+            )
+            sizes = abs(case.fields_of(case.initial_state)).mean(axis=1)
+            found = runaway(grids[0], grids[-1], (scales[:, None] + TINY) / (sizes + TINY))
+        else:
+            names, grids = case.parameters.labels, [run.stepper.state[: run.copies] for run in (forward, coarse) if run]
+            sizes = np.maximum(*(abs(state).mean(axis=1) for state in (case.initial_state, grids[0][0])))
+            units = (
+                np.where(sizes > STILL * sizes.max(), sizes, np.inf)
+                / parameter_scales(case)[: forward.copies - 1, None]
+            )
+            found = runaway(grids[0][1:], grids[-1][1:], units)
+        return advice.runaway(case, names[found[0]], case.grid.centres[found[1]], case.adjoint) if found else ""
 
     def _run_warnings(self) -> Iterator[str]:
-        case, history = self.case, self.forward.history
+        case, watch = self.case, self.forward.watch
         yield from map(advice.no_effect, without_effect(case))
-        if case.time.steady and not history.change < case.time.steady:
-            yield advice.not_steady(case.time.steady, history.change)
-        if 0 < STIFF * history.wave_speed < (rate := history.source_rate * case.grid.dx):
-            yield advice.stiff_source(history.wave_speed / rate, rate / history.wave_speed / STIFF)
-        if self.forward.estimates and self.forward.coarse is None:
+        if case.time.steady and not watch.change < case.time.steady:
+            yield advice.not_steady(case.time.steady, watch.change)
+        if 0 < STIFF * watch.wave_speed < (rate := watch.source_rate * case.grid.dx):
+            yield advice.stiff_source(watch.wave_speed / rate, rate / watch.wave_speed / STIFF)
+        if self.forward.estimates and self.forward.copies > 1 and self.forward.coarse is None:
             yield advice.NO_COARSE_RUN
 
     def close(self, seconds: float, resumed_from: float | None) -> None:
@@ -136,7 +118,8 @@ class Outcome:
             "field": np.array(case.equation.fields),
             **forward.frames.datasets(),
         }
-        warnings = list(self._run_warnings())
+        grown = self._runaway()
+        warnings = [*self._run_warnings(), *[grown] * bool(grown)]
         if forward.sampled:
             arrays["shock_time"] = np.array(times)
         if case.parameters.directions:
@@ -149,9 +132,10 @@ class Outcome:
             arrays |= path_arrays(case, self.paths, times, forward.frames.directions)
             warnings += [*jump_warnings(case, self.alive), *forward.method.warnings(self.paths)]
         if case.objectives.formulas:
-            arrays |= self._objective_arrays()
-            flagged = arrays["objective"][(arrays["objective_resolved"] == 0) & np.isfinite(arrays["objective_value"])]
-            warnings += [advice.unresolved_objective(str(name)) for name in flagged]
+            datasets, doubts = self.objectives.close(bool(grown))
+            arrays, warnings = arrays | datasets, warnings + doubts
+        if self._adjoints:
+            arrays["adjoint"] = np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)
         facts = {"steps": forward.stepper.steps, "seconds": seconds, "resumed_from": resumed_from}
         warnings += [self.failure] * bool(self.failure)
         status = "failed" if self.failure else "complete"

@@ -12,12 +12,11 @@ from shockad_cli.case.objectives import Integral
 from shockad_cli.errors import ComputationError
 from shockad_cli.kernel import layout
 from shockad_cli.kernel.program import aligned
-from shockad_cli.objectives.integrals import integral
 from shockad_cli.problem.initial_jumps import cut_tangents
-from shockad_cli.results.restart import Record
+from shockad_cli.results.restart import Record, record_of
 from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.checkpoints import Point
-from shockad_cli.solver.forward import ForwardRun
+from shockad_cli.solver.grid_run import GridRun
 from shockad_cli.solver.kernels import Kernels
 
 MOST_STEPS_AT_ONCE = 1024
@@ -26,10 +25,10 @@ MOST_STEPS_AT_ONCE = 1024
 class ReverseSweep:
     """Carries one adjoint for each measured objective."""
 
-    def __init__(self, forward: ForwardRun, threads: int | None) -> None:
-        self.forward, self.case = forward, forward.case
+    def __init__(self, run: GridRun, threads: int | None) -> None:
+        self.run, self.case = run, run.case
         case, self.count = self.case, len(self.case.objectives.measured)
-        self.followed = forward.stepper.followed
+        self.followed = run.stepper.followed
         self.replayer = Kernels(case, "plain", 0, self.followed, threads, {})
         self.replayer.control[["replay", "courant_limit"]] = 1, np.inf
         self.kernels = Kernels(case, "adjoint", self.count, self.followed, threads, {})
@@ -44,23 +43,23 @@ class ReverseSweep:
         return self.kernels.current(self.bar_ring)
 
     def _seed(self, sample: int, solution: Array) -> None:
-        case, history = self.case, self.forward.history
+        case, history = self.case, self.run.history
         times, final = history.times, sample == len(history.times) - 1
         trapezoid = (times[min(sample + 1, len(times) - 1)] - times[max(sample - 1, 0)]) / 2
-        for row, objective in enumerate(case.objectives.measured.values()):
+        for row, (name, objective) in enumerate(case.objectives.measured.items()):
             if isinstance(objective, Integral) and (objective.over_time or final):
-                weights = integral(case, objective, solution, times[sample], history.windows[sample])[0].weights
-                self.bars[row] += weights * (trapezoid if objective.over_time else 1)
+                instant = sample, times[sample], solution
+                self.bars[row] += self.run.integrals.weights(case, name, instant, history.windows[sample], trapezoid)
         if sample == history.absorbed_at and history.absorbed_slopes is not None:
-            self.cut_bars[:, self.forward.stepper.differenced] += np.tensordot(
+            self.cut_bars[:, self.run.stepper.differenced] += np.tensordot(
                 self.bars, history.absorbed_slopes, ((1, 2), (1, 2))
             )
 
     def begin(self, on_state: Array, on_paths: Array) -> None:
         """Seed the end, with the weights of the positions and those of the integrals."""
         self.bars[:], self.path_bars[:] = on_state, on_paths
-        self._seed(len(self.forward.history.times) - 1, self.forward.stepper.state[0])
-        self.at = self.forward.stepper.steps
+        self._seed(len(self.run.history.times) - 1, self.run.stepper.state[0])
+        self.at = self.run.stepper.steps
 
     def _replay(self, point: Point, log: Array, states: Array, paths: Array) -> Point:
         """Returns the end of the logged steps. A ring as long as they are keeps all that come before."""
@@ -71,7 +70,7 @@ class ReverseSweep:
 
     def sweep(self) -> Iterator[None]:
         """Go back to step 0, and yield wherever the work can be interrupted."""
-        history, checkpoints, chunk = self.forward.history, self.forward.checkpoints, self.forward.stepper.chunk
+        history, checkpoints, chunk = self.run.history, self.run.checkpoints, self.run.stepper.chunk
         assert checkpoints is not None
         log, points = np.concatenate(history.log), checkpoints.points
         over_time = self.case.objectives.over_time
@@ -116,7 +115,7 @@ class ReverseSweep:
     def gradients(self) -> Array:
         """As (objective, direction), once the sweep is done."""
         case, cut_bars = self.case, self.cut_bars.copy()
-        for cut in self.forward.stepper.spiked:
+        for cut in self.run.stepper.spiked:
             cut_bars[:, cut] += np.tensordot(self.bars, case.initial_averages.spike(cut), 2)
         for index, (jump, _, _) in enumerate(self.followed):
             if jump.cut is not None:
@@ -140,7 +139,7 @@ class ReverseSweep:
         return [self.bars, self.path_bars, self.cut_bars, *sums]
 
     def saved(self) -> Record:
-        return {"at": self.at, "sums": self._memory()}
+        return record_of("sweep", self, sums=self._memory())
 
     def restore(self, record: Record) -> None:
         self.at = record["at"]

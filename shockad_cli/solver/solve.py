@@ -19,7 +19,7 @@ from shockad_cli.solver.outcome import Outcome
 from shockad_cli.solver.reverse import ReverseSweep
 
 Resume = Literal["no", "yes", "if it fits"]
-FORWARD_SHARE = 0.17  # of the work of an adjoint run
+FORWARD_SHARE, COARSE_SHARE = 0.17, 0.13  # of the work of an adjoint run
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,16 @@ class _Run:
         self.case, self.options = case, options
         saved, frames = _start(case, options)
         self.forward = ForwardRun(case, options.threads, frames, options.estimates)
-        self.reverse = (
-            ReverseSweep(self.forward, options.threads) if case.adjoint and case.objectives.measured else None
-        )
+        if saved:
+            self.forward.restore(saved)
+        runs = [self.forward, self.forward.coarse] if case.adjoint and case.objectives.measured else []
+        self.sweeps = [ReverseSweep(run, options.threads) for run in runs if run]
         self.resumed_from: float | None = None
         self._warned = False
         self._began = self._saved_at = time.perf_counter()
         if saved:
-            self.forward.restore(saved)
-            if self.reverse:
-                self.reverse.restore(saved["reverse"])
+            for sweep, record in zip(self.sweeps, saved["reverse"], strict=False):
+                sweep.restore(record)
             self._began -= saved["seconds"]
             self.resumed_from = self.forward.stepper.time
 
@@ -77,7 +77,7 @@ class _Run:
         self.options.progress(share)
         path, signal, now = self.options.restart, pending_signal(), time.perf_counter()
         if path and (signal or now - self._saved_at > self.case.time.checkpoint):
-            run = record_of("run", self, **self.forward.saved(), reverse=self.reverse and self.reverse.saved())
+            run = record_of("run", self, **self.forward.saved(), reverse=[sweep.saved() for sweep in self.sweeps])
             try:
                 save_restart(path, self.case.identity, run, self.forward.frames)
             except ComputationError as error:
@@ -92,17 +92,19 @@ class _Run:
             raise Interrupted(advice.interrupted(self.forward.stepper.time, path), signal)
 
     def finish(self) -> Outcome:
-        forward, reverse = self.forward, self.reverse
-        while not forward.history.finished:
+        forward = self.forward
+        while not forward.watch.finished:
             forward.step()
-            self._attend((FORWARD_SHARE if reverse else 1) * forward.stepper.time / self.case.time.end)
+            self._attend((FORWARD_SHARE if self.sweeps else 1) * forward.stepper.time / self.case.time.end)
         outcome = Outcome(forward)
-        if reverse:
-            if reverse.at < 0:
-                reverse.begin(*outcome.position_seeds())
-            for _ in reverse.sweep():
-                self._attend(1 - (1 - FORWARD_SHARE) * reverse.at / forward.stepper.steps)
-            outcome.add_adjoint(reverse.gradients(), reverse.fields())
+        sweeps = self.sweeps[: 2 if forward.coarse else 1]
+        for sweep, first, last in zip(sweeps, (FORWARD_SHARE, 1 - COARSE_SHARE), (1 - COARSE_SHARE, 1), strict=False):
+            if sweep.at < 0:
+                sweep.begin(*outcome.objectives.position_seeds(sweep.run))
+            for _ in sweep.sweep():
+                self._attend(last - (last - first) * sweep.at / sweep.run.stepper.steps)
+        if sweeps:
+            outcome.add_adjoint(*sweeps)
         outcome.close(self.seconds, self.resumed_from)
         return outcome
 

@@ -37,6 +37,7 @@ class Point:
     error: Array
     jumps: dict[str, Any]  # the identity of each jump that the objective names
     result: Result
+    sound: bool = True  # it rests on no doubtful jump
 
 
 def _cheaper_mode(case: Case) -> str:
@@ -104,9 +105,9 @@ class Search:
         if not np.isfinite([cost, *gradient]).all():
             raise InputError(outcome.failure)
         used = names_in([self.case.objectives.formulas[self.name]])
-        jumps = {name: outcome.identity(jump) for name, jump in outcome.chosen.items() if name in used}
+        jumps = {name: outcome.identity(jump) for name, jump in outcome.objectives.chosen.items() if name in used}
         error = result["objective_error"][row] if "objective_error" in result else 0 * gradient
-        return Point(values, cost, gradient, error, jumps, result)
+        return Point(values, cost, gradient, error, jumps, result, bool(outcome.objectives.sound[row]))
 
     def _slope(self, point: Point) -> Array:
         """The gradient by relative changes, without what a bound blocks."""
@@ -249,7 +250,6 @@ class Search:
         if len(idle) and self.first.cost != 0:
             names = ", ".join(idle[:6]) + " …" * (len(idle) > 6)
             warnings.append(f"{names}: no effect on '{self.name}', so left as at the start.")
-        resolved = bool(best["objective_resolved"][best["objective"] == self.name][0])
         history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
         facts = {
             "kind": "optimization",
@@ -257,7 +257,7 @@ class Search:
             "minimize": self.name,
             "iterations": len(self.history) - 1,
             "evaluations": self.evaluations,
-            "converged": int(converged and resolved),
+            "converged": int(converged and self.best.sound),
             "seconds": self.seconds,
             "warnings": [*best.attrs["warnings"], *warnings],
         }

@@ -39,7 +39,7 @@ def computed(request: Request) -> Profile:
     from shockad_cli.solver.solve import Options, solve
 
     case, row = request.case, request.row
-    outcome = solve(case, Options(request.threads, estimates=case.shocks.has_probes))
+    outcome = solve(case, Options(request.threads, estimates=bool(case.parameters.directions)))
     result = outcome.result
     profile = Profile(float(result["time"][-1]), result["solution"][-1, row], seconds=result.attrs["seconds"])
     profile.warnings = list(result.attrs["warnings"])

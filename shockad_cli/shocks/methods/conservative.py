@@ -56,30 +56,35 @@ class Conservative(ShockMethod):
         return [replace(first, sample=0, position=place, resolved=False, tangent=tangent), *track.points]
 
     def _path(self, track: Track, origins: list[tuple[float, Array]]) -> Path:
-        path, last, times = Path(track.front.kind, self._traced_back(track, origins)), track.points[-1], self._times
+        path, last, times = (
+            Path(track.front.kind, self._traced_back(track, origins), track.front.family),
+            track.points[-1],
+            self._times,
+        )
         if track.hidden_for and track in self.finder.tracker.alive:  # the run ends while it crosses another
             place = last.position + track.front.speed * (times[-1] - times[last.sample])
-            guess = replace(last, sample=len(times) - 1, position=place, resolved=False)
+            guess = replace(last, sample=len(times) - 1, position=place, position_error=last.half_width, resolved=False)
             path.points, path.obstacle = (
                 [*path.points, replace(guess, error=last.error + abs(last.tangent))],
                 "neighbour",
             )
         for jump in self.jumps:
             if jump.track is track:
-                path.family, path.obstacle, path.window = track.front.family, jump.obstacle, jump.reading.window
+                path.obstacle, path.window = jump.obstacle, jump.reading.window
+                path.coarse_window, path.extrapolation = jump.coarse, track.comparison.factor if track.comparison else 0
         return path
 
     def _vanishes(self, path: Path, paths: list[Path]) -> bool:
-        """Whether a jump ends before the run does, with no boundary and no other jump at hand."""
+        """Whether a jump ends before the run does, at no boundary, and with no jump of its family to carry it on."""
         problem, dx = self.problem, self.problem.grid.dx
         if path.end.sample == len(self._times) - 1 or path.ends_at_boundary(problem):
             return False
         return not any(
             abs(problem.wrapped(point.position) - problem.wrapped(path.end.position)) < path.reach(dx) + other.reach(dx)
             for other in paths
-            if other is not path
+            if other.family == path.family and other.end.sample > path.end.sample
             for point in other.points
-            if abs(point.sample - path.end.sample) <= limit.FEWEST_POINTS
+            if 0 <= point.sample - path.end.sample <= limit.LONGEST_HIDDEN
         )
 
     def paths(self, times: list[float]) -> list[Path]:

@@ -78,10 +78,16 @@ class RankineHugoniot(ShockMethod):
             if not shock.failed and not periodic and not self._delta <= place <= grid.cells - self._delta:
                 shock.failed = f"left the domain at t = {sample.time:.4g}"
             tangent = sample.paths[1:, index].copy()
-            error, shock.obstacle = self._against(tangent, self._partner(place))
+            partner, misplaced = self._partner(place), self._half_width
+            error, shock.obstacle = self._against(tangent, partner)
+            if partner:
+                misplaced = (
+                    abs(apart(place, partner.reading.window.position)) * grid.dx
+                    + partner.track.points[-1].position_error
+                )
             resolved, sides = not shock.obstacle and not shock.failed, self._probes(sample.state[0], place)
             shock.points.append(
-                PathPoint(sample.index, grid.at(place), self._half_width, resolved, tangent, error, sides)
+                PathPoint(sample.index, grid.at(place), misplaced, self._half_width, resolved, tangent, error, sides)
             )
 
     def _places(self) -> list[float]:
