@@ -3,11 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import CASES, jumps, solve, tube
 from random_tubes import exact_tangents
 
-from shockad_cli import open_result
+from shockad_cli import advice, open_result
+from shockad_cli.studies.convergence import _dagger
+from shockad_cli.studies.reference import Profile
 
 RAMP, SOD = CASES / "ramp.toml", CASES / "sod.toml"
 
@@ -81,3 +84,17 @@ def test_one_failed_row_loses_no_other(study):
 )
 def test_a_doubtful_study_says_so(shockad, words, code, cause):
     assert cause in shockad("convergence", RAMP, *words, code=code).stderr
+
+
+def test_epsilon_dagger_comes_from_the_resolved_jumps(study):
+    study(CASES / "blast-wave.toml", "--set", "grid.cells=1200", "--epsilon", "1")
+    run, facts = solve("blast-wave", grid__cells=1200), open_result("blast-wave-convergence.h5").attrs
+    sizes, resolved = run.shock_width[-1] / abs(run.shock_tangent[0, -1]), run.shock_resolved[-1] > 0
+    assert facts["epsilon_dagger"] == pytest.approx(sizes[resolved].min())
+    assert facts["epsilon_dagger_resolved"]
+
+
+def test_an_unresolved_spike_does_not_set_epsilon_dagger():
+    warning = advice.unresolved_jump(advice.jump_name(0, "contact", 1 / 3), next(iter(advice.OBSTACLES)))
+    run = Profile(1, np.zeros(1), jumps=[(1 / 3, 50, 0.01), (0.8, 0.5, 0.01)], warnings=[warning])
+    assert _dagger(run) == {"epsilon_dagger": 0.02, "epsilon_dagger_resolved": 1}

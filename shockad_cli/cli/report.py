@@ -15,18 +15,21 @@ if TYPE_CHECKING:
     from shockad_cli.results.result import Result
 
 SHOWN = 8  # parameters or runs; the rest are in --json
+WIDTH = 80  # of a terminal
 
 
 def _text(value: Any, form: str = ".6g") -> str:
     return "–" if value is None else format(value, form) if isinstance(value, float) else str(value)
 
 
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     cells = [list(header), *([_text(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    click.echo()
-    for row in cells:
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    return ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    click.echo("\n".join(_table(header, rows)))
 
 
 def _with_derivatives(
@@ -39,13 +42,25 @@ def _with_derivatives(
         yield [*(head if first else [""] * len(head)), *line[:columns], ("yes" if entry["resolved"] else "NO") * first]
 
 
-def _print_entries(
+def _entry_table(
     header: list[str], entries: list[tuple[list[Any], dict[str, Any], dict[str, Any]]], symbol: str
-) -> None:
+) -> list[str]:
     columns = 3 if any(entry["error"] for _, _, entry in entries) else 2 if any(each for _, each, _ in entries) else 0
-    if entries:
-        rows = [row for entry in entries for row in _with_derivatives(*entry, columns)]
-        _print_table([*header, *["by", symbol, "± error"][:columns], "resolved"], rows)
+    rows = [row for entry in entries for row in _with_derivatives(*entry, columns)]
+    return _table([*header, *["by", symbol, "± error"][:columns], "resolved"], rows)
+
+
+def _jump_table(shocks: list[dict[str, Any]]) -> list[str]:
+    """With the error of each position, if the result has those and the lines have room."""
+    header = ["jump", "kind", "position", "± error"]
+    heads = [[each["id"], each["kind"], each["position"], _text(each["position_error"], ".1e")] for each in shocks]
+
+    def lines(columns: int) -> list[str]:
+        entries = [(head[:columns], each["tangent"], each) for head, each in zip(heads, shocks, strict=True)]
+        return _entry_table(header[:columns], entries, "ξ")
+
+    known, full = any(each["position_error"] is not None for each in shocks), lines(len(header))
+    return full if known and max(map(len, full)) <= WIDTH else lines(len(header) - 1)
 
 
 def _print_run(summary: dict[str, Any], result: Result) -> None:
@@ -64,12 +79,13 @@ def _print_run(summary: dict[str, Any], result: Result) -> None:
             ["parameter", "start", "best"],
             rows[:SHOWN] + [(f"… {len(rows) - SHOWN} more", "", "")] * (len(rows) > SHOWN),
         )
-    shocks = [([each["id"], each["kind"], each["position"]], each["tangent"], each) for each in summary["shocks"]]
-    _print_entries(["jump", "kind", "position"], shocks, "ξ")
-    if not shocks and "shock" in result:
+    if summary["shocks"]:
+        click.echo("\n".join(_jump_table(summary["shocks"])))
+    elif "shock" in result:
         click.echo("\nno jumps at the end")
     objectives = [([name, each["value"]], each["gradient"], each) for name, each in summary["objectives"].items()]
-    _print_entries(["objective", "value"], objectives, "gradient")
+    if objectives:
+        click.echo("\n".join(_entry_table(["objective", "value"], objectives, "gradient")))
 
 
 def _print_convergence(summary: dict[str, Any], result: Result) -> None:

@@ -10,13 +10,13 @@ import tomli
 from matplotlib.figure import Figure
 
 from shockad_cli.errors import InputError
-from shockad_cli.plots import runs, studies
+from shockad_cli.plots import runs, shift, studies, waves
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
 
 FORMATS = (".png", ".pdf", ".svg")
-RUN_KINDS = {"overview": runs.overview, "shift": runs.shift, "waves": runs.waves, "adjoint": runs.adjoint}
+RUN_KINDS = {"overview": runs.overview, "shift": shift.shift, "waves": waves.waves, "adjoint": runs.adjoint}
 KINDS = {
     "run": RUN_KINDS,
     "convergence": {"convergence": studies.convergence},

@@ -1,5 +1,6 @@
 """The figures of a convergence study and of an optimisation."""
 
+import re
 from itertools import product
 from typing import Any
 
@@ -19,6 +20,7 @@ GRID_LABELS = {
     "shifted": "shift",
 }
 EPSILON_LABELS = {"no_ad": "no AD", "black_box": "black-box AD", "shock_ad": "shock AD", "base": "base"}
+ON_JUMPS = ("shock_position", "shock_tangent", "shifted")  # the errors that rest on the jumps
 MARKERS = "osD^v"
 MOST_CURVES = 8
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -48,12 +50,24 @@ def _guide(axes: Any, x: Array, through: tuple[float, float], slope: int) -> Non
     axes.text(*middle, f" slope {slope} ".replace("-", "−"), fontsize=8, color="0.4", **alignment)
 
 
-def _curves(axes: Any, x: Array, curves: dict[str, Array]) -> list[Array]:
-    drawn, order = [], np.argsort(x)
+def _unresolved_grids(result: Result) -> list[int]:
+    """By their cells. The warnings are where a study records this, in the files of every release."""
+    found = (re.match(r"(\d+) cells: jump \d+, [^:]* is unresolved", text) for text in result.attrs["warnings"])
+    return [int(match[1]) for match in found if match]
+
+
+def _curves(axes: Any, x: Array, curves: dict[str, Array], unresolved: dict[str, Array]) -> list[Array]:
+    """`unresolved` says which points of a curve are hollow."""
+    drawn, order, marked = [], np.argsort(x), False
     for rank, (label, values) in enumerate(curves.items()):
         if (values > 0).any():
             drawn.append(np.where(values > 0, values, np.nan))
             axes.plot(x[order], drawn[-1][order], color=f"C{rank}", marker=MARKERS[rank], ms=4, label=label)
+            if (hollow := unresolved.get(label, False) & (values > 0)).any():
+                axes.plot(x[hollow], values[hollow], MARKERS[rank], color=f"C{rank}", ms=5.5, mfc="white", zorder=3)
+                marked = True
+    if marked:
+        axes.plot([], [], "o", color="k", ms=5.5, mfc="white", label="a jump is unresolved")
     if not drawn:
         axes.set_title("no error could be measured")
     return drawn
@@ -68,7 +82,10 @@ def grid_panel(axes: Any, result: Result) -> None:
     axes.set(
         xlabel="cells", ylabel=f"error of {result.attrs['field']}, against the {result.attrs['reference']} solution"
     )
-    if drawn := _curves(axes, cells, curves):
+    grids = _unresolved_grids(result)
+    doubtful = np.isin(cells, grids) | (result.attrs.get("reference_cells") in grids)
+    unresolved = {label: doubtful for name, label in zip(GRID_LABELS, curves, strict=True) if name in ON_JUMPS}
+    if drawn := _curves(axes, cells, curves, unresolved):
         for slope, height in ((-1, 3 * np.nanmax(drawn)), (-2, np.nanmin(drawn) / 3 * (cells[-1] / cells[0]) ** 2)):
             _guide(axes, cells, (cells[0], height), slope)
         logarithmic(axes)
@@ -83,13 +100,17 @@ def epsilon_panel(axes: Any, result: Result) -> None:
         xlabel=f"ε, the change of {result.attrs['parameter']}",
         ylabel=f"L1 error of {result.attrs['field']}, divided by ε",
     )
-    if drawn := _curves(axes, sizes, {label: result[f"epsilon_{name}"] for name, label in EPSILON_LABELS.items()}):
+    curves = {label: result[f"epsilon_{name}"] for name, label in EPSILON_LABELS.items()}
+    cells = result.attrs.get("epsilon_cells") or tomli.loads(result.attrs["case"])["grid"]["cells"]
+    doubtful = any(grid in (cells, result.attrs.get("reference_cells")) for grid in _unresolved_grids(result))
+    if drawn := _curves(axes, sizes, curves, {EPSILON_LABELS["shock_ad"]: np.full(len(sizes), doubtful)}):
         upper = np.array([np.sqrt(sizes.min() * sizes.max()), sizes.max()])
         _guide(axes, upper, (float(sizes.max()), 0.4 * drawn[-2:][0][sizes.argmax()]), 1)
         if dagger := result.attrs.get("epsilon_dagger"):
-            axes.axvline(dagger, color="0.3", lw=0.8, ls="--", label="ε† = δ/ξ")
+            doubt = "" if result.attrs.get("epsilon_dagger_resolved", True) else ", unresolved"
+            axes.axvline(dagger, color="0.3", lw=0.8, ls="--", label=f"ε† = δ/ξ{doubt}")
         logarithmic(axes)
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
 
 
 def convergence(figure: Figure, result: Result, row: int | None, direction: int) -> None:

@@ -20,6 +20,7 @@ from shockad_cli.studies.reference import Profile, Request, check_exact_start, c
 
 HALVINGS = 3  # of the case's grid, in the default grid study
 COARSEST = 32
+STILL = 1e-6  # of the largest ξ/δ: less is round-off
 DEFAULT_EPSILONS = np.geomspace(1e-4, 0.1, 7)  # times the parameter's size
 
 Key = tuple[int, float]  # a run, by its cells and the change of the parameter
@@ -51,6 +52,20 @@ def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
 def _order(cells: Sequence[int], errors: Array) -> float:
     usable = errors > 0
     return -float(np.polyfit(np.log(cells)[usable], np.log(errors[usable]), 1)[0]) if usable.sum() > 1 else math.nan
+
+
+def _is_resolved(run: Profile, place: float) -> bool:
+    """A profile keeps the verdicts on its jumps only in its warnings."""
+    return not any(f"at x = {place:.6g}, is unresolved" in text for text in run.warnings)
+
+
+def _dagger(run: Profile) -> dict[str, float]:
+    """ε† of the resolved jumps, or of the others if none of those moves: an unresolved ξ may be a spike."""
+    moving = [(half / abs(rate), _is_resolved(run, place)) for place, rate, half in run.jumps if abs(rate) > 0]
+    if not moving:
+        return {}
+    trusted = [size for size, resolved in moving if resolved and STILL * size < min(moving)[0]]
+    return {"epsilon_dagger": min(trusted, default=min(moving)[0]), "epsilon_dagger_resolved": int(bool(trusted))}
 
 
 class Study:
@@ -227,8 +242,7 @@ class Study:
                 **self._table("epsilon", self.epsilons, self._epsilon_row, EPSILON_ERRORS),
             }
             own = self.runs.get((self.case.grid.cells, 0))
-            if isinstance(own, Profile) and any(rate for _, rate, _ in own.jumps):
-                facts["epsilon_dagger"] = min(half / abs(rate) for _, rate, half in own.jumps if rate)
+            facts = {"epsilon_cells": self.case.grid.cells, **(_dagger(own) if isinstance(own, Profile) else {})}
         runs = {key: run for key, run in sorted(self.runs.items()) if isinstance(run, Profile)}
         self.warnings += [
             f"{cells} cells: {text}" for (cells, epsilon), run in runs.items() if not epsilon for text in run.warnings
