@@ -54,6 +54,12 @@ def uncertain(problem: Problem, name: str, label: str, share: float, resolved: b
     return f"{name} {verdict} is uncertain by over {share:.0%}. {fix}"
 
 
+def starts_beside_boundary(name: str, cells: int) -> str:
+    return (
+        f"{name} starts within {cells} cells of a boundary, which disturbs its ξ. Use more cells, or a longer domain."
+    )
+
+
 def _other_scheme(problem: Problem) -> str:
     """One that the case does not use already."""
     if asdict(problem.scheme) != asdict(problem.equation.defaults):

@@ -59,10 +59,15 @@ def burgers_wave(data, slope, potential, time):
     def height(y):
         return y * y / 2 + time * potential(y)
 
-    y = np.linspace(-3, 4, 14_001)
+    start = -3 - time * data(np.linspace(0, 1, 64, endpoint=False)).mean()
+    y = start + np.linspace(0, 7, 14_001)
     kept, chords = lower_hull(y, height(y)), []
     for left, right in zip(y[kept[:-1]], y[kept[1:]], strict=True):
-        if right - left > 1.5e-3 and -2 < left < 3 and (1 + time * slope(np.linspace(left, right, 50))).min() < 0:
+        if (
+            right - left > 1.5e-3
+            and 1 < left - start < 6
+            and (1 + time * slope(np.linspace(left, right, 50))).min() < 0
+        ):
             for _ in range(12):  # both ends have the chord's slope
                 place = (height(right) - height(left)) / (right - left)
                 left, right = (end - (reach(end) - place) / (1 + time * slope(end)) for end in (left, right))
@@ -71,7 +76,7 @@ def burgers_wave(data, slope, potential, time):
 
     def origin(x):
         rank = np.searchsorted(places, x)
-        return bisect(lambda y: reach(y) - x, np.append(-3, rights)[rank], np.append(lefts, 4)[rank])
+        return bisect(lambda y: reach(y) - x, np.append(y[0], rights)[rank], np.append(lefts, y[-1])[rank])
 
     def integral(g, low, high):
         """Over the starts of the characteristics, in which nothing is steep."""

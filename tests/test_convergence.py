@@ -8,7 +8,7 @@ import pytest
 from helpers import CASES, jumps, solve, tube
 from random_tubes import exact_tangents
 
-from shockad_cli import advice, open_result
+from shockad_cli import open_result
 from shockad_cli.studies.convergence import _dagger
 from shockad_cli.studies.reference import Profile
 
@@ -95,6 +95,5 @@ def test_epsilon_dagger_comes_from_the_resolved_jumps(study):
 
 
 def test_an_unresolved_spike_does_not_set_epsilon_dagger():
-    warning = advice.unresolved_jump(advice.jump_name(0, "contact", 1 / 3), next(iter(advice.OBSTACLES)))
-    run = Profile(1, np.zeros(1), jumps=[(1 / 3, 50, 0.01), (0.8, 0.5, 0.01)], warnings=[warning])
+    run = Profile(1, np.zeros(1), jumps=[(1 / 3, 50, 0.01), (0.8, 0.5, 0.01)], unresolved=[1 / 3])
     assert _dagger(run) == {"epsilon_dagger": 0.02, "epsilon_dagger_resolved": 1}

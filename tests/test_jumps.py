@@ -177,9 +177,9 @@ def test_the_rightmost_shock_of_a_busy_flow_against_perturbed_runs(name, pressur
         return jumps(solve(name, **settings))[-1]
 
     shock = rightmost()
-    above, below = (rightmost(p_left=pressure * share, perturbation={})["position"] for share in (1.002, 0.998))
+    above, below = (rightmost(p_left=pressure * share, perturbation={})["position"] for share in (1.02, 0.98))
     assert (shock["kind"], shock["resolved"]) == ("shock", True)
-    within("ξ", shock["tangent"]["p_left"], (above - below) / (0.004 * pressure), 0.03)
+    within("ξ", shock["tangent"]["p_left"], (above - below) / (0.04 * pressure), 0.03)
 
 
 def test_a_contact_at_rest_is_read_beyond_its_shoulders():

@@ -19,16 +19,16 @@ class Comparison:
     position_error: float
 
 
-def extrapolation_weight(kind: str, coarse: Reading) -> float:
+def extrapolation_weight(kind: str, fine: Reading, coarse: Reading) -> float:
     """From 0 to 1, by the solution alone, so that ξ stays linear in the tangent.
 
     When the waves of a system are born, they trade mass in proportion to Δx, and keep the offset. That error can be
-    extrapolated away where it is the only one: where even the coarse grid has straight sides. A scalar law has one
+    extrapolated away where it is the only one: where both grids have straight sides. A scalar law has one
     family of waves, and no such error.
     """
     if not coarse.clear or len(coarse.window.dual) == 1:
         return 0.0
-    return 1 / (1 + (coarse.misfit / ASYMPTOTIC[kind]) ** 4)
+    return 1 / (1 + (max(fine.misfit, coarse.misfit) / ASYMPTOTIC[kind]) ** 4)
 
 
 def compare(

@@ -8,6 +8,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import ZERO, apply
 from shockad_cli.equations.base import TINY
+from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks import thresholds as limit
@@ -72,11 +73,8 @@ class JumpFinder:
         )
         self.read = WindowReader(problem.periodic)
         inlets = [bool(boundary.imposed) for boundary in problem.boundaries]
-        splitting = [
-            float(grid.index(jump.position))
-            for jump in initial_jumps(problem)
-            if single_wave(problem, jump)[0] == "split"
-        ]
+        self._origins = {float(grid.index(jump.position)): jump for jump in initial_jumps(problem)}
+        splitting = [place for place, jump in self._origins.items() if single_wave(problem, jump)[0] == "split"]
         self.tracker = ShockTracker(
             grid.cells, grid.dx, problem.periodic, order, problem.scheme.viscosity > 0, inlets, splitting
         )
@@ -118,8 +116,7 @@ class JumpFinder:
         """The start of a root in the initial data is as narrow as a jump, but the data is continuous there."""
         if front.kind != "contact" or _side_slope(front, window) * front.width < limit.CUSP * front.strength:
             return False
-        places = (float(self.problem.grid.index(jump.position)) for jump in initial_jumps(self.problem))
-        return all(abs(self.tracker.apart(front.centre, place)) > front.width for place in places)
+        return all(abs(self.tracker.apart(front.centre, place)) > front.width for place in self._origins)
 
     def _is_confirmed(self, track: Track, resolved: bool, window: Window | None) -> bool:
         front, last = track.front, self.problem.grid.cells - 1
@@ -139,13 +136,17 @@ class JumpFinder:
             self._profiles[cells] = evaluate([formula], self.problem.parameters.values | {"x": x}, cells)[0]
         return self._profiles[cells] / (front.sizes[0] if "bed" in values else 1)
 
-    def _hidden_fan(self, reading: Reading) -> Array:
+    def _hidden_fan(self, reading: Reading, state: Array) -> Array:
         """The error of ξ from a fan attached to a shock. One lies in the core if characteristics leave a side."""
         states = reading.window.states
         _, (flux,), (speeds,), _ = self.physics(states)
         left, right = speeds - np.diff(flux) / (np.diff(states[0]) + TINY)
-        leaving = np.nan_to_num(max(-left, right, 0) / (abs(left) + abs(right) + TINY))
-        return leaving * abs(reading.tangent) + limit.SONIC_CELLS * self._cell[: len(reading.tangent)]
+        leaving = np.nan_to_num(max(-left, right, 0))
+        # Had the fan opened, the tangent would lack that side's value over its width.
+        beside = cells_at(state[1:, 0], reading.window.cells[[0 if -left > right else -1]], self.problem.periodic)[:, 0]
+        lacking = abs(beside / (np.diff(states[0]) + TINY)) * self.tracker.time / self.problem.grid.dx
+        share = np.nan_to_num(abs(reading.tangent) / (abs(left) + abs(right) + TINY))
+        return leaving * (share + lacking) + limit.SONIC_CELLS * self._cell[: len(reading.tangent)]
 
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
         front, (room, bound) = track.front, self._room(track, others)
@@ -155,13 +156,15 @@ class JumpFinder:
         halves = tuple(half for half in halves if half <= lead) or halves
         reading = self.read(state, front.centre, halves, roomy, front, self._shape(front, state))
         if self.detect.irregular and front.kind == "shock":
-            reading.spread += self._hidden_fan(reading)
+            reading.spread += self._hidden_fan(reading, state)
         whole = reading.strength > max(limit.WEAKEST, front.strength / 2) and track.is_one_wave
         resolved = reading.clear and whole and _is_centred(front, reading)
         if not self.tracker.time and self._is_cusp(front, reading.window):
             track.note(Event.WIDE)
         elif not track.is_jump and self._is_confirmed(track, resolved, reading.window if roomy else None):
             track.note(Event.CONFIRMED)
+        if track.formed_later and self.tracker.time < track.breaks_at < math.inf:
+            return Jump(track, reading, room, False, "neighbour")
         if resolved and halves[0] > lead:
             return Jump(track, reading, room, False, "wave")
         too_narrow = self._chosen is not None and self._chosen < room
@@ -185,6 +188,12 @@ class JumpFinder:
         jumps = [self._read(track, tracks, state) for track in tracks]
         return [jump for jump in jumps if jump.track.is_jump]
 
+    def _comes_from_the_start(self, track: Track) -> bool:
+        """Only an initial jump has the same place in its cell on both grids, which extrapolation needs."""
+        travel = track.front.speed * self.tracker.time / self.problem.grid.dx
+        slack = limit.TRACING_SLACK * abs(travel) + track.front.width
+        return any(abs(self.tracker.apart(track.place - travel, place)) < slack for place in self._origins)
+
     def _compare(self, jump: Jump, state: Array) -> None:
         """With the same jump in the coarse run, where it is about as many cells wide."""
         track, ratio = jump.track, state.shape[-1] / self.problem.grid.cells
@@ -192,7 +201,8 @@ class JumpFinder:
         halves = tuple(half for half in halves if half >= limit.COMPARABLE * jump.reading.window.half) or halves[-1:]
         place, shape = jump.reading.window.position * ratio, self._shape(track.front, state)
         coarse = self.read(state, place, halves, roomy, track.front, shape)
-        weight = extrapolation_weight(track.front.kind, coarse) * (jump.resolved and not self.problem.time.steady)
+        weight = extrapolation_weight(track.front.kind, jump.reading, coarse)
+        weight *= jump.resolved and not self.problem.time.steady and self._comes_from_the_start(track)
         last = track.comparison if track.points and track.points[-1].resolved else None
         track.comparison = compare(jump.reading, coarse, ratio, weight, self._cell[: len(coarse.tangent)], last)
         jump.coarse = coarse.window if coarse.clear else None

@@ -71,7 +71,7 @@ class Track:
     first_step: int  # the last step at which it was not there
     stage: Stage = Stage.NEW
     formed_later: bool = False  # by breaking or merging, so it does not go back to an initial jump
-    breaks_at: float = float("inf")
+    breaks_at: float = float("inf")  # when its characteristics cross, or the two jumps that make it meet
     drift: float = 0.0  # how far it has moved otherwise than its states say
     travel: float = 0.0
     matches: int = 0

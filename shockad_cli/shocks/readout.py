@@ -192,7 +192,8 @@ class WindowReader:
         false_mass = false_move = np.zeros(len(halves))
         if shape is not None:
             masses = (self._copies(shape[None, None], face, reach)[:, 0] @ weights)[:, MASS::MOMENTS]
-            false_mass, false_move = abs(masses) / front.strength
+            # A wider window holds all that a narrower one does, and can show less only by a chance cancellation.
+            false_mass, false_move = np.maximum.accumulate(abs(masses), axis=1) / front.strength
         handicaps = false_move.copy()
         handicaps[:squeezed] = math.inf
         cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((3, len(state) - 1))

@@ -115,6 +115,12 @@ class ShockTracker:
         if front.kind == "shock" and track.stage not in SHARP and self._has_broken(track, time):
             track.note(Event.BREAKS)
 
+    def _meeting(self, a: Track, b: Track) -> float:
+        """When two jumps meet. They look like one as soon as their profiles overlap, which is earlier."""
+        gap = self.apart(a.place + a.front.speed * (b.seen - a.seen) / self.dx, b.place) * self.dx
+        closing = a.front.speed - b.front.speed
+        return b.seen + (gap / closing if gap * closing > 0 else 0)
+
     def _is_hidden(self, track: Track, fronts: list[Front], time: float) -> bool:
         """Whether a track that was not found may be crossing another front."""
         known = track.front
@@ -146,6 +152,7 @@ class ShockTracker:
                     self.count + 1,
                 )
                 track.note(Event.MERGES if merged else self._birth(front, time, steps))
+                track.breaks_at = self._meeting(*rivals[:2]) if merged else math.inf
             self._judge(track, time, steps)
             self.ended += [rival for rival in rivals if rival.is_jump]
             found.append(track)

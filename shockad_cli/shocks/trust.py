@@ -10,7 +10,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.paths import Path
-from shockad_cli.shocks.thresholds import NEGLIGIBLE, UNCERTAIN, UNUSABLE
+from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, NEGLIGIBLE, UNCERTAIN, UNUSABLE
 
 
 def parameter_scales(problem: Problem) -> Array:
@@ -38,6 +38,13 @@ def flag_unusable(problem: Problem, paths: list[Path]) -> None:
         ]
 
 
+def _starts_beside_a_boundary(problem: Problem, path: Path) -> bool:
+    """The waves of a moved jump then reach the boundary while they are still being born."""
+    start, grid = path.points[0], problem.grid
+    gap = min(start.position - grid.start, grid.end - start.position)
+    return not (problem.periodic or start.sample) and bool(start.tangent.any()) and gap < BOUNDARY_LAYER * grid.dx
+
+
 def jump_warnings(problem: Problem, alive: Mapping[int, Path]) -> Iterator[str]:
     scales, labels = parameter_scales(problem), problem.parameters.labels
     for k, path in alive.items():
@@ -45,8 +52,10 @@ def jump_warnings(problem: Problem, alive: Mapping[int, Path]) -> Iterator[str]:
         name = advice.jump_name(k, path.kind, float(problem.wrapped(end.position)))
         if end.resolved:
             matters = end.error * scales[: len(end.error)] > 2 * problem.grid.dx
-            for direction in np.flatnonzero(matters & (end.error > UNCERTAIN * abs(end.tangent)))[:1]:
-                yield advice.uncertain(problem, name, labels[direction], UNCERTAIN, resolved=True)
+            if len(doubtful := np.flatnonzero(matters & (end.error > UNCERTAIN * abs(end.tangent)))):
+                yield advice.uncertain(problem, name, labels[doubtful[0]], UNCERTAIN, resolved=True)
+            elif matters.any() and _starts_beside_a_boundary(problem, path):
+                yield advice.starts_beside_boundary(name, BOUNDARY_LAYER)
         elif path.swamped is not None:
             yield advice.uncertain(problem, name, labels[path.swamped], UNUSABLE, resolved=False)
         elif path.obstacle:

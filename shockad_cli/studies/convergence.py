@@ -55,8 +55,7 @@ def _order(cells: Sequence[int], errors: Array) -> float:
 
 
 def _is_resolved(run: Profile, place: float) -> bool:
-    """A profile keeps the verdicts on its jumps only in its warnings."""
-    return not any(f"at x = {place:.6g}, is unresolved" in text for text in run.warnings)
+    return place not in run.unresolved
 
 
 def _dagger(run: Profile) -> dict[str, float]:

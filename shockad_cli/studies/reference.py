@@ -21,6 +21,7 @@ class Profile:
     raw: Array | None = None
     sharp: Array | None = None  # the solution with its jumps unsmeared
     jumps: list[tuple[float, float, float]] = field(default_factory=list)  # position, ξ and δ, from left to right
+    unresolved: list[float] = field(default_factory=list)  # the positions of those that are
     lost: int = 0  # jumps that have left the domain
     predicted: dict[float, Array] = field(default_factory=dict)  # by ε
     warnings: list[str] = field(default_factory=list)
@@ -47,6 +48,7 @@ def computed(request: Request) -> Profile:
         profile.jumps.append(
             (float(case.wrapped(end.position)), float(end.tangent[0]) if len(end.tangent) else np.nan, end.half_width)
         )
+        profile.unresolved += [profile.jumps[-1][0]] * (not end.resolved)
     profile.lost, profile.sharp = outcome.departed, outcome.sharp[row]
     if case.parameters.directions:
         profile.tangent, profile.raw = result["tangent"][0, -1, row], result["tangent_raw"][0, -1, row]

@@ -1,0 +1,54 @@
+"""No wrong number with confidence, on random problems whose exact derivatives are known."""
+
+import numpy as np
+import pytest
+from families import FAMILIES, score
+
+SMALL, LARGE = range(1000, 1003), range(7000, 7040)  # no constant was fitted on these seeds
+
+
+def figures_of(scores):
+    return [figure for each in scores for figure in each.figures]
+
+
+def far_off(figures):
+    return [each for each in figures if each.resolved and each.error > max(3 * each.estimate, 0.01 * abs(each.exact))]
+
+
+def median_error(figures, kinds):
+    errors = [abs(each.found / each.exact - 1) for each in figures if each.what in kinds and abs(each.exact) > 1e-9]
+    return np.median(errors) if errors else np.nan
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_small_draw_has_no_false_jump_and_no_confident_miss(family):
+    scores = [score(family, seed) for seed in SMALL]
+    assert any(figure.resolved for figure in figures_of(scores))
+    assert not far_off(figures_of(scores))
+    assert not [jump for each in scores for jump in each.false]
+
+
+@pytest.mark.long
+def test_a_large_draw(record_property):
+    scores = {family: [score(family, seed) for seed in LARGE] for family in FAMILIES}
+    figures = {family: figures_of(each) for family, each in scores.items()}
+    figures["all"] = [figure for each in figures.values() for figure in each]
+    covered, caution = {}, {}
+    for family, each in figures.items():
+        resolved = [figure for figure in each if figure.resolved]
+        covered[family] = np.mean([figure.error <= 3 * figure.estimate for figure in resolved])
+        caution[family] = np.median([one.estimate / (abs(one.found - one.exact) + 1e-300) for one in resolved])
+        medians = "; ".join(f"{median_error(each, [kind]):.0e}" for kind in ("shock", "contact", "integral"))
+        record_property(
+            family,
+            f"{len(each)} figures, {1 - len(resolved) / len(each):.1%} unresolved, {covered[family]:.1%} covered, "
+            f"{len(far_off(each))} far off, estimate/error {caution[family]:.1f}, median errors {medians}",
+        )
+        assert len(far_off(each)) <= 0.02 * len(each), family
+    assert not [jump for family in scores.values() for each in family for jump in each.false]
+    assert covered["all"] >= 0.99
+    assert np.mean([figure.resolved for figure in figures["all"]]) >= 0.9
+    assert caution["all"] < 10
+    assert median_error(figures["Burgers, young"], ["shock"]) < 0.005
+    assert median_error(figures["gas, strong"], ["shock", "contact"]) < 0.01
+    assert median_error(figures["Sod-like"], ["shock"]) < 2e-4
