@@ -39,6 +39,15 @@ def stiff_source(cells: float, factor: float) -> str:
     )
 
 
+def miscounted(side: str, stated: int, incoming: int) -> str:
+    effect = "the rest is copied from inside, and may drift" if stated < incoming else "the flow does not take them all"
+    fix = f"State {incoming}" if incoming else 'Use "outflow"'
+    return (
+        f"boundary.{side} has too {'few' if stated < incoming else 'many'} values: it states {stated}, but at the end "
+        f"{incoming} of the characteristics come in there, so {effect}. {fix}, or check the direction of the flow."
+    )
+
+
 def jump_name(jump: int, kind: str, place: float) -> str:
     return f"jump {jump}, the {kind} at x = {place:.6g},"
 

@@ -63,3 +63,12 @@ def tube(left, right, end, cells, by=("p_l",), wall=0.5, **tables):
 def write(path, tables):
     Path(path).write_text(tomli_w.dumps(tables), encoding="utf-8")
     return path
+
+
+def objective(result, name="J"):
+    return result.summary()["objectives"][name]
+
+
+def both_modes(case, **settings):
+    """The gradients of all objectives by the adjoint, then by the tangent."""
+    return [solve(case, **settings, perturbation__mode=mode).objective_gradient for mode in ("adjoint", "tangent")]

@@ -19,6 +19,8 @@ SMALLER = {
     "paper-ramp": {"grid.cells": 1032, "time.steps": 1720},
     "paper-moving-shock": {"grid.cells": 1000, "grid.x": [0, 10], "time.end": 5},
     "moving-shock": {"time.end": 3},
+    "bump": {"grid.cells": 200},
+    "laval": {"grid.cells": 200},
     "nozzle": {"grid.cells": 200},
     "blast-wave": {"grid.cells": 800},
     "shu-osher": {"grid.cells": 800},

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.case.boundaries import build_boundaries, data_samples
 from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import Objectives, Position, build_objectives
 from shockad_cli.case.physics import (
-    build_boundaries,
+    apply_symmetry,
     build_equation,
     build_pieces,
     build_scheme,
     by_field,
-    data_samples,
     equation_keys,
 )
 from shockad_cli.case.tables import table_points
@@ -186,6 +186,7 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
     scheme = build_scheme(file.scheme, equation, parameters)
     grid, time = _grid(file, scheme, parameters), _timing(file, scheme, parameters)
 
+    apply_symmetry(equation, file.grid.symmetry, grid)
     tables = file.model_dump(exclude_none=True)
     pieces = {}
     for name, scope in (("initial", parameters.scope), ("exact", parameters.scope.plus({"t": T}))):
@@ -194,7 +195,7 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
                 by_field((name, k), piece, ("until", *equation.fields)) for k, piece in enumerate(tables[name])
             ]
             pieces[name] = build_pieces(name, tables[name], equation.fields, scope)
-    data = data_samples(tables["boundary"], equation.fields, pieces["initial"], grid, time.end, parameters)
+    data = data_samples(tables["boundary"], equation, pieces["initial"], grid, time.end, parameters)
     equation.adapt(data, parameters.values)
     if isinstance(equation, Custom):
         check_hyperbolic(equation, data, parameters.values)

@@ -11,12 +11,14 @@ from shockad_cli.case.case import Case
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps, refuse_steep_fronts
 from shockad_cli.case.objectives import Integral
 from shockad_cli.equations.custom import Custom
+from shockad_cli.equations.euler import Euler
 from shockad_cli.grids.averages import Averages
 from shockad_cli.grids.switches import SAMPLES
 from shockad_cli.problem.initial_jumps import ROUND_OFF, followed_jumps
 from shockad_cli.problem.speeds import initial_speeds
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, Key
+from shockad_cli.schemes.boundaries import Boundary
 
 WORKING_COPIES = 34  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 16
@@ -73,6 +75,21 @@ def _check_initial(case: Case) -> None:
         _check_field(case, ("initial", 0), field, row, "x", grid.centres)
 
 
+def _check_inlet(case: Case, key: Key, boundary: Boundary, times: Array) -> None:
+    equation, values = case.equation, case.parameters.values | {"t": times}
+    for name, formula in boundary.inlet.items():
+        above = -math.inf if name in ("q", "u") else 0
+        _check_values((*key, name), evaluate([formula], values, len(times))[0], "t", times, above, name == "h")
+    if isinstance(equation, Euler) and len(boundary.inlet) > len(equation.inlet_keys):
+        cooling = evaluate([equation.cooling(boundary.inlet, equation.symbols)], values, len(times))[0]
+        for time in times[~((cooling > 0) & (cooling < 1))][:1]:
+            raise CaseError(
+                key,
+                f"the reservoir cannot drive this inflow at t = {time:.6g}. Keep p below total_pressure, and u between "
+                "0 and the speed at which the gas has spent its total_temperature; or leave p and u out.",
+            )
+
+
 def _check_surroundings(case: Case, times: Array) -> None:
     """Profiles, imposed values and sources."""
     equation, values = case.equation, case.parameters.values
@@ -80,15 +97,27 @@ def _check_surroundings(case: Case, times: Array) -> None:
     for name, constant in equation.constants.items():
         if constant.profile and name in equation.values:
             row = evaluate([equation.values[name]], {**values, "x": x}, len(x))[0]
-            _check_values(("equation", name), row, "x", x, constant.above)
+            if name == "area" and x[0] == row[0] == 0:
+                raise CaseError(
+                    ("equation", name), 'this is 0 at x = 0. For a centre, use grid.symmetry = "spherical".'
+                )
+            _check_values(("equation", name), row, "x", x, constant.above, constant.may_equal)
     for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
         for field, formula in boundary.imposed.items():
             _check_field(
                 case, ("boundary", side), field, evaluate([formula], {**values, "t": times}, len(times))[0], "t", times
             )
+        if boundary.inlet:
+            _check_inlet(case, ("boundary", side), boundary, times)
     if equation.source is not None:
         x, w = case.grid.centres, case.fields_of(case.initial_state)
         for index, row in enumerate(equation.on_rows(equation.source, w, {**values, "x": x, "t": times[0]})):
+            if equation.can_vanish and not np.isfinite(row[w[0] == 0]).all():
+                raise CaseError(
+                    ("equation", "source", index),
+                    "this is not finite on dry ground, where h = 0. For bed friction, remove it and set manning = … "
+                    "in [equation]. For anything else, write max(h, 1e-6) where it divides by h.",
+                )
             _check_values(("equation", "source", index), row, "x", x, -math.inf)
 
 
@@ -114,6 +143,7 @@ def _formulas(case: Case) -> Iterator[tuple[Key, Node]]:
             yield from (((name, index, field), node) for field, node in zip(equation.fields, piece, strict=True))
     for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
         yield from ((("boundary", side, equation.fields[field]), node) for field, node in boundary.imposed.items())
+        yield from ((("boundary", side, name), node) for name, node in boundary.inlet.items())
     yield from ((("equation", name), node) for name, node in equation.values.items())
     yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))
     if isinstance(equation, Custom):

@@ -31,8 +31,10 @@ def refuse_moving_jumps(
     names = [name for name in ranges if name in used]
     for name in names * (TRIALS if len(names) > 1 else 1):
         others = {other: random.choice(ranges[other]) for other in names}
-        for condition, place, _ in jumps([formula], name, ranges[name], {**values, **others}):
-            if movers := sorted(map(str, names_in([condition]) & set(moving))):
+        found = jumps([formula], name, ranges[name], {**values, **others})
+        fixed = {place for condition, place, _ in found if names_in([condition]).isdisjoint(moving)}
+        for condition, place, _ in found:  # a condition that is flipped by a fixed step does not move
+            if place not in fixed and (movers := sorted(map(str, names_in([condition]) & set(moving)))):
                 raise CaseError(
                     key,
                     f"the expression jumps at {name} = {place:.6g}, and that place moves with '{movers[0]}', which "

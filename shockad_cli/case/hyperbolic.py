@@ -22,6 +22,10 @@ def check_hyperbolic(equation: Custom, data: Array, values: Values) -> None:
     def listed(rows: Array, bad: Any) -> str:
         return ", ".join(f"{value:.6g}" for value in rows[np.argmax(bad)])
 
+    if not equation.mirror_fits:
+        raise CaseError(
+            ("equation", "mirror"), "the flux does not turn round under these signs. Give -1 to the momenta."
+        )
     matrices = equation.matrices(data, values)
     finite = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(
         equation.on_rows(equation.typed_flux, data, values)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -90,6 +90,8 @@ FluxName: Any = _choice(FLUXES)
 ReconstructionName: Any = _choice(RECONSTRUCTIONS)
 IntegratorName: Any = _choice(INTEGRATORS)
 Method: Any = _choice(METHOD_KINDS)
+RADIAL_POWERS = {"planar": 0, "cylindrical": 1, "spherical": 2}
+Symmetry: Any = _choice(RADIAL_POWERS)
 Mode: Any = _choice(("tangent", "adjoint"))
 Over: Any = _choice(("space", "space-time"))
 Kind: Any = _choice(("shock", "contact"))
@@ -128,6 +130,8 @@ class _EquationBase(Table):
     fields: FieldNames | None = _doc("custom: the names of the conserved fields")
     flux: Expressions | None = _doc("custom: the flux of each field")
     speeds: Expressions | None = _doc("custom: the eigenvalues, needed from three fields on")
+    positive: Names | None = _doc("custom: the fields that must stay above zero")
+    mirror: list[Literal[1, -1]] | None = _doc("custom: the sign that each field takes behind a wall")
     source: Expressions | None = _doc("an expression of the fields, x and t for each conservation law")
 
 
@@ -140,6 +144,7 @@ EquationTable: Any = create_model("EquationTable", __base__=_EquationBase, **_CO
 class GridTable(Table):
     x: Range = _doc("the two ends of the domain", ...)
     cells: Expression = _doc("the number of cells", ...)
+    symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere")
 
 
 class TimeTable(Table):

@@ -1,27 +1,21 @@
-"""Builds the equation, the scheme, the pieces and the boundaries from their tables."""
+"""Builds the equation, the scheme and the pieces from their tables."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from shockad_cli.ad.arrays import Array, evaluate, number
-from shockad_cli.ad.graph import Node, given, substitute, total, variable
+from shockad_cli.ad.graph import given, names_in, variable
 from shockad_cli.ad.state import State
-from shockad_cli.case.models import SchemeTable
+from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import Equation, T, X
 from shockad_cli.equations.custom import Custom
-from shockad_cli.grids.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Piecewise
+from shockad_cli.grids.averages import Piecewise
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, fold, matching, quoted, suggestion
-from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.step import Scheme
-
-DATA_SAMPLES = 128
 
 
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
@@ -40,7 +34,11 @@ def equation_keys(table: Any) -> dict[str, Any]:
     """[equation] with its defaults filled in."""
     constants = EQUATIONS[table.name].constants
     keys = table.model_dump(exclude_none=True)
-    allowed = [*constants, "source", *(("fields", "flux", "speeds") if table.name == "custom" else ())]
+    allowed = [
+        *constants,
+        "source",
+        *(("fields", "flux", "speeds", "positive", "mirror") if table.name == "custom" else ()),
+    ]
     for key in keys:
         if key not in ("name", *allowed):
             where = " The numerical flux belongs in [scheme]." * (key == "flux")
@@ -50,9 +48,20 @@ def equation_keys(table: Any) -> dict[str, Any]:
     for key, constant in constants.items():
         if constant.default is not None:
             keys.setdefault(key, constant.default)
-        elif key not in keys and not constant.profile:
+        elif key not in keys and not (constant.profile or constant.optional):
             raise CaseError(("equation", key), f"{table.name} needs this. Add it to [equation].")
     return dict(keys)
+
+
+def _refuse_flux_in_x(keys: Mapping[str, Any], scope: Scope) -> None:
+    for index, text in enumerate(keys["flux"]):
+        key = ("equation", "flux", index)
+        if "x" in names_in([scope.plus({"x": X}).parse(key, text)]):
+            raise CaseError(
+                key,
+                'a flux cannot use x. Make what varies a field of its own, with the flux 0: fields = ["rho", "limit"], '
+                'flux = ["limit * rho * (1 - rho)", "0"]. Give it in [[initial]], as an expression of x or in pieces.',
+            )
 
 
 def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
@@ -65,8 +74,25 @@ def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
     if len(fields) > 2 and "speeds" not in keys:
         raise CaseError(("equation", "speeds"), "this is needed from three fields on. List the eigenvalues of f′.")
     scope = parameters.scope.plus({name: variable(name) for name in fields})
+    _refuse_flux_in_x(keys, scope)
     speeds = one_for_each("speeds", keys["speeds"], fields, scope) if "speeds" in keys else None
-    return Custom({}, fields, one_for_each("flux", keys["flux"], fields, scope), speeds)
+    equation = Custom({}, fields, one_for_each("flux", keys["flux"], fields, scope), speeds)
+    if "positive" in keys:
+        named = by_field(("equation", "positive"), dict.fromkeys(keys["positive"]), fields)
+        equation.stated_positive = tuple(sorted(map(fields.index, named)))
+    if "mirror" in keys:
+        if len(keys["mirror"]) != len(fields):
+            raise CaseError(("equation", "mirror"), f"give one sign, 1 or -1, for each of {', '.join(fields)}.")
+        equation.stated_mirror = tuple(keys["mirror"])
+    return equation
+
+
+def apply_symmetry(equation: Equation, symmetry: str | None, grid: Grid) -> None:
+    equation.radial_power = RADIAL_POWERS[symmetry or "planar"]
+    if equation.radial_power and grid.start < 0:
+        raise CaseError(("grid", "x"), f"x is the radius, and {grid.start:g} is negative. Start at 0 or above.")
+    if equation.radial_power and "area" in equation.values:
+        raise CaseError(("equation", "area"), f"the {symmetry} symmetry already sets the area. Keep one of the two.")
 
 
 def build_equation(keys: Mapping[str, Any], parameters: Parameters) -> Equation:
@@ -75,7 +101,7 @@ def build_equation(keys: Mapping[str, Any], parameters: Parameters) -> Equation:
         key = ("equation", name)
         if constant.profile and name in keys:
             values[name] = parameters.scope.plus({"x": X}).parse(key, keys[name])
-        elif not constant.profile:
+        elif name in keys:
             parameters.fixed(key, keys[name], above=constant.above, varies=True)
             values[name] = given(name, parameters.scope.parse(key, keys[name]))
     equation = _custom(keys, parameters) if kind is Custom else kind(values)
@@ -131,64 +157,3 @@ def build_pieces(name: str, tables: list[dict[str, Any]], fields: tuple[str, ...
         if not last:
             untils.append(scope.parse((name, index, "until"), table["until"]))
     return Piecewise(tuple(pieces), tuple(untils))
-
-
-def _imposed(side: str, entry: Any, fields: tuple[str, ...], parameters: Parameters) -> dict[int, Node]:
-    key, scope = ("boundary", side), parameters.scope.plus({"t": T})
-    named = by_field(key, entry, fields) if isinstance(entry, dict) else {}
-    return {fields.index(field): scope.parse((*key, field), text) for field, text in named.items()}
-
-
-def data_samples(
-    table: Mapping[str, Any],
-    fields: tuple[str, ...],
-    initial: Piecewise,
-    grid: Grid,
-    end: float,
-    parameters: Parameters,
-) -> Array:
-    """The initial and the imposed fields as (field, sample). They do not depend on the number of cells."""
-    values, shares = parameters.values, (np.arange(DATA_SAMPLES) + 0.5) / DATA_SAMPLES
-    ends = [grid.start, *evaluate(initial.untils, values)[:, 0], grid.end]
-    blocks = [
-        evaluate(piece, {**values, "x": low + shares * (high - low)}, DATA_SAMPLES)
-        for piece, low, high in zip(initial.pieces, ends, ends[1:], strict=False)
-    ]
-    for side, nearest in (("left", blocks[0][:, :1]), ("right", blocks[-1][:, -1:])):
-        if imposed := _imposed(side, table[side], fields, parameters):
-            blocks.append(np.repeat(nearest, DATA_SAMPLES, axis=1))
-            blocks[-1][list(imposed)] = evaluate(imposed.values(), {**values, "t": shares * end}, DATA_SAMPLES)
-    return np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
-
-
-def _held(side: str, initial: Piecewise, equation: Equation, grid: Grid, parameters: Parameters) -> State:
-    """The initial fields of the cell at a boundary, as formulas in the parameters."""
-    cell = 0 if side == "left" else grid.cells - 1
-    piece = initial.pieces[sum(number(until, parameters.values) < grid.at(cell + 0.5) for until in initial.untils)]
-    conserved = equation.conserved(piece)
-    samples = [
-        State(substitute(conserved, {X: given(f"{side} {rank}", float(grid.at(cell + point)))})) * float(weight)
-        for rank, (point, weight) in enumerate(zip(GAUSS_POINTS, GAUSS_WEIGHTS, strict=True))
-    ]
-    return equation.primitive(State(map(total, zip(*samples, strict=True))))
-
-
-def build_boundaries(
-    table: Mapping[str, Any], equation: Equation, initial: Piecewise, grid: Grid, parameters: Parameters
-) -> tuple[Boundary, Boundary]:
-    if (table["left"] == "periodic") != (table["right"] == "periodic"):
-        side = "left" if table["left"] == "periodic" else "right"
-        raise CaseError(("boundary", side), "only one side is periodic. Make both periodic, or neither.")
-
-    def build(side: str) -> Boundary:
-        entry, key = table[side], ("boundary", side)
-        imposed = _imposed(side, entry, equation.fields, parameters)
-        if entry == "wall" and equation.mirror is None:
-            fix = "Impose a state instead, or use outflow, fixed or periodic."
-            raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
-        if entry == "fixed":
-            imposed = dict(enumerate(_held(side, initial, equation, grid, parameters)))
-        imposed = {index: given(f"{side} {equation.fields[index]}.", value) for index, value in imposed.items()}
-        return Boundary(entry if isinstance(entry, str) else "imposed", imposed)
-
-    return build("left"), build("right")

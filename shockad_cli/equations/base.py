@@ -18,11 +18,13 @@ TINY = 1e-140  # keeps 0/0 out of a ratio; its reciprocal can still be squared
 
 @dataclass(frozen=True)
 class Constant:
-    """A key of [equation]. With no default it is required, unless it is a profile in x."""
+    """A key of [equation]. With no default it is required, unless it is optional or a profile in x."""
 
     default: float | None = None
     above: float = -math.inf
     profile: bool = False
+    may_equal: bool = False  # whether `above` itself is allowed
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Equation:
     contact_families: tuple[int, ...] = ()  # families whose waves neither steepen nor spread
     mirror: tuple[int, ...] | None = None  # the sign that each component takes behind a wall
     source: State | None = None  # in the fields' names, x and t
+    radial_power = 0  # areas grow as this power of x: 1 for a cylinder, and 2 for a sphere
+    inlet_keys: tuple[str, ...] = ()  # what a boundary may state besides the fields
 
     def __init__(self, values: Mapping[str, Node]) -> None:
         self.values = values
@@ -89,6 +93,20 @@ class Equation:
         return State(solved)
 
     def flux(self, w: State) -> State:
+        raise NotImplementedError
+
+    def thrust(self, w: State) -> State:
+        """The flux of a system at rest, which is its pressure."""
+        if len(w) == 1 or self.mirror is None:
+            return w * 0
+        return self.flux(State(value if sign > 0 else 0 for value, sign in zip(w, self.mirror, strict=True)))
+
+    def friction(self, w: State, dt: Node) -> State:
+        """The factor by which friction, taken implicitly, changes each field or component in a time dt."""
+        return State([1] * len(w))
+
+    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
+        """The fields behind a boundary that states `inlet_keys`. `inward` is 1 on the left, and −1 on the right."""
         raise NotImplementedError
 
     def speeds(self, w: State) -> State:

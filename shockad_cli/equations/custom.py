@@ -30,6 +30,9 @@ class Custom(Equation):
 
     name = "custom"
     mean_speed_varies = True
+    mirror_fits = True
+    stated_positive: tuple[int, ...] | None = None  # where the case says so, nothing is learnt
+    stated_mirror: tuple[int, ...] | None = None
 
     def __init__(self, values: Mapping[str, Node], fields: tuple[str, ...], flux: State, speeds: State | None) -> None:
         super().__init__(values)
@@ -95,6 +98,7 @@ class Custom(Equation):
 
     def adapt(self, data: Array, values: Values) -> None:
         self._keep_roots_real(data, values)
+        self.positive, self.mirror = self.stated_positive or (), self.stated_mirror
         count, random = len(self.fields), np.random.default_rng(0)
         picked = data[:, random.integers(data.shape[1], size=PROBES)]
         fastest = np.nan_to_num(abs(self.on_rows(self.typed_speeds, picked, values)), posinf=0).max() or 1.0
@@ -119,9 +123,11 @@ class Custom(Equation):
             column = np.array(signs)[:, None]
             return np.allclose(flux(column * states), -column * flux(states), rtol=SAME, atol=0)
 
-        self.positive = tuple(field for field in range(count) if data[field].min() > 0 and singular_at_zero(field))
+        if self.stated_positive is None:
+            self.positive = tuple(field for field in range(count) if data[field].min() > 0 and singular_at_zero(field))
         choices = product(*([1] if field in self.positive else [1, -1] for field in range(count)))
-        self.mirror = next(filter(reflects, choices), None)
+        self.mirror = self.stated_mirror or next(filter(reflects, choices), None)
+        self.mirror_fits = self.mirror is None or reflects(self.mirror)
         gradients = jacobian(self.typed_speeds, self.symbols)
         slopes = np.array([self.on_rows(row, states, values) for row in gradients]) * sizes  # family, field, state
         self.mean_speed_varies = count == 1 or bool(abs(slopes.sum(axis=0)).max() > SAME * fastest)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from shockad_cli.ad.graph import Node, sqrt, where
+from shockad_cli.ad.graph import Node, minimum, sqrt, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
 
@@ -16,12 +16,14 @@ class Euler(Equation):
     constants: ClassVar[Mapping[str, Constant]] = {
         "gamma": Constant(1.4, above=1),
         "area": Constant(above=0, profile=True),
+        "gas_constant": Constant(above=0, optional=True),
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
     positive = (0, 2)
     contact_families = (1,)
     marker = 0
     mirror = (1, -1, 1)
+    inlet_keys = ("total_pressure", "total_temperature")
 
     @property
     def gamma(self) -> Node:
@@ -40,6 +42,27 @@ class Euler(Equation):
         _, u, p = w
         _, momentum, energy = self.conserved(w)
         return State([momentum, momentum * u + p, (energy + p) * u])
+
+    def cooling(self, stated: Mapping[str, Node], inside: State) -> Node:
+        """T/T₀ of gas from a reservoir. With no p or u stated, it has the speed inside, up to that of sound."""
+        if "p" in stated:
+            return (stated["p"] / stated["total_pressure"]) ** ((self.gamma - 1) / self.gamma)
+        kinetic = stated.get("u", inside[1]) ** 2 / (2 * self._enthalpy(stated))
+        return 1 - (kinetic if "u" in stated else minimum(kinetic, (self.gamma - 1) / (self.gamma + 1)))
+
+    def _enthalpy(self, stated: Mapping[str, Node]) -> Node:
+        return self.gamma / (self.gamma - 1) * self.values["gas_constant"] * stated["total_temperature"]
+
+    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
+        """Gas comes out of a reservoir isentropically, and goes into it as a jet at the reservoir's pressure."""
+        cooling, enthalpy = self.cooling(stated, inside), self._enthalpy(stated)
+        p = stated["total_pressure"] * cooling ** (self.gamma / (self.gamma - 1))
+        rho = p / (self.values["gas_constant"] * stated["total_temperature"] * cooling)
+        if "p" in stated or "u" in stated:
+            return State([rho, stated.get("u", inward * sqrt(2 * enthalpy * (1 - cooling))), p])
+        sonic = sqrt(2 * enthalpy * (self.gamma - 1) / (self.gamma + 1))
+        leaving = State([rho, inward * minimum(inward * inside[1], sonic), p])
+        return choose(inward * inside[1] >= 0, leaving, State([inside[0], inside[1], stated["total_pressure"]]))
 
     def squared_scales(self, w: State) -> State:
         rho, _, p = w

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import Node, given, sqrt
+from shockad_cli.ad.graph import Node, given, maximum, sqrt, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
 
@@ -12,16 +12,21 @@ DRY_SHARE = 1e-8  # of the greatest depth in the data
 
 
 class ShallowWater(Equation):
-    """h_t + (hu)_x = 0 and (hu)_t + (hu² + gh²/2)_x = −gh b′, over a bed of height b."""
+    """h_t + (hu)_x = 0 and (hu)_t + (hu² + gh²/2)_x = −gh b′ − g n² u|u|/h^⅓, for a bed b of roughness n."""
 
     name = "shallow-water"
     fields = ("h", "u")
-    constants: ClassVar[Mapping[str, Constant]] = {"gravity": Constant(9.81, above=0), "bed": Constant(profile=True)}
+    constants: ClassVar[Mapping[str, Constant]] = {
+        "gravity": Constant(9.81, above=0),
+        "bed": Constant(profile=True),
+        "manning": Constant(above=0, profile=True, may_equal=True),
+    }
     defaults = SchemeDefaults(viscosity=1.5)
     positive = (0,)
     can_vanish = True
     mirror = (1, -1)
     marker = 0
+    inlet_keys = ("q",)
 
     def adapt(self, data: Array, values: Values) -> None:
         self.dry = given("dry", DRY_SHARE * (float(data[0].max()) or 1.0))
@@ -36,6 +41,22 @@ class ShallowWater(Equation):
     def flux(self, w: State) -> State:
         h, u = w
         return State([h * u, h * u * u + 0.5 * self.values["gravity"] * (h * h)])
+
+    def friction(self, w: State, dt: Node) -> State:
+        """The root of u + dt·g n² u|u|/h^(4/3) = w[1], as a share of w[1]."""
+        if "manning" not in self.values:
+            return super().friction(w, dt)
+        drag = self.values["gravity"] * self.values["manning"] ** 2 * abs(w[1]) * (abs(w[0]) + self.dry) ** (-4 / 3)
+        return State([1, 2 / (1 + sqrt(1 + 4 * dt * drag))])
+
+    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
+        """With no depth stated, the flow through the boundary is at most critical."""
+        q = stated["q"]
+        if "h" in stated:
+            return State([stated["h"], q / (stated["h"] + self.dry)])
+        critical = (q * q / self.values["gravity"] + self.dry**3) ** (1 / 3)
+        h = where(inward * q > 0, maximum(inside[0], critical), inside[0])
+        return State([h, inward * maximum(inward * q / (h + self.dry), -self.signal_speed(inside))])
 
     def squared_scales(self, w: State) -> State:
         depth = w[0] + self.dry

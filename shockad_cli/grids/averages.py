@@ -92,3 +92,34 @@ class Averages:
             if 0 <= cell < self.grid.cells:
                 spike[:, cell] += jump / 2
         return spike
+
+
+def means(count: int) -> State:
+    """The averages of so many formulas, as variables."""
+    return State.named(("mean", rank) for rank in range(count))
+
+
+class CombinedAverages(Averages):
+    """Formulas in the `means` of a cell, such as a weighted average."""
+
+    def __init__(self, piecewise: Piecewise, formulas: State, grid: Grid, values: Values, moves: Array | float) -> None:
+        super().__init__(piecewise, grid, values, moves)
+        self._formulas, self._names = formulas, [node.label for node in means(len(piecewise.pieces[0]))]
+        self._means = dict(zip(self._names, super().averages(), strict=True))
+
+    def _pushed(self, tangents: Array) -> Array:
+        seeds = dict(zip(self._names, tangents.swapaxes(0, 1), strict=True))
+        return push(self._formulas, self._means, seeds, (len(tangents), self.grid.cells))
+
+    def averages(self) -> Array:
+        return evaluate(self._formulas, self._means, self.grid.cells)
+
+    def push(self, seeds: Values, directions: int) -> Array:
+        return self._pushed(super().push(seeds, directions))
+
+    def pull(self, bars: Array, names: Collection[Hashable]) -> Iterator[dict[Any, Array]]:
+        by_mean = pull(self._formulas, self._means, bars, self._names)
+        return super().pull(np.stack([by_mean[name] for name in self._names], axis=1), names)
+
+    def spike(self, index: int) -> Array:
+        return self._pushed(super().spike(index)[None])[0]

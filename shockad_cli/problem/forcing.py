@@ -19,7 +19,7 @@ GROWTH = 1.15  # of the gaps between marks, away from a quick change
 
 def _signals(problem: Problem) -> list[Node]:
     """The largest parts of the imposed values and the sources that vary in time and do not depend on the flow."""
-    imposed = [value for boundary in problem.boundaries for value in boundary.imposed.values()]
+    imposed = [value for boundary in problem.boundaries for value in boundary.formulas]
     roots, fields = [*imposed, *(problem.equation.source or ())], problem.equation.symbols.components
     flowing = dependents(roots, lambda node: node in fields)
     timed = dependents(roots, lambda node: node is T) - flowing

@@ -10,6 +10,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import Equation
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.grids.line import Grid
+from shockad_cli.problem.cell_states import cell_states
 from shockad_cli.problem.methods import MethodKind
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.schemes.boundaries import Boundary
@@ -60,12 +61,8 @@ class Problem:
         return self.grid.start + (x - self.grid.start) % (self.grid.end - self.grid.start) if self.periodic else x
 
     @cached_property
-    def conserved_pieces(self) -> Piecewise:
-        return Piecewise(tuple(map(self.equation.conserved, self.initial.pieces)), self.initial.untils)
-
-    @cached_property
     def initial_averages(self) -> Averages:
-        return Averages(self.conserved_pieces, self.grid, self.parameters.values)
+        return cell_states(self.equation, self.initial, self.grid, self.parameters.values)
 
     @cached_property
     def initial_state(self) -> Array:

@@ -18,14 +18,22 @@ KINDS = ("outflow", "wall", "periodic", "fixed")
 class Boundary:
     kind: str  # one of KINDS, or "imposed"
     imposed: Mapping[int, Node] = field(default_factory=dict)  # by field, in t
+    inlet: Mapping[str, Node] = field(default_factory=dict)  # by key, where any is one of the equation's `inlet_keys`
+    inward: int = 1
+
+    @property
+    def formulas(self) -> list[Node]:
+        return [*self.imposed.values(), *self.inlet.values()]
 
     @property
     def facing(self) -> int:
-        return -1 if self.kind == "wall" else 0 if self.imposed else 1
+        return -1 if self.kind == "wall" else 0 if self.formulas else 1
 
     def ghost(self, equation: Equation, copied: State) -> State:
         if self.kind == "wall":
             return copied * State(equation.mirror or ())
+        if self.inlet:
+            return equation.conserved(equation.inlet(self.inlet, equation.primitive(copied), self.inward))
         if not self.imposed:
             return copied
         w = equation.primitive(copied)

@@ -46,7 +46,7 @@ def profile(formula: Node) -> Node:
 
 def with_profiles(formulas: State, fields: State) -> State:
     """Formulas in the fields, x and t, with each part that varies in x alone turned into a profile."""
-    changing = dependents(formulas, lambda node: node is T or node in fields.components)
+    changing = dependents(formulas, lambda node: node in (T, DT) or node in fields.components)
     fixed = dependents(formulas, lambda node: node is X) - changing
     return State(rewrite(formulas, lambda n: profile(n) if n in fixed and n.op not in CONDITIONS else None))
 

@@ -56,11 +56,13 @@ def source_rate(equation: Equation) -> Node:
     return substitute([rate], dict(zip(conserved, equation.conserved(equation.symbols), strict=True)))[0]
 
 
-def face_speeds(equation: Equation, scheme: Scheme, cells: tuple[State, State], faces: tuple[State, State]) -> State:
+def face_speeds(
+    equation: Equation, scheme: Scheme, cells: tuple[State, State], faces: tuple[State, State], unevenness: Node = ZERO
+) -> State:
     """The viscosity ν at a face, and the speed that limits the step there."""
     signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5
     strength = given("viscosity", scheme.viscosity) if scheme.viscosity else ZERO
-    nu, stiffness = viscosity(strength, signal, equation.compression(*cells))
+    nu, stiffness = viscosity(strength, signal, equation.compression(*cells), unevenness)
     return State([nu, equation.max_speed(*faces) + 2 * stiffness])
 
 
@@ -77,6 +79,7 @@ class _Step:
             state, w = self.stencil.keep(state, self.equation.primitive(state))
             change = self._balance(state, w, stage) * (stage.weight * DT / DX)
             state = start + (state - start) * stage.carry + change
+            state *= self._friction(self.equation.primitive(state), stage.weight * DT)
         sound = self.equation.admissible(state) & (total(map(abs, state)) < LARGEST)
         return self.stencil.finish(state, {BROKEN: where(sound, 0, 1)})
 
@@ -85,7 +88,10 @@ class _Step:
         time = T + stage.time * DT
         west, east, tilts = self.stencil.keep(*self._reconstruct(w, time))
         left, right = shifted(east, -1), west
-        nu, speed = face_speeds(self.equation, self.scheme, (shifted(w, -1), w), (left, right))
+        nu, speed = face_speeds(
+            self.equation, self.scheme, (shifted(w, -1), w), (left, right), self.geometry.unevenness(w)
+        )
+        speed *= self.geometry.haste()
         if self.equation.source is not None:
             rate = self._in_cell(State([source_rate(self.equation)]), w, time)[0]
             speed = maximum(speed, SOURCE_STEPS * DX * rate)
@@ -102,7 +108,7 @@ class _Step:
 
         leaving, entering = self.stencil.keep(*self.geometry.face(left, right, tilts[0], flux), peaks={SPEED: speed})
         middle = (west + east) / 2
-        balance = self.geometry.balance(entering, shifted(leaving, 1), middle, tilts[0])
+        balance = self.geometry.balance(entering, shifted(leaving, 1), (west, east), tilts[0])
         source = self._source(middle, time)
         if self.integrator.predicts:  # that prediction does not conserve, so a shock would gain mass from the source
             halfway = state + (balance + source) * (0.5 * DT / DX)
@@ -113,9 +119,11 @@ class _Step:
         """The fields at each cell's west and east face, and the geometry's tilt."""
         small = self.equation.squared_scales(w) * SMALL_SHARE**2
 
+        kept = self.geometry.slope_share(w)
+
         def slope(value: Node, index: int) -> Node:
             behind, ahead = (shifted(State([value]), side)[0] for side in (-1, 1))
-            return self.limiter.slope(value - behind, ahead - value, small[index] + TINY)
+            return self.limiter.slope(value - behind, ahead - value, small[index] + TINY) * kept
 
         def bounded(index: int) -> Node:
             steepest = 2 * (1 - FACE_FLOOR) * w[index]
@@ -124,10 +132,11 @@ class _Step:
             return maximum(minimum(free, steepest), -steepest) if guarded else free
 
         slopes = State(map(bounded, range(len(w))))
-        tilt = self.geometry.tilt(w, slopes, slope)
+        tilt = self.geometry.tilt(slope)
         if not self.integrator.predicts:
             return w - slopes / 2, w + slopes / 2, State([tilt])
         middle = w + self._drift(w, slopes, tilt, time) * (0.5 * DT / DX)
+        middle *= self._friction(middle, 0.5 * DT)
         return self._floored(middle - slopes / 2, w), self._floored(middle + slopes / 2, w), State([tilt])
 
     def _drift(self, w: State, slopes: State, tilt: Node, time: Node) -> State:
@@ -143,6 +152,11 @@ class _Step:
     def _in_cell(self, formulas: State, w: State, time: Node) -> State:
         timed = State(substitute(with_profiles(formulas, self.equation.symbols), {T: time}))
         return self.equation.at(timed, w)
+
+    def _friction(self, w: State, dt: Node) -> State:
+        """An imposed ghost has none."""
+        factors = self._in_cell(self.equation.friction(self.equation.symbols, dt), w, T)
+        return State(where(abs(profile(FACING)) > 0, factor, 1) for factor in factors)
 
     def _source(self, w: State, time: Node) -> State:
         """Δx·S. Behind a wall it is the mirror image, and an imposed ghost has none."""

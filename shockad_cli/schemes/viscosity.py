@@ -6,12 +6,14 @@ from shockad_cli.equations.base import TINY
 ONSET = 0.02  # the compression, as a share of the signal speed, at which ν reaches half its full size
 
 
-def viscosity(strength: Node, signal_speed: Node, compression: Node) -> tuple[Node, Node]:
+def viscosity(strength: Node, signal_speed: Node, compression: Node, unevenness: Node) -> tuple[Node, Node]:
     """ν = strength · c d/(d + 0.02 c), a speed. It is O(Δx) in smooth flow and zero in fans and contacts.
 
     Also returns ∂(νd)/∂d, the viscosity that a ripple meets. A step that heeds only ν turns weak shocks into stairs.
+    `unevenness` is the relative difference of two cells that the bed makes, and no wave. It delays the onset, because
+    a ν that is quick to respond would multiply that difference, and the tangent would grow without bound.
     """
     closing = maximum(compression, 0)
-    share = closing / (closing + (ONSET * signal_speed + TINY))
+    share = closing / (closing + ((ONSET + unevenness) * signal_speed + TINY))
     nu = strength * signal_speed * share
     return nu, nu * (2 - share)

@@ -22,6 +22,7 @@ from shockad_cli.shocks.thresholds import (
     MINOR_FLANK,
     MOST_FLANKS,
     SIZE_FLOOR,
+    SLOPING,
     STRAIGHT_FLUX,
     WEAKEST,
 )
@@ -129,6 +130,8 @@ class FrontDetector:
                 centre, width, low, high = peaks[index, : scan.BEFORE].tolist()
                 linear, family = self._degeneracy(int(family), closing / fastest, strength)
                 kind = "contact" if linear else "shock" if closing > 0 else "fan"
+                if linear and len(state) > 1 and waves[index, scan.IMBALANCE] > SLOPING:
+                    kind = "fan"
                 place = centre, width, int(low), int(high), edges[:, index], sizes[:, index, 0]
                 fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, *more))
         return fronts

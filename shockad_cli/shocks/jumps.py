@@ -72,7 +72,7 @@ class JumpFinder:
             self.physics, grid.cells, problem.periodic, paired, float(np.nan_to_num(inflow, posinf=0))
         )
         self.read = WindowReader(problem.periodic)
-        inlets = [bool(boundary.imposed) for boundary in problem.boundaries]
+        inlets = [bool(boundary.formulas) for boundary in problem.boundaries]
         self._origins = {float(grid.index(jump.position)): jump for jump in initial_jumps(problem)}
         splitting = [place for place, jump in self._origins.items() if single_wave(problem, jump)[0] == "split"]
         self.tracker = ShockTracker(

@@ -93,3 +93,8 @@ def describe_waves(
         waves[peak, CLOSING] = speeds[family, peak, 0] - speeds[family, peak, 1]
         waves[peak, COMPRESSION] = speeds[family, peak, 2] - speeds[family, peak, 3]
         waves[peak, IMBALANCE] = math.sqrt(abs(fluxes / jumps - speed * speed)) / fastest
+        if contacts[family] and len(edges) > 1:  # a contact goes at its family's speed, however fast the flow is
+            own = (speeds[family, peak, 0] + speeds[family, peak, 1]) / 2
+            sound = max(speeds[-1, peak, 0] - speeds[0, peak, 0], speeds[-1, peak, 1] - speeds[0, peak, 1]) / 2
+            miss = math.sqrt(abs(fluxes / jumps - 2 * own * speed + own * own))
+            waves[peak, IMBALANCE] = max(waves[peak, IMBALANCE], miss / (sound + TINY))

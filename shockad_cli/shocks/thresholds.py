@@ -14,6 +14,7 @@ CONTACT_BIAS = 1e-3  # of the fastest wave: breaks ties between families, as a c
 LEAVING = 0.01  # of the spread of the wave speeds: a wave that leaves a front more slowly stays with it
 STRAIGHT_FLUX = 0.1  # of the wave speed: a bulge of a piecewise linear flux that still leaves a contact
 DEGENERATE = 1e-3  # a change of the wave speed this small, for the strength, is no shock's and no fan's
+SLOPING = 0.2  # imbalance: the pressure changes too much for a contact, as on the slope behind a blast
 MINOR_FLANK = 0.15  # of the strongest flank: a weaker one that touches it is part of its profile
 MOST_FLANKS = 3  # of a contact with a bump on it; more make a train of waves
 BACKGROUND = 2.0  # times the width of a contact's steepest flank: a wider flank is the flow beside it

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.grids.averages import Averages
+from shockad_cli.problem.cell_states import cell_states
 from shockad_cli.problem.problem import Problem
 from shockad_cli.solver.kernels import Kernels
 
@@ -29,8 +29,8 @@ class DisplacedRuns:
                 kernels.control[["replay", "courant_limit"]] = 1, np.inf
                 self._runs.append((kernels, kernels.ring(1)))
                 moves = way * (np.arange(len(problem.initial.untils)) == cut)
-                self.states[-1][0] = Averages(
-                    problem.conserved_pieces, problem.grid, problem.parameters.values, moves
+                self.states[-1][0] = cell_states(
+                    problem.equation, problem.initial, problem.grid, problem.parameters.values, moves
                 ).averages()
 
     def __bool__(self) -> bool:

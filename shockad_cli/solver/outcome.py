@@ -16,6 +16,7 @@ from shockad_cli.results.result import Result
 from shockad_cli.shocks.paths import path_arrays
 from shockad_cli.shocks.sharpen import sharpened
 from shockad_cli.shocks.trust import flag_unusable, jump_warnings, parameter_scales
+from shockad_cli.solver.characteristic_count import boundary_warnings
 from shockad_cli.solver.forward import ForwardRun
 from shockad_cli.solver.gradients import FinalObjectives
 from shockad_cli.solver.growth import runaway
@@ -103,6 +104,7 @@ class Outcome:
     def _run_warnings(self) -> Iterator[str]:
         case, watch = self.case, self.forward.watch
         yield from map(advice.no_effect, without_effect(case))
+        yield from boundary_warnings(case, self.forward.stepper.state[0], self.forward.stepper.time)
         if case.time.steady and not watch.change < case.time.steady:
             yield advice.not_steady(case.time.steady, watch.change)
         if 0 < STIFF * watch.wave_speed < (rate := watch.source_rate * case.grid.dx):

@@ -63,7 +63,7 @@ class TimeStepper:
         problem, control = self.problem, self.control
         control["speed"], control["cfl"] = max(initial_speeds(problem)), problem.time.cfl or 0
         control["courant_limit"] = problem.scheme.courant_limit * (1 + 1e-9)
-        imposed = [value for boundary in problem.boundaries for value in boundary.imposed.values()]
+        imposed = [value for boundary in problem.boundaries for value in boundary.formulas]
         driven = problem.equation.source is not None or "t" in names_in(imposed)
         # Still water sets no limit, but what drives it must be followed.
         control["longest"] = problem.time.end / max(50, problem.grid.cells / 8) if driven else math.inf

@@ -8,6 +8,7 @@ from shockad_cli.ad.arrays import Array, evaluate, push
 from shockad_cli.case.case import Case
 from shockad_cli.errors import InputError
 from shockad_cli.grids.averages import Averages, Piecewise
+from shockad_cli.problem.cell_states import cell_states
 from shockad_cli.problem.initial_jumps import ROUND_OFF
 
 AGREEMENT = 1e-4  # in L1, between [[exact]] at t = 0 and the initial data
@@ -60,8 +61,7 @@ def computed(request: Request) -> Profile:
 
 
 def _exact_state(case: Case, exact: Piecewise, time: float) -> Array:
-    conserved = Piecewise(tuple(map(case.equation.conserved, exact.pieces)), exact.untils)
-    return Averages(conserved, case.grid, case.parameters.values | {"t": time}).averages()
+    return cell_states(case.equation, exact, case.grid, case.parameters.values | {"t": time}).averages()
 
 
 def exact_profile(case: Case, row: int, time: float) -> Profile:
