@@ -89,7 +89,7 @@ def test_a_discharge_fills_or_drains_a_channel(side, q):
         WATER, [{"h": 1, "u": 0}], 400, 2, (0, 10), {"q": q}, boundary=ends, objectives={"J": {"integral": "h"}}
     )
     found, inward = objective(solve(case)), 1 if side == "left" else -1
-    assert (found["value"] - 10, found["gradient"]["q"]) == pytest.approx((2 * inward * q, 2 * inward), rel=0.01)
+    assert (found["value"] - 10, found["gradient"]["q"]) == pytest.approx((2 * inward * q, 2 * inward), rel=1e-3)
 
 
 def test_the_adjoint_has_friction_shores_and_discharge(within):

@@ -10,6 +10,7 @@ from shockad_cli.schemes.stencil import DX, FACING, profile, shifted
 BED_ONSET = 15  # times the step of the bed over the depth: at 3, the tangent of a sloshing lake still ran away
 RELIEF = 10  # times the relief of the bed under three cells: a greater change of depth is a bore, and no shore
 NARROW = 1.01  # faces that are less than this above their cell's area leave the step as it is on a line
+AXIS_SHARE = 2 / 3  # of its wide face, for a cell whose other face is shut: at a half, still water rang at r = 0
 Slope = Callable[[Node, int], Node]  # the limited slope of a kept value, on the scale of a field
 FaceFlux = Callable[[State, State], State]
 
@@ -56,7 +57,7 @@ class Straight:
 
 def _haste(west: Node, east: Node) -> Node:
     """From the areas of a cell's faces over its mean area. It matters only where those are far apart."""
-    opening = (west + east) / 2
+    opening = maximum((west + east) / 2, AXIS_SHARE * maximum(west, east))
     opening = maximum(opening, shifted(State([opening]), -1)[0])
     return where(opening > NARROW, opening, 1)
 

@@ -1,7 +1,7 @@
 """One time step of a finite-volume scheme, as a stencil."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 from shockad_cli.ad.graph import ZERO, Node, given, maximum, minimum, sqrt, substitute, total, where
 from shockad_cli.ad.modes import along, jacobian
@@ -67,8 +67,8 @@ def face_speeds(
 
 
 class _Step:
-    def __init__(self, equation: Equation, scheme: Scheme) -> None:
-        self.equation, self.scheme = equation, scheme
+    def __init__(self, equation: Equation, scheme: Scheme, metered: tuple[bool, ...]) -> None:
+        self.equation, self.scheme, self.metered = equation, scheme, metered
         self.integrator, self.limiter = INTEGRATORS[scheme.integrator], RECONSTRUCTIONS[scheme.reconstruction]
         self.geometry = geometry_of(equation)
         self.stencil = Stencil(len(equation.fields))
@@ -106,7 +106,8 @@ class _Step:
                 ZERO if exact is ZERO else value for value, exact in zip(through, self.equation.flux(w), strict=True)
             )
 
-        leaving, entering = self.stencil.keep(*self.geometry.face(left, right, tilts[0], flux), peaks={SPEED: speed})
+        fluxes = map(self._with_discharge, self.geometry.face(left, right, tilts[0], flux))
+        leaving, entering = self.stencil.keep(*fluxes, peaks={SPEED: speed})
         middle = (west + east) / 2
         balance = self.geometry.balance(entering, shifted(leaving, 1), (west, east), tilts[0])
         source = self._source(middle, time)
@@ -114,6 +115,16 @@ class _Step:
             halfway = state + (balance + source) * (0.5 * DT / DX)
             source = self._source(self._floored(self.equation.primitive(halfway), w), time)
         return balance + source
+
+    def _with_discharge(self, flux: State) -> State:
+        """A stated discharge passes the boundary exactly. The ghost beside it holds that."""
+        mass = flux[0]
+        for ghost, inside in compress([(-1, 0), (0, -1)], self.metered):
+            (outer, discharge), (inner, _) = (
+                shifted(State([profile(FACING), self.stencil.source[1]]), side) for side in (ghost, inside)
+            )
+            mass = where((abs(outer) <= 0) & (inner > 0), discharge, mass)
+        return State([mass, *flux.components[1:]])
 
     def _reconstruct(self, w: State, time: Node) -> tuple[State, State, State]:
         """The fields at each cell's west and east face, and the geometry's tilt."""
@@ -168,5 +179,6 @@ class _Step:
         return self._in_cell(self.equation.source, seen, time) * signs * DX
 
 
-def step_stencil(equation: Equation, scheme: Scheme) -> Stencil:
-    return _Step(equation, scheme).build()
+def step_stencil(equation: Equation, scheme: Scheme, metered: tuple[bool, ...] = ()) -> Stencil:
+    """`metered` says for each end whether it states the discharge."""
+    return _Step(equation, scheme, metered).build()

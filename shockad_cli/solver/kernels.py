@@ -39,7 +39,7 @@ def _step_program(problem: Problem, mode: Mode, single: bool) -> Program:
     """Runs on other grids share an equation, and so its traced step."""
     known = _step_programs.setdefault(problem.equation, {})
     if (mode, single) not in known:
-        stencil = step_stencil(problem.equation, problem.scheme)
+        stencil = step_stencil(problem.equation, problem.scheme, tuple("q" in end.inlet for end in problem.boundaries))
         known[mode, single] = compile_stencil("step", stencil, mode, problem.parameters.perturbed, single)
     return known[mode, single]
 
