@@ -119,8 +119,8 @@ def unresolved_objective(name: str, cause: str) -> str:
         f"the objective '{name}' "
         + {
             "unresolved": "rests on an unresolved jump, so its gradient is less certain. Use more cells.",
-            "end": "is unresolved: a jump lies at an end of its range, to within the error of its position, and the "
-            "gradient depends on which side it is. Move that end, or use more cells.",
+            "end": "is unresolved: a jump lies at an end of its range in x or t, to within the error of its "
+            "position, and the gradient depends on which side it is. Move that end, or use more cells.",
             "runaway": "is unresolved, as a derivative grows without bound.",
         }[cause]
     )
@@ -192,3 +192,19 @@ def interrupted(time: float, restart: object) -> str:
 def without_restart_point(cause: object, interrupted: bool) -> str:
     run = "the run was interrupted, and has" if interrupted else "Warning: the run goes on with"
     return f"{run} no new restart point: {cause}"
+
+
+def missing_arrival(name: str, gauge: str, arrivals: Sequence[tuple[str, float]]) -> str:
+    found = ", ".join(f"a {kind} at t = {time:.6g}" for kind, time in arrivals[:8]) or "none"
+    return (
+        f"the objective '{name}' names a jump that does not reach the gauge '{gauge}'. Its arrivals are: {found}. "
+        "Change the objective, the gauge or time.end."
+    )
+
+
+def unresolved_arrivals(gauge: str, times: Sequence[float]) -> str:
+    listed = ", ".join(f"{time:.4g}" for time in times[:6]) + " …" * (len(times) > 6)
+    return (
+        f"at the gauge '{gauge}', the arrival at t = {listed} is unresolved: it is too close to another wave, or to "
+        "the start or the end of the run. Use more cells, or a later end."
+    )

@@ -1,4 +1,4 @@
-"""The bounds of an optimisation."""
+"""The bounds of an optimisation or a fit."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.models import OptimizeTable
+from shockad_cli.case.models import FitTable, OptimizeTable
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.keys import CaseError, Key, quoted
 
@@ -19,13 +19,13 @@ def _end(key: Key, entry: Any, parameters: Parameters) -> float:
     return float(entry)
 
 
-def build_bounds(table: OptimizeTable | None, parameters: Parameters) -> Array:
+def build_bounds(owner: str, table: OptimizeTable | FitTable | None, parameters: Parameters) -> Array:
     """The lowest and the highest value of each direction. A bound on one value of a table overrides the table's."""
     ends = dict.fromkeys(parameters.directions, (-math.inf, math.inf))
     if table:
-        parameters.whole(("optimize", "iterations"), table.iterations, 1)
+        parameters.whole((owner, "iterations"), table.iterations, 1)
         for name in sorted(table.bounds, key=lambda name: "[" in name):
-            key = ("optimize", "bounds", name)
+            key = (owner, "bounds", name)
             low, high = (_end(key, entry, parameters) for entry in table.bounds[name])
             if low > high:
                 raise CaseError(key, f"[{low:g}, {high:g}] does not ascend. Put the lower bound first.")

@@ -15,7 +15,9 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.boundaries import build_boundaries, data_samples
 from shockad_cli.case.bounds import build_bounds
+from shockad_cli.case.gauges import Arrival, build_gauges, check_on_line
 from shockad_cli.case.hyperbolic import check_hyperbolic
+from shockad_cli.case.measurements import Series, SingleValue, build_deviations, build_measurements
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import Objectives, Position, build_objectives
 from shockad_cli.case.physics import (
@@ -49,6 +51,9 @@ class Case(Problem):
     epsilon: Array | None  # for each direction
     objectives: Objectives
     bounds: Array  # as (direction, lowest and highest)
+    fit_bounds: Array
+    measurements: tuple[Series | SingleValue, ...]
+    deviations: Array | None  # the stated uncertainty of each direction
 
     @property
     def method(self) -> str:
@@ -160,7 +165,7 @@ def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
             ("perturbation", "mode"), f"the adjoint gives gradients of objectives, and there is none. {fix}"
         )
     for name, objective in objectives.measured.items():
-        if isinstance(objective, Position) and not METHOD_KINDS[file.shocks.method].seeks_jumps:
+        if isinstance(objective, Position | Arrival) and not METHOD_KINDS[file.shocks.method].seeks_jumps:
             raise CaseError(("objectives", name), 'black-box seeks no jumps. Use method = "conservative".')
     if file.optimize and file.optimize.minimize not in objectives.formulas:
         name = file.optimize.minimize
@@ -206,7 +211,9 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
     if not isinstance(tables["grid"]["cells"], str):
         tables["grid"]["cells"] = grid.cells
 
-    objectives = build_objectives(file.objectives, equation, grid, parameters)
+    gauges = build_gauges(file.gauges or {}, parameters)
+    check_on_line(file.gauges or {}, grid, parameters)
+    objectives = build_objectives(file.objectives, equation, grid, gauges, time.end, parameters)
     adjoint = file.perturbation.mode == "adjoint" and bool(parameters.directions)
     _check_aims(file, objectives, adjoint)
     return Case(
@@ -224,5 +231,9 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
         adjoint=adjoint,
         epsilon=_epsilon(file.perturbation.epsilon, parameters),
         objectives=objectives,
-        bounds=build_bounds(file.optimize, parameters),
+        bounds=build_bounds("optimize", file.optimize, parameters),
+        fit_bounds=build_bounds("fit", file.fit, parameters),
+        gauges=gauges,
+        measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),
+        deviations=build_deviations(file.uncertainty, parameters),
     )

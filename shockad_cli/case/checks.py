@@ -8,6 +8,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.case.case import Case
+from shockad_cli.case.gauges import Signal
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps, refuse_steep_fronts
 from shockad_cli.case.objectives import Integral
 from shockad_cli.equations.custom import Custom
@@ -151,6 +152,10 @@ def _formulas(case: Case) -> Iterator[tuple[Key, Node]]:
     for name, objective in case.objectives.measured.items():
         if isinstance(objective, Integral):
             yield ("objectives", name, "integral"), objective.integrand
+        elif isinstance(objective, Signal):
+            yield ("objectives", name, objective.reduction), objective.integrand
+    for name, gauge in case.gauges.items():
+        yield from ((("gauges", name), node) for node in gauge.place)
 
 
 def without_effect(case: Case) -> list[str]:

@@ -185,11 +185,42 @@ class ObjectiveTable(Table):
     shock: Expression = _doc("the position of a jump at the end: 0 is the leftmost, -1 the rightmost")
     near: Expression = _doc("the position of the jump nearest to this place")
     kind: Kind | None = None
+    gauge: str | None = _doc("where an integral over time, a value or a peak is taken")
+    t: Range | None = _doc("the span of time of a gauge's integral or peak")
+    arrival: str | None = _doc("the gauge at which a shock's arrival is timed; `shock` counts the arrivals")
+    value: Expression = _doc("an expression of the fields, at a gauge at the end")
+    peak: Expression = _doc("an expression of the fields, whose largest value at a gauge is taken")
+
+
+class GaugeTable(Table):
+    x: Expression = _doc("its place", ...)
+    rise: Expression = _doc("the standard deviation in time of the sensor's Gaussian response")
+
+
+Bounds = dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]]
+
+
+class DataTable(Table):
+    gauge: str | None = _doc("the gauge of a trace in t; without it, the table is a profile in x at the end")
+    field: str | None = None
+    table: str | None = _doc("the measurements, as one of [tables]")
+    objective: str | None = _doc("the objective that a single value measures")
+    value: Expression = None
+    sigma: Expression = _doc("the standard deviation of one sample; estimated from the residuals if left out")
+
+
+DataTables: Any = _one_or_more(DataTable, min_length=1, max_length=limits.GAUGES)
+
+
+class FitTable(Table):
+    data: DataTables = _doc("the measurements", ...)
+    bounds: Bounds = _doc("[lowest, highest] by name", {})
+    iterations: Expression = _doc("the most iterations", 100)
 
 
 class OptimizeTable(Table):
     minimize: str = _doc("the objective to minimise", ...)
-    bounds: dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]] = _doc("[lowest, highest] by name", {})
+    bounds: Bounds = _doc("[lowest, highest] by name", {})
     iterations: Expression = _doc("the most iterations", 300)
 
 
@@ -229,7 +260,10 @@ class CaseFile(Table):
     objectives: dict[str, ObjectiveEntry] = _doc(
         "integrals, jump positions and expressions of them", {}, max_length=limits.ENTRIES
     )
+    gauges: dict[str, GaugeTable] | None = _doc("points whose history is kept", max_length=limits.GAUGES)
+    uncertainty: dict[str, Expression] | None = _doc("independent standard deviations of perturbed parameters")
     optimize: OptimizeTable | None = None
+    fit: FitTable | None = None
     output: OutputTable = Field(default_factory=OutputTable.model_construct)
 
 

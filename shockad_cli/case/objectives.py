@@ -1,14 +1,17 @@
 """The objectives of a case."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from shockad_cli.ad.graph import Node, variable
+from shockad_cli.case.gauges import Arrival, Signal, gauge_objective
 from shockad_cli.case.models import ObjectiveTable
 from shockad_cli.case.physics import flow_scope
 from shockad_cli.equations.base import Equation
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters, in_order
+from shockad_cli.problem.problem import Gauge
 from shockad_cli.reading.keys import CaseError
 
 
@@ -29,7 +32,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Objectives:
-    measured: dict[str, Integral | Position]
+    measured: dict[str, Integral | Position | Arrival | Signal]
     formulas: dict[str, Node]  # every objective, in the parameters and the names of the measured ones
 
     @property
@@ -37,15 +40,21 @@ class Objectives:
         return any(isinstance(objective, Integral) and objective.over_time for objective in self.measured.values())
 
 
+FORMS = (  # the keys that an objective needs, and those that it may have
+    ("integral", "x over"),
+    ("shock", "kind"),
+    ("near", "kind"),
+    ("arrival", "shock kind"),
+    ("integral gauge", "t"),
+    ("peak gauge", "t"),
+    ("value gauge", ""),
+)
+
+
 def _measured(
     name: str, table: ObjectiveTable, equation: Equation, grid: Grid, parameters: Parameters
 ) -> Integral | Position:
-    key, keys = ("objectives", name), table.model_dump(exclude_none=True).keys()
-    if not any(
-        main in keys and keys <= {main, *rest}
-        for main, *rest in (("integral", "x", "over"), ("shock", "kind"), ("near", "kind"))
-    ):
-        raise CaseError(key, "give either `integral` (with `x` or `over`), or one of `shock` and `near` (with `kind`).")
+    key = ("objectives", name)
     if table.shock is not None:
         return Position(parameters.whole((*key, "shock"), table.shock, -(10**6)), None, table.kind)
     if table.near is not None:
@@ -59,12 +68,27 @@ def _measured(
     return Integral(integrand, low, high, table.over == "space-time")
 
 
-def build_objectives(tables: dict[str, Any], equation: Equation, grid: Grid, parameters: Parameters) -> Objectives:
-    measured = {
-        name: _measured(name, table, equation, grid, parameters)
-        for name, table in tables.items()
-        if isinstance(table, ObjectiveTable)
-    }
+def build_objectives(
+    tables: dict[str, Any],
+    equation: Equation,
+    grid: Grid,
+    gauges: Mapping[str, Gauge],
+    end: float,
+    parameters: Parameters,
+) -> Objectives:
+    def build(name: str, table: ObjectiveTable) -> Integral | Position | Arrival | Signal:
+        key, keys = ("objectives", name), set(table.model_dump(exclude_none=True))
+        if not any({*needed.split()} <= keys <= {*needed.split(), *more.split()} for needed, more in FORMS):
+            raise CaseError(
+                key,
+                "give either `integral` (with `x` or `over`), or one of `shock` and `near` (with `kind`), or "
+                "`arrival`, or `gauge` with one of `integral`, `peak` and `value`.",
+            )
+        if keys & {"arrival", "gauge"}:
+            return gauge_objective(key, table, gauges, end, parameters, flow_scope(parameters, equation))
+        return _measured(name, table, equation, grid, parameters)
+
+    measured = {name: build(name, table) for name, table in tables.items() if isinstance(table, ObjectiveTable)}
     formulas = {name: variable(name) for name in measured}
     expressions = {name: text for name, text in tables.items() if name not in measured}
     formulas |= in_order("objectives", expressions, parameters.scope.plus(formulas))

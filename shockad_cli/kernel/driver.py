@@ -2,6 +2,7 @@
 
 `states` is a ring of (copy, component, padded cell) and `paths` one of (copy, shock). Copy 0 is the solution, and the
 others are its tangents. `edges` and `probes` are small work arrays: [0] a kernel's source and [1] its target.
+`tapped` holds the cells `taps` after each step, as (step, copy, component, tap), or on the way back their adjoints.
 """
 
 import math
@@ -41,9 +42,10 @@ def _floats(dimensions: int) -> types.Array:
 
 _TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
 _RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), types.int64[:, ::1], _floats(4), _floats(4))
+_TAPS = (types.int64[::1], _floats(4))
 ASSIST = types.void(*_TEAM, types.int64)
-ADVANCE = types.int64(*_TEAM, *_RUN, _floats(1))
-RETREAT = types.void(*_TEAM, *_RUN, _floats(4), _floats(2))
+ADVANCE = types.int64(*_TEAM, *_RUN, *_TAPS, _floats(1))
+RETREAT = types.void(*_TEAM, *_RUN, *_TAPS, _floats(4), _floats(2))
 
 
 @helper
@@ -114,6 +116,8 @@ def advance(
     origins: Array,
     edges: Array,
     probes: Array,
+    taps: Array,
+    tapped: Array,
     marks: Array,
 ) -> int:
     """Take up to len(log) steps, and log the start and the length of each; on a replay, take those of the log.
@@ -158,6 +162,10 @@ def advance(
             for copy in range(paths.shape[1]):
                 for shock in range(paths.shape[2]):
                     paths[new, copy, shock] = probes[1, copy, 0, shock]
+        for tap in range(len(taps)):
+            for copy in range(states.shape[1]):
+                for component in range(states.shape[2]):
+                    tapped[run.taken, copy, component, tap] = states[new, copy, component, run.pad + taps[tap]]
         log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
         run.time = stop if run.dt == stop - run.time else run.time + run.dt
         run.current, run.taken, retries = new, run.taken + 1, 0
@@ -197,6 +205,8 @@ def retreat(
     origins: Array,
     edges: Array,
     probes: Array,
+    taps: Array,
+    tapped: Array,
     bars: Array,
     path_bars: Array,
 ) -> None:
@@ -209,6 +219,10 @@ def retreat(
     for step in range(len(log) - 1, -1, -1):
         run.time, run.dt = log[step, 0], log[step, 1]
         later, earlier = run.current, 1 - run.current
+        for tap in range(len(taps)):
+            for direction in range(directions):
+                for component in range(components):
+                    bars[later, direction, component, run.pad + taps[tap]] += tapped[step, direction, component, tap]
         _fill_ghosts(records, scratch, states[step], origins, edges, run.pad, run.cells)
         records[STEP, SOURCE] = _cell_address(states, step, 0, run.pad)
         records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import Node
 from shockad_cli.equations.base import Equation
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.grids.line import Grid
@@ -40,6 +41,12 @@ class Timing:
         return sorted({self.time_of(round(time / self.end * self.steps)) for time in self.saved})
 
 
+@dataclass(frozen=True)
+class Gauge:
+    place: tuple[Node, ...]
+    rise: float  # the standard deviation in time of its response
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     parameters: Parameters
@@ -51,6 +58,7 @@ class Problem:
     boundaries: tuple[Boundary, Boundary]
     shocks: MethodKind
     half_width: float | None  # δ, where the case sets it
+    gauges: dict[str, Gauge]
 
     @cached_property
     def periodic(self) -> bool:

@@ -14,6 +14,7 @@ EXPRESSION_DEPTH = 100
 FORMULA_TERMS = 100_000  # distinct operations in a case's expressions
 ENTRIES = 10_000  # parameters, pieces, objectives or saved times
 FIELDS = 12
+GAUGES = 200
 STEPS = 10**9
 STUDY_ROWS = 1000
 SWEEP_RUNS = 100_000

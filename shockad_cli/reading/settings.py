@@ -9,7 +9,8 @@ import tomli
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import Key, fold, matching, quoted, suggestion
 
-USERS_NAMES = ("parameters", "tables", "objectives", "bounds", "epsilon")  # tables whose keys keep their letter case
+# Tables whose keys keep their letter case.
+USERS_NAMES = ("parameters", "tables", "objectives", "bounds", "epsilon", "gauges", "uncertainty")
 RIVALS = {"cfl": "steps", "steps": "cfl"}
 
 

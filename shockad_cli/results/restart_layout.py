@@ -12,7 +12,8 @@ _KEYS = {
     # coarse: a grid run; method: a tracker; reverse: sweeps
     "run": "seconds stepper history integrals watch method coarse reverse",
     "grid run": "stepper history integrals",
-    "stepper": "time speed steps state paths displaced",  # displaced: the states of the runs with a moved jump
+    # displaced: the states of the runs with a moved jump; traces: the gauges' times and readings
+    "stepper": "time speed steps state paths displaced traces",
     "history": "times steps log windows absorbed_at absorbed_slopes",
     "watch": "source_rate wave_speed settling change sharp_at finished",
     "sweep": "at sums",

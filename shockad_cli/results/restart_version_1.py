@@ -13,7 +13,7 @@ def _as(kind: str, old: Record, /, **changed: Any) -> Record:
 
 
 def _stepper(old: Record) -> Record:
-    return _as("stepper", old, displaced=[twin["state"] for twin in old["twins"]])
+    return _as("stepper", old, displaced=[twin["state"] for twin in old["twins"]], traces=[])
 
 
 def _integrals(old: Record) -> Record:

@@ -9,7 +9,15 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 
-BULKY = ("solution", "tangent", "tangent_raw", "shifted", "adjoint")  # what a summary does not need
+BULKY = (
+    "solution",
+    "tangent",
+    "tangent_raw",
+    "shifted",
+    "adjoint",
+    "gauge_history",
+    "gauge_tangent",
+)  # what a summary does not need
 
 
 def _number(value: Any) -> float | None:
@@ -20,6 +28,39 @@ def _by_parameter(arrays: Mapping[str, Array], name: str, index: Any) -> dict[st
     if name not in arrays:
         return {}
     return dict(zip(arrays["parameter"].tolist(), map(_number, arrays[name][index]), strict=True))
+
+
+def _std(arrays: Mapping[str, Array], name: str, index: Any) -> dict[str, float | None]:
+    """To first order, from the derivatives in a dataset."""
+    if "parameter_std" not in arrays:
+        return {}
+    return {"std": _number(np.linalg.norm(arrays[name][index] * arrays["parameter_std"])) if name in arrays else None}
+
+
+def _gauges(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    def arrival(k: int) -> dict[str, Any]:
+        return {
+            "kind": str(arrays["arrival_kind"][k]),
+            "time": float(arrays["arrival_time"][k]),
+            "time_error": _number(arrays["arrival_time_error"][k]),
+            "tangent": _by_parameter(arrays, "arrival_tangent", np.s_[:, k]),
+            "error": _by_parameter(arrays, "arrival_error", np.s_[:, k]),
+            "resolved": bool(arrays["arrival_resolved"][k]),
+            **_std(arrays, "arrival_tangent", np.s_[:, k]),
+        }
+
+    return {
+        str(name): {"arrivals": list(map(arrival, np.flatnonzero(arrays["arrival_gauge"] == rank).tolist()))}
+        for rank, name in enumerate(arrays["gauge"])
+    }
+
+
+def _fit(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        **{name: _by_parameter(arrays, f"fit_{name}", ...) for name in ("standard_error", "grid_error")},
+        "correlation": [list(map(_number, row)) for row in arrays["fit_correlation"]],
+        "reduced_chi_square": _number(attrs["reduced_chi_square"]),
+    }
 
 
 def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
@@ -34,6 +75,7 @@ def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
             "tangent": _by_parameter(arrays, "shock_tangent", np.s_[:, -1, k]),
             "error": _by_parameter(arrays, "shock_error", np.s_[:, -1, k]),
             "resolved": bool(arrays["shock_resolved"][-1, k]),
+            **_std(arrays, "shock_tangent", np.s_[:, -1, k]),
         }
         for k in np.argsort(places, kind="stable").tolist()
         if np.isfinite(places[k])
@@ -47,6 +89,7 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
             "gradient": _by_parameter(arrays, "objective_gradient", k),
             "error": _by_parameter(arrays, "objective_error", k),
             "resolved": bool(arrays["objective_resolved"][k]),
+            **_std(arrays, "objective_gradient", k),
         }
         for k, name in enumerate(arrays.get("objective", ()))
     }
@@ -59,6 +102,7 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
         "resumed_from": attrs.get("resumed_from"),
         "parameters": attrs["parameters"],
         "shocks": _shocks(arrays),
+        **({"gauges": _gauges(arrays)} if "gauge" in arrays else {}),
         "objectives": objectives,
         "warnings": attrs["warnings"],
     }
@@ -82,11 +126,11 @@ def summarise(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str
             "epsilon": _rows(arrays, "epsilon", "epsilon", EPSILON_ERRORS),
             "warnings": attrs["warnings"],
         }
-    if attrs["kind"] == "optimization":
+    if attrs["kind"] in ("optimization", "fit"):
         search = {
             "iterations": attrs["iterations"],
             "evaluations": attrs["evaluations"],
             "converged": bool(attrs["converged"]),
         }
-        return _run(arrays, attrs) | search
+        return _run(arrays, attrs) | search | ({"fit": _fit(arrays, attrs)} if attrs["kind"] == "fit" else {})
     return _run(arrays, attrs)

@@ -9,6 +9,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from numba import types
@@ -17,7 +18,6 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import compiled, helper
-from shockad_cli.shocks.detection import Front
 from shockad_cli.shocks.thresholds import (
     BEND_SHARE,
     CALIBRATION_RANGE,
@@ -37,6 +37,15 @@ LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  
 SOLUTION, TRANSLATION = 0, -1  # copies, with the tangents between them
 
 
+class Steepness(Protocol):
+    """What a read-out must know of a front."""
+
+    kind: str
+    width: float
+    sizes: Array
+    strength: float
+
+
 @dataclass
 class Reading:
     window: Window
@@ -50,7 +59,7 @@ class Reading:
     disagreement: Array  # between the components, as a displacement
 
 
-def half_widths(front: Front, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
+def half_widths(front: Steepness, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
     """The values of δ to try on a front, and whether the first is enough.
 
     `scale` multiplies its width, `room` bounds δ, and `chosen` sets it.
@@ -175,7 +184,7 @@ class WindowReader:
         centre: float,
         halves: tuple[int, ...],
         roomy: bool,
-        front: Front,
+        front: Steepness,
         shape: Array | None = None,
     ) -> Reading:
         """`state` is (copy, component, cell): the solution, then its tangents.

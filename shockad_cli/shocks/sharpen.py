@@ -20,17 +20,17 @@ def in_fields(problem: Problem, state: Array) -> Array:
     return fields
 
 
-def sharpened(problem: Problem, state: Array, windows: list[Window]) -> Array:
-    """The fields and their tangents, with each side continued up to its jump."""
-    count, sides = problem.grid.cells, []
+def sharpened(problem: Problem, state: Array, windows: list[Window], periodic: bool) -> Array:
+    """The fields and their tangents along a line in space or time, with each side continued up to its jump."""
+    count, sides = state.shape[-1], []
     for window in windows:
-        lines = np.tensordot(cells_at(state, window.cells, problem.periodic), window.line_weights, 1)
+        lines = np.tensordot(cells_at(state, window.cells, periodic), window.line_weights, 1)
         sides += list(np.moveaxis(window.continued(lines), 2, 0))
     ends = np.cumsum([count, *(side.shape[-1] for side in sides)])[:-1]
     fields, *sides = np.split(in_fields(problem, np.concatenate([state, *sides], axis=-1)), ends, axis=-1)
     for window, left, right in zip(windows, sides[::2], sides[1::2], strict=True):
         sharp = right + (left - right) * window.left_share
-        kept = np.isfinite(sharp).all(axis=(0, 1)) & (problem.periodic | ((window.cells >= 0) & (window.cells < count)))
+        kept = np.isfinite(sharp).all(axis=(0, 1)) & (periodic | ((window.cells >= 0) & (window.cells < count)))
         cells, weight = window.cells[kept] % count, fade(window.half)[kept]
         core = abs(offsets(window.half)[kept]) < window.half
         fields[..., cells] = np.where(

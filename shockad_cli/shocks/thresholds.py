@@ -84,4 +84,5 @@ FEWEST_POINTS = 8  # of a jump that ended and was never resolved: fewer, and it 
 SETTLED_POINTS = 4  # over which a new jump's speed is taken, to trace it back to the initial data
 TRACING_SLACK = 0.05  # of the distance that it is traced back over
 BOUNDARY_LAYER = 20  # cells: a jump that ends this near a boundary or another jump has met it
+ARRIVED = 0.3  # of a jump: what a gauge must show of it, where the jump itself was not seen to pass
 FADED = 0.01  # strength: a jump that ends weaker than this has died away, and is not lost

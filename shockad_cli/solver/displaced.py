@@ -22,7 +22,7 @@ def differenced_steps(cells: int) -> int:
 
 class DisplacedRuns:
     def __init__(self, problem: Problem, cuts: Sequence[int], threads: int | None) -> None:
-        self._problem, self._runs = problem, []
+        self._problem, self._cuts, self._runs = problem, len(cuts), []
         for cut in cuts:
             for way in (-1, 1):
                 kernels = Kernels(problem, "plain", 0, [], threads, {})
@@ -40,14 +40,19 @@ class DisplacedRuns:
     def states(self) -> list[Array]:
         return [kernels.current(ring) for kernels, ring in self._runs]
 
-    def replay(self, log: Array) -> None:
-        for kernels, ring in self._runs:
-            kernels.check(kernels.run(ring, np.zeros((2, 1, 0)), log), ring)
+    def replay(self, log: Array, taps: Array) -> Array:
+        """Returns the `slopes` in the tapped cells, as (step, jump, component, tap). They are zero once stopped."""
+        tapped = np.zeros((2 * self._cuts, len(log), 1, len(self._problem.equation.fields), len(taps)))
+        for (kernels, ring), mine in zip(self._runs, tapped, strict=False):
+            kernels.check(kernels.run(ring, np.zeros((2, 1, 0)), log, taps=(taps, mine)), ring)
+        return self._differences(tapped[:, :, 0]).swapaxes(0, 1)
+
+    def _differences(self, states: Array) -> Array:
+        return (states[1::2] - states[::2]) / (2 * self._problem.grid.dx)
 
     def slopes(self) -> Array:
         """The derivative of the solution by the place of each jump, as (jump, component, cell)."""
-        states = np.concatenate(self.states)
-        return (states[1::2] - states[::2]) / (2 * self._problem.grid.dx)
+        return self._differences(np.concatenate(self.states))
 
     def stop(self) -> None:
         self._runs = []

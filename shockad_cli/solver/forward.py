@@ -85,7 +85,7 @@ class ForwardRun(GridRun):
 
     def _coarse_state(self) -> Array | None:
         """With no derivatives, only the positions of jumps have errors to estimate."""
-        if not self.coarse or not (self.case.parameters.directions or self.method.jumps):
+        if not self.coarse or not (self.case.parameters.directions or self.method.jumps or self.case.gauges):
             return None
         try:
             return self.coarse.sample_at(self.stepper.time, absorb=not self.stepper.displaced)

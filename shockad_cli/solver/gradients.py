@@ -8,6 +8,7 @@ from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.objectives import Position
 from shockad_cli.objectives.combined import combine
+from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.positions import chosen_jump, position
 from shockad_cli.shocks.paths import Path
@@ -20,17 +21,18 @@ ROUND_OFF = 1e-12  # of a gradient's natural size: the least error that is claim
 
 
 class FinalObjectives:
-    failure = ""  # why an objective has no value
+    failure: str  # why an objective has no value
 
-    def __init__(self, forward: ForwardRun, alive: dict[int, Path]) -> None:
+    def __init__(self, forward: ForwardRun, alive: dict[int, Path], gauges: Gauges) -> None:
         """`alive` are the paths that reach the end, by id, from left to right."""
         self.forward, self.case, self._alive = forward, forward.case, alive
         case, zeros = self.case, np.zeros(len(self.case.parameters.directions))
         listed = [(path.kind, float(case.wrapped(path.end.position))) for path in alive.values()]
-        self.measured = dict(forward.integrals.totals)
-        self.coarse = (
-            {name: each.gradient for name, each in forward.coarse.integrals.totals.items()} if forward.coarse else {}
-        )
+        self.measured, self.failure = forward.integrals.totals | gauges.measured, gauges.failure
+        coarse = (forward.coarse.integrals.totals if forward.coarse else {}) | gauges.coarse
+        self.coarse = {name: each.gradient for name, each in coarse.items()}
+        self._value_errors = {name: abs(each.value - self.measured[name].value) for name, each in coarse.items()}
+        self._first_order = gauges.first_order
         self.chosen: dict[str, int] = {}  # the id of each position's jump
         for name, objective in case.objectives.measured.items():
             if not isinstance(objective, Position):
@@ -41,8 +43,16 @@ class FinalObjectives:
                 continue
             self.chosen[name] = list(alive)[rank]
             end, length = alive[self.chosen[name]].end, case.grid.end - case.grid.start
+            self._value_errors[name] = end.position_error
             gradient, error = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
             self.measured[name] = Measured(listed[rank][1], gradient, error, length, not end.resolved)
+
+    @property
+    def value_errors(self) -> Array:
+        """Of each objective's value, once closed."""
+        return abs(self.combined.by_measured) @ [
+            self._value_errors.get(name, 0) for name in self.case.objectives.measured
+        ]
 
     def position_seeds(self, run: GridRun) -> tuple[Array, Array]:
         """For a reverse sweep, the weights of each measured objective on the state and on the stepper's paths."""
@@ -64,15 +74,26 @@ class FinalObjectives:
         for row, name in enumerate(self.case.objectives.measured):
             mine, path = self.measured[name], self._alive.get(self.chosen.get(name, -1))
             gradient, error = mine.gradient + gradients[row], mine.error
-            if coarse is not None and name in self.coarse:
+            if coarse is None:
+                self.coarse.pop(name, None)
+            elif name in self.coarse:
                 self.coarse[name] = self.coarse[name] + coarse[row]
-            elif coarse is not None and path and path.coarse_window:
+            elif path and path.coarse_window:
                 gradient, error = gradient + path.extrapolation * (gradient - coarse[row]), abs(gradient - coarse[row])
             self.measured[name] = replace(mine, gradient=gradient, error=error)
+
+    def _extrapolate(self) -> None:
+        """To Δx = 0. The coarse gradient moves along, so that their difference stays as the error."""
+        cells = self.forward.coarse.case.grid.cells if self.forward.coarse else 0
+        for name in self.coarse.keys() & self._first_order:
+            change = (self.measured[name].gradient - self.coarse[name]) * cells / (self.case.grid.cells - cells)
+            self.measured[name] = replace(self.measured[name], gradient=self.measured[name].gradient + change)
+            self.coarse[name] = self.coarse[name] + change
 
     def close(self, runaway: bool) -> tuple[dict[str, Array], list[str]]:
         """The datasets and the warnings. In adjoint mode the errors have only the grid's part, and are not stored."""
         case, names = self.case, list(self.case.objectives.formulas)
+        self._extrapolate()
         self.combined = combined = combine(case, self.measured)
         coarse = {name: replace(self.measured[name], gradient=gradient) for name, gradient in self.coarse.items()}
         units = combined.scales[:, None] / parameter_scales(case)

@@ -8,6 +8,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.case.case import Case
 from shockad_cli.objectives.measured import Instant, Integrals, Placed
+from shockad_cli.objectives.trace import Trace, traces_of
 from shockad_cli.problem.initial_jumps import Followed, cut_tangents
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.paths import PathPoint
@@ -68,6 +69,14 @@ class GridRun:
         )
         if self.case.adjoint:
             self.history.windows.append([jump.window for jump in jumps])
+
+    def traces(self) -> dict[str, Trace]:
+        """The copies of a reading are the solution, the stepper's tangents, and the slopes of its displaced runs."""
+        stepper = self.stepper
+        own = np.eye(len(self._cut_tangents), stepper.directions) * (self.copies > 1)
+        return traces_of(
+            self.case, stepper.recorder.saved(), np.hstack([own, self._cut_tangents[:, stepper.differenced]])
+        )
 
     def saved(self) -> Record:
         windows = [[record_of("window", window) for window in sample] for sample in self.history.windows]

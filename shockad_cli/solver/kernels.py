@@ -24,6 +24,7 @@ from shockad_cli.schemes.stencil import DX, FACING, Stencil
 from shockad_cli.schemes.step import step_stencil
 from shockad_cli.shocks.path_rule import DELTA, path_stencil
 
+NO_TAPS = np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
 WORK_PER_THREAD = 320_000  # cells times operations, below which another thread costs more than it saves
 
 
@@ -182,9 +183,11 @@ class Kernels:
         failed = ring[1 - control["current"], 0, :, self.inside]
         raise ComputationError(advice.unphysical(problem, control["time"], failed))
 
-    def run(self, states: Array, paths: Array, log: Array, *adjoints: Array) -> int:
+    def run(
+        self, states: Array, paths: Array, log: Array, *adjoints: Array, taps: tuple[Array, Array] = NO_TAPS
+    ) -> int:
         """Call the time loop of this mode: `driver.advance`, or with `adjoints`, `driver.retreat`."""
-        work = self.origins, self.edges, self.probes, *(adjoints or [self.marks])
+        work = self.origins, self.edges, self.probes, *taps, *(adjoints or [self.marks])
         for part in range(1, self.threads):
             if part not in self._helping or self._helping[part].done():
                 self._helping[part] = _helpers().submit(self._assist, self.team, self.records, self.scratch, part)

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from shockad_cli import advice
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, number
 from shockad_cli.case.checks import without_effect
 from shockad_cli.equations.base import TINY
 from shockad_cli.errors import ComputationError
+from shockad_cli.objectives.arrivals import path_crossings
+from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.results.result import Result
 from shockad_cli.shocks.paths import path_arrays
-from shockad_cli.shocks.sharpen import sharpened
+from shockad_cli.shocks.sharpen import in_fields, sharpened
 from shockad_cli.shocks.trust import flag_unusable, jump_warnings, parameter_scales
 from shockad_cli.solver.characteristic_count import boundary_warnings
+from shockad_cli.solver.coarse import CoarseRun
 from shockad_cli.solver.forward import ForwardRun
 from shockad_cli.solver.gradients import FinalObjectives
 from shockad_cli.solver.growth import runaway
@@ -35,9 +38,27 @@ class Outcome:
         self.paths = forward.method.paths(times)
         alive = [(k, path) for k, path in enumerate(self.paths) if path.end.sample == len(times) - 1]
         self.alive = dict(sorted(alive, key=lambda entry: float(case.wrapped(entry[1].end.position))))  # by id
-        self.objectives = FinalObjectives(forward, self.alive)
+        crossings = {
+            name: list(
+                path_crossings(case, number(gauge.place[0], case.parameters.values), self.paths, np.array(times))
+            )
+            for name, gauge in case.gauges.items()
+        }
+        self.gauges = Gauges(case, forward.traces(), self._coarse.traces() if self._coarse else {}, crossings)
+        self.objectives = FinalObjectives(forward, self.alive, self.gauges)
         flag_unusable(case, self.paths)
         self._adjoints: list[Array] = []  # on the run's grid, then on the coarse one
+
+    @property
+    def _coarse(self) -> CoarseRun | None:
+        """If it has come to the end too."""
+        coarse = self.forward.coarse
+        return coarse if coarse and coarse.stepper.time >= self.forward.stepper.time else None
+
+    def profiles(self) -> list[tuple[Array, Array]]:
+        """x and the fields with their raw tangents at the end, on the run's grid and then on the coarse one."""
+        runs = [run for run in (self.forward, self._coarse) if run]
+        return [(run.case.grid.centres, in_fields(self.case, run.stepper.state[: run.copies])) for run in runs]
 
     @property
     def departed(self) -> int:
@@ -64,7 +85,7 @@ class Outcome:
     @cached_property
     def sharp(self) -> Array:
         windows = [path.window for path in self.paths if path.window]
-        return sharpened(self.case, self.forward.stepper.state[:1], windows)[0]
+        return sharpened(self.case, self.forward.stepper.state[:1], windows, self.case.periodic)[0]
 
     def predicted(self, direction: int, epsilon: float) -> tuple[Array, list[str]]:
         """The tangential shift at the end, as (field, cell), and its warnings."""
@@ -133,6 +154,9 @@ class Outcome:
         if case.shocks.seeks_jumps:
             arrays |= path_arrays(case, self.paths, times, forward.frames.directions)
             warnings += [*jump_warnings(case, self.alive), *forward.method.warnings(self.paths)]
+        arrays, warnings = arrays | self.gauges.datasets(), [*warnings, *self.gauges.warnings()]
+        if case.deviations is not None:
+            arrays["parameter_std"] = case.deviations
         if case.objectives.formulas:
             datasets, doubts = self.objectives.close(bool(grown))
             arrays, warnings = arrays | datasets, warnings + doubts

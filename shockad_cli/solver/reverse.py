@@ -68,12 +68,15 @@ class ReverseSweep:
         self.replayer.run(states, paths, log)
         return states[len(log) % len(states)], paths[len(log) % len(states)]
 
-    def sweep(self) -> Iterator[None]:
-        """Go back to step 0, and yield wherever the work can be interrupted."""
+    def sweep(self, on_gauges: Array) -> Iterator[None]:
+        """Go back to step 0, and yield wherever the work can be interrupted.
+
+        `on_gauges` weighs their states at the start and after each step, as (step, objective, component, gauge).
+        """
         history, checkpoints, chunk = self.run.history, self.run.checkpoints, self.run.stepper.chunk
         assert checkpoints is not None
         log, points = np.concatenate(history.log), checkpoints.points
-        over_time = self.case.objectives.over_time
+        over_time, recorder = self.case.objectives.over_time, self.run.stepper.recorder
         seeded = {step: k for k, step in enumerate(history.steps[:-1]) if over_time or k == history.absorbed_at}
         stops, longest = sorted({0, *seeded}), min(checkpoints.capacity, MOST_STEPS_AT_ONCE)
         states, paths = aligned(longest + 1, *points[0][0].shape), np.zeros((longest + 1, *points[0][1].shape))
@@ -93,9 +96,14 @@ class ReverseSweep:
             while self.at > first:
                 start = max(first, self.at - chunk, stops[bisect_right(stops, self.at - 1) - 1])
                 stretch = slice(start - first, self.at - first)
-                self.kernels.run(states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars)
+                taps = recorder.taps, recorder.on_taps(on_gauges[start + 1 : self.at + 1])
+                self.kernels.run(
+                    states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars, taps=taps
+                )
                 if start in seeded:
                     self._seed(seeded[start], states[start - first, 0, :, self.kernels.inside])
+                if start == 0:
+                    np.add.at(self.bars.T, recorder.taps, recorder.on_taps(on_gauges[:1])[0].T)
                 self.at = start
                 yield
 

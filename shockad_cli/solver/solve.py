@@ -101,7 +101,7 @@ class _Run:
         for sweep, first, last in zip(sweeps, (FORWARD_SHARE, 1 - COARSE_SHARE), (1 - COARSE_SHARE, 1), strict=False):
             if sweep.at < 0:
                 sweep.begin(*outcome.objectives.position_seeds(sweep.run))
-            for _ in sweep.sweep():
+            for _ in sweep.sweep(outcome.gauges.seeds(coarse=sweep.run is not forward)):
                 self._attend(last - (last - first) * sweep.at / sweep.run.stepper.steps)
         if sweeps:
             outcome.add_adjoint(*sweeps)

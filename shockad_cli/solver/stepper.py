@@ -17,6 +17,7 @@ from shockad_cli.reading import limits
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.solver.displaced import DisplacedRuns
 from shockad_cli.solver.kernels import Kernels
+from shockad_cli.solver.recorder import line_recorder
 
 CHUNK_WORK = 4e6  # cells times steps between returns to Python, where signals and the progress bar are served
 LONGEST_CHUNK = 4096
@@ -58,6 +59,10 @@ class TimeStepper:
         for index, (jump, _, _) in enumerate(followed):
             self.paths[0, index] = jump.position - problem.grid.start
             self.paths[1:, index] = 0 if jump.cut is None else rates[:, jump.cut]
+        self.recorder = line_recorder(problem)
+        self._tapped = np.zeros((self.chunk, *self.state.shape[:2], len(self.recorder.taps)))
+        copies = [self.state, self.displaced.slopes()] if self.displaced else [self.state]
+        self.recorder.add(np.zeros(1), np.concatenate([each[..., self.recorder.taps] for each in copies])[None])
 
     def _set_clock(self) -> None:
         problem, control = self.problem, self.control
@@ -117,11 +122,13 @@ class TimeStepper:
             log = self._take(log)
             if len(log) == most and (self.steps if timing.steady else self.expected_steps / 100) > limits.STEPS:
                 raise ComputationError(advice.step_shrunk(self.time, self.control["dt"]))
-        self.displaced.replay(log)
+        if self.displaced or self.problem.gauges:
+            displaced = self.displaced.replay(log, self.recorder.taps)
+            self.recorder.add(log.sum(axis=1), np.concatenate([self._tapped[: len(log)], displaced], axis=1))
         return log
 
     def _take(self, log: Array) -> Array:
-        status = self.kernels.run(self.ring, self.path_ring, log)
+        status = self.kernels.run(self.ring, self.path_ring, log, taps=(self.recorder.taps, self._tapped))
         self.steps += int(self.control["taken"])
         self.kernels.check(status, self.ring)
         return log[: self.control["taken"]]
@@ -136,11 +143,13 @@ class TimeStepper:
             raise ComputationError(advice.not_finite(self.problem, "tangent", self.time, place))
 
     def saved(self) -> Record:
-        return record_of("stepper", self, speed=float(self.control["speed"]), displaced=self.displaced.states)
+        speed, traces = float(self.control["speed"]), self.recorder.saved()
+        return record_of("stepper", self, speed=speed, displaced=self.displaced.states, traces=traces)
 
     def restore(self, record: Record) -> None:
         self.control["time"], self.control["speed"], self.steps = record["time"], record["speed"], record["steps"]
         self.state[:], self.paths[:] = record["state"], record["paths"]
+        self.recorder.restore(record["traces"])
         if not record["displaced"]:
             self.displaced.stop()
         for state, saved in zip(self.displaced.states, record["displaced"], strict=True):

@@ -45,7 +45,9 @@ def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
         0.0 if typed is None or not names else case.parameters.fixed(("perturbation", "epsilon"), typed, varies=True)
     )
     return changed(
-        case, {"perturbation": {"parameters": names}, "output": {}}, without=("objectives", "optimize")
+        case,
+        {"perturbation": {"parameters": names}, "output": {}},
+        without=("objectives", "optimize", "gauges", "fit", "uncertainty"),
     ), epsilon
 
 

@@ -37,7 +37,7 @@ class Conservative(ShockMethod):
         if not sample.index:  # the initial data's own tangent has no spikes
             return in_fields(self.problem, sample.undisplaced)[1:]
         windows = [jump.reading.window for jump in self.jumps]
-        return sharpened(self.problem, sample.state, windows)[1:] if windows else raw
+        return sharpened(self.problem, sample.state, windows, self.problem.periodic)[1:] if windows else raw
 
     def _traced_back(self, track: Track, origins: list[tuple[float, Array]]) -> list[PathPoint]:
         """A wave that split from an initial jump is first seen once it stands clear. Its path starts at that jump."""

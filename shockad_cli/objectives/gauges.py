@@ -1,0 +1,197 @@
+"""The gauges at the end of a run: their histories, arrivals and objectives, with errors from the coarse run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shockad_cli import advice
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.case import Case
+from shockad_cli.case.gauges import Arrival, Signal
+from shockad_cli.objectives.arrivals import Crossing, Passing, arrival_time, read_arrivals
+from shockad_cli.objectives.functional import Functional
+from shockad_cli.objectives.measured import Measured
+from shockad_cli.objectives.signals import signal_functional
+from shockad_cli.objectives.trace import TAILS, Trace
+from shockad_cli.shocks.sharpen import sharpened
+from shockad_cli.shocks.thresholds import INTERACTION_CELLS, NEEDED
+from shockad_cli.shocks.trust import parameter_scales, unusable
+
+
+@dataclass
+class _Grid:
+    """The gauges on one grid."""
+
+    traces: dict[str, Trace]
+    passings: dict[str, list[Passing]]
+    functionals: dict[str, Functional] = field(default_factory=dict)  # by objective
+
+    def measured(self, gauge: str, functional: Functional) -> Measured:
+        trace = self.traces[gauge]
+        gradient = functional.direct + trace.mix @ np.tensordot(trace.copies[1:], functional.weights, 2)
+        return Measured(functional.value, gradient, np.zeros(len(gradient)))
+
+
+@dataclass
+class _Arrived:
+    passing: Passing
+    partner: Passing | None  # in the coarse run
+    fine: Measured  # with the error that one grid shows
+    error: Array
+    time_error: float
+    resolved: bool
+
+
+class Gauges:
+    failure = ""  # why an objective has no value
+
+    def __init__(
+        self, case: Case, fine: dict[str, Trace], coarse: dict[str, Trace], crossings: Mapping[str, Sequence[Crossing]]
+    ) -> None:
+        self.case, self._crossings, self._tangents = (
+            case,
+            crossings,
+            bool(case.parameters.directions) and not case.adjoint,
+        )
+        self._fine, self._coarse = (
+            _Grid(
+                traces, {name: read_arrivals(trace, crossings[name], self._tangents) for name, trace in traces.items()}
+            )
+            for traces in (fine, coarse)
+        )
+        self.traces, self.coarse_traces = fine, coarse
+        self.arrivals = {name: [self._arrived(name, each) for each in self._fine.passings[name]] for name in fine}
+        self.measured: dict[str, Measured] = {}
+        self.coarse: dict[str, Measured] = {}
+        self.first_order: list[str] = []  # objectives whose error comes from jumps that both grids resolve
+        for name, objective in case.objectives.measured.items():
+            if isinstance(objective, Arrival):
+                self._time_arrival(name, objective)
+            elif isinstance(objective, Signal):
+                self._reduce(name, objective)
+
+    def _arrived(self, gauge: str, passing: Passing) -> _Arrived:
+        trace, reading = self.traces[gauge], passing.reading
+        fine, scales = self._fine.measured(gauge, arrival_time(trace, passing)), parameter_scales(self.case)
+        fine.error[: len(reading.spread)] = (reading.spread + reading.disagreement) * trace.interval
+        fine.error += INTERACTION_CELLS * trace.interval / scales
+        fine.scale, fine.unresolved = trace.times[-1], not passing.resolved
+        partner = next(
+            (each for each in self._coarse.passings.get(gauge, ()) if each.crossing is passing.crossing), None
+        )
+        error, time_error = (
+            fine.error,
+            (passing.width / 2 if fine.unresolved else reading.position_spread) * trace.interval,
+        )
+        if partner:
+            theirs = self._coarse.measured(gauge, arrival_time(self.coarse_traces[gauge], partner))
+            error, time_error = (
+                error + abs(theirs.gradient - fine.gradient),
+                time_error + abs(theirs.value - fine.value),
+            )
+        elif self.coarse_traces:
+            fine.unresolved = True
+        swamped = self._tangents and unusable(fine.gradient, error, fine.scale / scales).any()
+        return _Arrived(passing, partner, fine, error, time_error, not (fine.unresolved or swamped))
+
+    def _time_arrival(self, name: str, objective: Arrival) -> None:
+        equation, gauge = self.case.equation, objective.gauge
+        kind = objective.kind or ("shock" if len(equation.contact_families) < len(equation.fields) else "contact")
+        eligible = [each for each in self.arrivals[gauge] if each.passing.kind == kind]
+        if not -len(eligible) <= objective.rank < len(eligible):
+            unknown = np.full(len(self.case.parameters.directions), np.nan)
+            self.measured[name] = Measured(np.nan, unknown, unknown, unresolved=1)
+            listed = [(each.passing.kind, each.fine.value) for each in self.arrivals[gauge]]
+            self.failure = self.failure or advice.missing_arrival(name, gauge, listed)
+            return
+        chosen = eligible[objective.rank]
+        self.measured[name], self._fine.functionals[name] = (
+            chosen.fine,
+            arrival_time(self.traces[gauge], chosen.passing),
+        )
+        if chosen.partner:
+            self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
+            self.coarse[name] = self._coarse.measured(gauge, theirs)
+
+    def smears(self, gauge: str) -> list[tuple[float, float]]:
+        """The time of each jump that the scheme smears more than the sensor does, and how far that reaches."""
+        trace = self.traces[gauge]
+        spans = [(each.fine.value, NEEDED * each.passing.width * trace.interval) for each in self.arrivals[gauge]]
+        return [(time, smear + 2 * trace.rise) for time, smear in spans if trace.rise < smear / 2]
+
+    def _is_passing_at(self, gauge: str, time: float) -> bool:
+        """Whether the smear of a jump covers an instant, so that it is not known on which side of it the jump is."""
+        trace, passings = self.traces[gauge], self._fine.passings[gauge]
+        spans = [((each.place - 0.5) * trace.interval, NEEDED * each.width * trace.interval) for each in passings]
+        spans += [(each.time, each.leeway) for each in self._crossings[gauge] if each.time > trace.times[-1]]
+        at_end = time >= trace.times[-1]  # where a sensor would go on to feel what comes later
+        return time > 0 and any(
+            abs(time - centre) < smear + at_end * TAILS / 2 * trace.rise and (at_end or trace.rise < smear)
+            for centre, smear in spans
+        )
+
+    def _reduce(self, name: str, objective: Signal) -> None:
+        gauge = objective.gauge
+        for grid, found in ((self._fine, self.measured), (self._coarse, self.coarse)):
+            if grid.traces:
+                grid.functionals[name], scale, doubtful = signal_functional(
+                    grid.traces[gauge], objective, grid.passings[gauge]
+                )
+                found[name] = grid.measured(gauge, grid.functionals[name])
+                found[name].scale, found[name].unresolved = scale, doubtful
+        arrivals = [each for each in self.arrivals[gauge] if objective.low < each.fine.value < objective.high]
+        clear = all(each.passing.resolved and each.partner and each.partner.resolved for each in arrivals)
+        if objective.reduction == "integral" and arrivals and clear:
+            self.first_order.append(name)
+        ends = [objective.high] if objective.reduction == "value" else [objective.low, objective.high]
+        self.measured[name].at_end = any(
+            self._is_passing_at(gauge, min(end, self.traces[gauge].times[-1])) for end in ends
+        )
+
+    def seeds(self, coarse: bool) -> Array:
+        """For a reverse sweep: the weights on the gauges' states, as (step, measured objective, component, gauge)."""
+        grid, measured = self._coarse if coarse else self._fine, self.case.objectives.measured
+        steps = next((trace.from_steps.knots for trace in grid.traces.values()), 0)
+        seeds = np.zeros((steps, len(measured), len(self.case.equation.fields), len(grid.traces)))
+        for row, (name, objective) in enumerate(measured.items()):
+            if name in grid.functionals and isinstance(objective, Arrival | Signal):
+                weights = grid.traces[objective.gauge].from_steps.transposed(grid.functionals[name].weights)
+                seeds[:, row, :, list(grid.traces).index(objective.gauge)] = weights.T
+        return seeds
+
+    def _history(self, gauge: str) -> Array:
+        """As (copy, time, field). An ideal sensor's jumps are sharp, and its tangents have no spikes."""
+        trace, windows = self.traces[gauge], [each.reading.window for each in self._fine.passings[gauge]]
+        if trace.rise:
+            return trace.signal.swapaxes(1, 2)
+        smooth = sharpened(self.case, trace.state, windows, False)
+        return np.concatenate([trace.signal[:1], smooth[1:]]).swapaxes(1, 2)
+
+    def datasets(self) -> dict[str, Array]:
+        if not self.traces:
+            return {}
+        histories = np.stack([self._history(name) for name in self.traces], axis=1)
+        listed = [(rank, each) for rank, name in enumerate(self.traces) for each in self.arrivals[name]]
+        arrays = {
+            "gauge": np.array(list(self.traces)),
+            "gauge_time": next(iter(self.traces.values())).times,
+            "gauge_history": histories[0],
+            "arrival": np.arange(len(listed)),
+            "arrival_gauge": np.array([rank for rank, _ in listed], int),
+            "arrival_kind": np.array([each.passing.kind for _, each in listed], str),
+            "arrival_time": np.array([each.fine.value for _, each in listed]),
+            "arrival_time_error": np.array([each.time_error for _, each in listed]),
+            "arrival_resolved": np.array([each.resolved for _, each in listed], np.int8),
+        }
+        if self._tangents:
+            shape = len(listed), len(histories) - 1
+            arrays["gauge_tangent"] = histories[1:]
+            arrays["arrival_tangent"] = np.reshape([each.fine.gradient for _, each in listed], shape).T
+            arrays["arrival_error"] = np.reshape([each.error for _, each in listed], shape).T
+        return arrays
+
+    def warnings(self) -> Iterator[str]:
+        for gauge, arrivals in self.arrivals.items():
+            if doubtful := [each for each in arrivals if not each.resolved]:
+                yield advice.unresolved_arrivals(gauge, [each.fine.value for each in doubtful])

@@ -1,0 +1,68 @@
+"""The integral over time, the peak and the last value of an expression at a gauge.
+
+Every step is summed, so a jump's passage is never sampled. The spike of the raw tangent then integrates to the term
+Δg·ξ/s of a jump of speed s.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.gauges import Signal
+from shockad_cli.objectives.arrivals import Passing, arrival_time
+from shockad_cli.objectives.functional import Functional
+from shockad_cli.objectives.integrand import weighted
+from shockad_cli.objectives.trace import Trace
+from shockad_cli.shocks.thresholds import NEEDED
+
+
+def _summed(trace: Trace, objective: Signal, state: Array, weights: Array) -> Functional:
+    """Σ weight·g, of what the sensor shows of a state."""
+    primitive = trace.problem.equation.primitive(trace.problem.equation.symbols)
+    shown = trace.sensed(trace.values(primitive, state))
+    on_shown, direct = trace.pulled([objective.integrand], shown, weights[None])
+    on_state, more = trace.pulled(primitive, state, trace.sensed(on_shown, transposed=True))
+    return Functional(
+        float(weighted(weights, trace.values([objective.integrand], shown)[0]).sum()), on_state, direct + more
+    )
+
+
+def _limit(trace: Trace, objective: Signal, passing: Passing, side: int) -> Functional:
+    """g just before or just after a jump. That instant moves with the jump."""
+    window, count = passing.reading.window, len(trace.times)
+    cells, index = np.clip(window.cells, 0, count - 1), min(int(passing.place), count - 1)
+    on_limit, on_slope = window.line_weights[:, side] @ [1, window.cut], window.line_weights[:, side, 1]
+    state = trace.copies[0].copy()
+    state[:, index] = state[:, cells] @ on_limit
+    found, arrival = _summed(trace, objective, state, 1.0 * (np.arange(count) == index)), arrival_time(trace, passing)
+    slopes = found.weights[:, index]
+    rate = slopes @ trace.copies[0][:, cells] @ on_slope / trace.interval
+    weights = rate * arrival.weights
+    np.add.at(weights.T, cells, np.outer(on_limit, slopes))
+    return Functional(found.value, weights, found.direct + rate * arrival.direct)
+
+
+def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passing]) -> tuple[Functional, float, bool]:
+    """Also returns the objective's scale, and whether it rests on a jump that is not resolved."""
+    times, half, index = trace.times, trace.interval / 2, np.arange(len(trace.times))
+    low, high = objective.low, min(objective.high, times[-1])
+    lengths = np.maximum(np.minimum(times + half, high) - np.maximum(times - half, low), 0)
+    g = trace.values([objective.integrand], trace.signal[0])[0]
+    if objective.reduction == "integral":
+        return _summed(trace, objective, trace.copies[0], lengths), float(weighted(lengths, abs(g)).sum()), False
+    scale = float(abs(np.nan_to_num(g, posinf=0, neginf=0)).max())
+    if objective.reduction == "value":
+        return _summed(trace, objective, trace.copies[0], 1.0 * (index == index[-1])), scale, False
+
+    # An ideal sensor's peak may lie right behind a jump, where the scheme has smeared it or overshot.
+    candidates, eligible = [], lengths > 0
+    for passing in () if trace.rise else passings:
+        smeared = abs(index + 0.5 - passing.place) < NEEDED * passing.width + 1
+        if (eligible & ~smeared).any() and low < (passing.place - 0.5) * trace.interval < high:
+            eligible &= ~smeared
+            candidates += [(_limit(trace, objective, passing, side), not passing.resolved) for side in (0, 1)]
+    top = np.where(eligible, np.nan_to_num(g, nan=-np.inf), -np.inf).argmax()
+    candidates.append((_summed(trace, objective, trace.copies[0], 1.0 * (index == top)), False))
+    best, doubtful = max(candidates, key=lambda entry: np.nan_to_num(entry[0].value, nan=-np.inf))
+    return best, scale, doubtful

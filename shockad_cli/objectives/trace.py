@@ -1,0 +1,98 @@
+"""The history of one gauge on an even axis of time. All that is taken from it is linear in its tangent."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array, evaluate, pull, push
+from shockad_cli.ad.graph import Node
+from shockad_cli.grids.resampling import Resampling
+from shockad_cli.problem.problem import Problem
+from shockad_cli.shocks.sharpen import in_fields
+
+FEWEST_INTERVALS, MOST_INTERVALS = 200, 20_000  # between them, an interval is the mean step
+TAILS = 5  # standard deviations of a sensor's response
+
+
+@dataclass
+class Trace:
+    problem: Problem
+    rise: float
+    times: Array
+    from_steps: Resampling
+    copies: Array  # as (copy, component, time): the conserved state, then parts of its tangents
+    mix: Array  # how much of each part there is in each direction
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[1])
+
+    @cached_property
+    def state(self) -> Array:
+        """The solution and its tangents. In adjoint mode, those lack what the reverse sweep will find."""
+        return np.concatenate([self.copies[:1], np.tensordot(self.mix, self.copies[1:], 1)])
+
+    def _values(self, rows: Array) -> dict[Any, Any]:
+        named = dict(zip(self.problem.equation.fields, rows, strict=True))
+        return self.problem.parameters.values | named | {"t": self.times}
+
+    def values(self, formulas: Iterable[Node], rows: Array) -> Array:
+        """Formulas in the fields' names and t, with one row of numbers for each name."""
+        return evaluate(formulas, self._values(rows), len(self.times))
+
+    def pushed(self, formulas: Iterable[Node], copies: Array) -> Array:
+        """The same with tangents."""
+        values, formulas = self._values(copies[0]), list(formulas)
+        if len(copies) == 1:
+            return self.values(formulas, copies[0])[None]
+        seeds = dict(zip(self.problem.equation.fields, copies[1:].swapaxes(0, 1), strict=True))
+        tangents = push(formulas, values, self.problem.parameters.seeds | seeds, (len(copies) - 1, len(self.times)))
+        return np.concatenate([self.values(formulas, copies[0])[None], tangents])
+
+    def pulled(self, formulas: Iterable[Node], rows: Array, weights: Array) -> tuple[Array, Array | float]:
+        """From weights on the formulas: those on the rows, and the derivative through the parameters."""
+        fields, parameters = self.problem.equation.fields, self.problem.parameters
+        used = np.flatnonzero(weights.any(axis=0))  # a formula may be undefined elsewhere
+        values = self._values(rows[:, used]) | {"t": self.times[used]}
+        by_name = pull(formulas, values, weights[None][..., used], [*fields, *parameters.perturbed])
+        on_rows = np.zeros_like(rows)
+        on_rows[:, used] = [by_name[name][0] for name in fields]
+        return on_rows, parameters.by_direction(by_name)[0] if parameters.directions else 0.0
+
+    def sensed(self, rows: Array, transposed: bool = False) -> Array:
+        """What a sensor with a rise time shows. The signal is held before the start and after the end."""
+        count, reach = len(self.times), min(int(TAILS * self.rise / self.interval), 5 * len(self.times))
+        if not reach:
+            return rows
+        from scipy.signal import fftconvolve
+
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * self.interval / self.rise) ** 2)
+        kernel = (kernel / kernel.sum()).reshape(*[1] * (rows.ndim - 1), -1)
+        if not transposed:
+            return fftconvolve(rows.take(np.arange(-reach, count + reach), -1, mode="clip"), kernel, "valid", -1)
+        starts = np.append(0, np.arange(1, count) + reach)
+        return np.add.reduceat(fftconvolve(rows, kernel, "full", -1), starts, axis=-1)
+
+    @cached_property
+    def signal(self) -> Array:
+        """The fields as the sensor shows them, with their raw tangents."""
+        return self.sensed(in_fields(self.problem, self.state))
+
+
+def traces_of(problem: Problem, recorded: list[Array], mix: Array) -> dict[str, Trace]:
+    """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction."""
+    if not recorded:
+        return {}
+    (steps, readings), parameters, traces = recorded, problem.parameters, {}
+    times = np.linspace(0, steps[-1], min(max(len(steps) - 1, FEWEST_INTERVALS), MOST_INTERVALS) + 1)
+    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    from_steps = Resampling(steps, edges[:-1], edges[1:])
+    for rank, (name, gauge) in enumerate(problem.gauges.items()):
+        channels = from_steps(readings[..., rank, :].T).swapaxes(1, 2)  # as (channel, copy, component, time)
+        moves = push(gauge.place, parameters.values, parameters.seeds, (len(mix), 1))[..., 0]
+        copies = np.concatenate([channels[0], channels[1:, 0]])
+        traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves]))
+    return traces

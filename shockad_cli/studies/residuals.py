@@ -1,0 +1,140 @@
+"""A run against the measurements of a fit.
+
+The squared misfit of two sharp jumps is flat where they do not overlap, and has a kink where they meet. So model and
+data are smoothed with the same kernel. A width is a share of the span of the model's x or t.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, eye
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.case import Case
+from shockad_cli.case.measurements import Series, SingleValue
+from shockad_cli.errors import InputError
+from shockad_cli.grids.resampling import Resampling
+from shockad_cli.solver.outcome import Outcome
+
+SMEAR = 4  # cells: the least width, under which a captured jump differs from a true one
+SPARSE = 0.005  # the widest stretch that one sample stands for, once the kernel is narrow
+TAILS = 4  # widths
+QUIETEST = 1e-3  # of the data's range: the least noise that is assumed for a weight
+ROUGH_VALUE = 0.01  # of a single value with no sigma: the same
+
+
+@dataclass
+class Comparison:
+    """Model and data at the samples, in units of the noise that weighs them."""
+
+    residuals: Array
+    jacobian: Array  # as (sample, direction)
+    grid_change: Array  # of the residuals, on the coarse grid
+    jacobian_change: Array
+    jumps: list[tuple[float, float]]  # the place of each, and how far it is smeared
+
+
+class SeriesData:
+    def __init__(self, case: Case, index: int, series: Series) -> None:
+        at, values = (case.parameters.values[name] for name in (f"{series.table}.at", series.table))
+        low, high = (0, case.time.end) if series.gauge else (case.grid.start, case.grid.end)
+        slack = 1e-9 * (high - low)
+        inside = (low - slack <= at) & (at <= high + slack)
+        if inside.sum() < 2:
+            raise InputError(
+                f"fit.data[{index}]: the table '{series.table}' goes from {at[0]:g} to {at[-1]:g}, and the model from "
+                f"{low:g} to {high:g}. Give the table a `scale` and an `offset` that bring it there."
+            )
+        self.series, self.span, self.left_out = series, high - low, int((~inside).sum())
+        self.at, self.values, self.stated = at[inside], values[inside], series.sigma
+        # A second difference of noise has 6 times its variance, and 0.6745 is the median of |z|.
+        noise = np.median(abs(np.diff(self.values, 2))) / (0.6745 * 6**0.5) if len(self.at) > 2 else 0
+        self.sigma = series.sigma or max(float(noise), QUIETEST * float(np.ptp(self.values) or abs(values).max() or 1))
+        self.narrowest = max(
+            SMEAR / max(np.atleast_1d(case.grid.cells)), min(np.median(np.diff(self.at)) / self.span, SPARSE)
+        )
+
+    def kernel(self, width: float) -> Any:
+        """Gaussians a width apart, scaled so that smooth residuals keep their sum of squares."""
+        place = (self.at - self.at[0]) / (max(width, self.narrowest) * self.span)
+        centres = place.round()[:, None] + np.arange(-TAILS, TAILS + 1)
+        bells = np.exp(-0.5 * (place[:, None] - centres) ** 2)
+        rows = np.unique(centres, return_inverse=True)[1].reshape(centres.shape)
+        weights = bells / np.sqrt(np.bincount(rows.ravel(), bells.ravel())[rows] * bells.sum(axis=1, keepdims=True))
+        return csr_array((weights.ravel(), (rows.ravel(), np.repeat(np.arange(len(place)), rows.shape[1]))))
+
+    def _curves(self, outcome: Outcome) -> tuple[list[tuple[Array, Array]], list[tuple[float, float]]]:
+        if (gauge := self.series.gauge) is None:
+            return outcome.profiles(), [
+                (float(outcome.case.wrapped(path.end.position)), path.end.half_width) for path in outcome.alive.values()
+            ]
+        traces = [each[gauge] for each in (outcome.gauges.traces, outcome.gauges.coarse_traces) if each]
+        return [(trace.times, trace.signal) for trace in traces], outcome.gauges.smears(gauge)
+
+    def compare(self, outcome: Outcome, width: float) -> Comparison:
+        """The model is averaged up to halfway to the next sample, so that no jump slips between two."""
+        reach, middles = max(width, self.narrowest) * self.span, (self.at[1:] + self.at[:-1]) / 2
+        lows = np.maximum(self.at - reach, np.append(2 * self.at[0] - middles[0], middles))
+        highs = np.minimum(self.at + reach, np.append(middles, 2 * self.at[-1] - middles[-1]))
+        curves, jumps = self._curves(outcome)
+        models = [Resampling(knots, lows, highs)(copies[:, self.series.field]) / self.sigma for knots, copies in curves]
+        change = models[-1] - models[0]
+        return Comparison(models[0][0] - self.values / self.sigma, models[0][1:].T, change[0], change[1:].T, jumps)
+
+    def counted(self, comparison: Comparison) -> Array:
+        """The samples outside the smear of every jump. Only those can show the noise."""
+        return np.all(
+            [self.at == self.at, *(abs(self.at - place) > smear for place, smear in comparison.jumps)], axis=0
+        )
+
+    def unsampled(self, comparison: Comparison) -> list[Array]:
+        """A jump may lie anywhere between two samples. For each jump, the change of the residuals that this allows."""
+        model, changes = comparison.residuals + self.values / self.sigma, []
+        for place, smear in comparison.jumps:
+            after = int(np.searchsorted(self.at, place))
+            if 0 < after < len(self.at):
+                steps = np.where(
+                    abs(self.at - place) < smear + self.at[after] - self.at[after - 1], np.gradient(model), 0
+                )
+                changes.append(steps / 12**0.5)
+        return changes
+
+
+class ValueData:
+    narrowest, left_out = 0.0, 0
+
+    def __init__(self, single: SingleValue) -> None:
+        self.objective, self.stated = single.objective, single.sigma
+        self.at, self.values = np.full(1, np.nan), np.array([single.value])
+        self.sigma = single.sigma or ROUGH_VALUE * (abs(single.value) or 1)
+
+    def kernel(self, width: float) -> Any:
+        return csr_array(eye(1))
+
+    def compare(self, outcome: Outcome, width: float) -> Comparison:
+        found, row = outcome.objectives, [list(outcome.case.objectives.formulas).index(self.objective)]
+        parts = (
+            found.combined.values[row] - self.values,
+            found.combined.gradients[row],
+            found.value_errors[row],
+            found.errors[row],
+        )
+        residuals, jacobian, error, jacobian_error = (part / self.sigma for part in parts)
+        return Comparison(residuals, jacobian, error, jacobian_error, [])
+
+    def counted(self, comparison: Comparison) -> Array:
+        return np.ones(1, bool)
+
+    def unsampled(self, comparison: Comparison) -> list[Array]:
+        return []
+
+
+Data = SeriesData | ValueData
+
+
+def data_of(case: Case) -> list[Data]:
+    return [
+        SeriesData(case, index, each) if isinstance(each, Series) else ValueData(each)
+        for index, each in enumerate(case.measurements)
+    ]
