@@ -17,7 +17,7 @@ def _in_any_spelling(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
     schema = {key: _in_any_spelling(value) for key, value in schema.items()}
-    if choices := schema.pop("enum", None):
+    if schema.get("type") == "string" and (choices := schema.pop("enum", None)):
         schema["anyOf"] = [{"enum": choices}, {"pattern": "|".join(map(spellings, choices))}]
     if "properties" in schema:
         schema["patternProperties"] = {spellings(name): value for name, value in schema["properties"].items()}
