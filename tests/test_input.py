@@ -4,7 +4,6 @@ import math
 import os
 import unicodedata
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,8 @@ from shockad_cli import InputError, load_case
 from shockad_cli.ad.arrays import number
 from shockad_cli.ad.graph import variable
 from shockad_cli.reading import limits
-from shockad_cli.reading.csv_columns import read_columns
 from shockad_cli.reading.expressions import Scope
+from shockad_cli.reading.tables.file import read_points
 
 SOD = (CASES / "sod.toml").read_text(encoding="utf-8") + '\n[scheme]\nflux = "hllc"\nreconstruction = "van-leer"\n# é\n'
 
@@ -95,8 +94,10 @@ def test_input_past_a_limit_is_refused(shockad, setting):
 
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
-    with pytest.raises(InputError, match="limit of 16 MB"):
-        loaded(tmp_path, SOD + "#" * limits.FILE_BYTES)
+    with (tmp_path / "case.toml").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 256 MB"):
+        load_case(tmp_path / "case.toml")
 
 
 @pytest.mark.parametrize("text", ["__import__('os').mkdir('done')", "().__class__", "[x for x in 'a']", "lambda: 1"])
@@ -141,7 +142,8 @@ def test_any_expression_is_a_number_or_an_input_error(tokens):
 
 def table_of(folder, content, columns=None, decimal=None):
     (folder / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode(errors="replace"))
-    return np.array(read_columns(folder / "table.csv", columns, decimal)[:2]).tolist()
+    points = read_points(folder / "table.csv", columns, decimal)
+    return [points.at.tolist(), points.values.tolist()]
 
 
 @pytest.mark.parametrize(
@@ -180,12 +182,6 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, content, columns):
 def test_a_doubtful_table_is_refused_with_the_cause(tmp_path, content, words):
     with pytest.raises(InputError, match=words):
         table_of(tmp_path, content)
-
-
-def test_an_unsorted_table_names_its_line(shockad):
-    Path("shape.csv").write_text("x,u\n0,1\n1,2\n0.5,3\n")
-    with pytest.raises(InputError, match=r"not sorted.*line 4"):
-        build(line("burgers", "shape(x)", 50, 0.1, tables={"shape": {"file": "shape.csv"}}))
 
 
 @given(

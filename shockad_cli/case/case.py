@@ -49,6 +49,7 @@ class Case(Problem):
     epsilon: Array | None  # for each direction
     objectives: Objectives
     bounds: Array  # as (direction, lowest and highest)
+    notes: tuple[str, ...] = ()  # what was done to the data of its files
 
     @property
     def method(self) -> str:
@@ -72,7 +73,7 @@ class Case(Problem):
         return replace(self, grid=grid, boundaries=boundaries)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return build_case, (self.tables, Path())
+        return build_case, (self.tables, Path(), self.notes)
 
 
 def _grid(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Grid:
@@ -169,8 +170,8 @@ def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
         )
 
 
-def build_case(content: dict[str, Any], folder: Path) -> Case:
-    """`folder` is where the case's CSV files are."""
+def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = ()) -> Case:
+    """`folder` is where the case's CSV files are. `notes` are those of files that are already inlined."""
     file = validated(content)
     keys = equation_keys(file.equation)
     groups: dict[Key, Any] = {
@@ -180,7 +181,7 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
     }
     built_in = getattr(EQUATIONS[keys["name"]], "fields", ())
     check_names({("equation", "fields"): keys.get("fields", ()), **groups}, built_in)
-    points = table_points(file.tables, folder)
+    points, new_notes = table_points(file.tables, folder)
     parameters = Parameters(file.parameters, points, file.perturbation.parameters)
     equation = build_equation(keys, parameters)
     scheme = build_scheme(file.scheme, equation, parameters)
@@ -225,4 +226,5 @@ def build_case(content: dict[str, Any], folder: Path) -> Case:
         epsilon=_epsilon(file.perturbation.epsilon, parameters),
         objectives=objectives,
         bounds=build_bounds(file.optimize, parameters),
+        notes=(*notes, *new_notes),
     )

@@ -39,7 +39,10 @@ def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | N
 
 
 def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
-    data = copy.deepcopy({name: table for name, table in case.tables.items() if name not in without})
+    data = {name: table for name, table in case.tables.items() if name not in without}
+    # Copying a long table number by number would take longer than a run.
+    points = {id(column): list(column) for table in data.get("tables", {}).values() for column in table.values()}
+    data = copy.deepcopy(data, points)
     for key, value in settings.items():
         apply_setting(data, key, value)
-    return checked(build_case(data, Path()))
+    return checked(build_case(data, Path(), case.notes))

@@ -198,12 +198,24 @@ class OutputTable(Table):
     checkpoint: Expression = _doc("seconds between restart points", 300)
 
 
+def _block(value: Any) -> Any:
+    if type(value) not in (int, str):
+        raise ValueError(f"expected a number from 1 or a name in quotes, but got {quoted(value)}.")
+    return value
+
+
+BlockName = Annotated[Any, BeforeValidator(_block), WithJsonSchema({"type": ["integer", "string"]})]
+
+
 class FunctionTable(Table):
     at: list[Any] | None = None
     values: list[Any] | None = None
-    file: str | None = _doc("a CSV file, relative to the case")
+    file: str | None = _doc("a CSV, LabVIEW or Tecplot file, relative to the case")
     columns: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = _doc("two names, or numbers from 1")
     decimal: str | None = _doc("the file's decimal mark, where it cannot be told", pattern="^[.,]$")
+    block: BlockName | None = _doc('one of several blocks, zones or curves: its name, its number from 1, or "all"')
+    scale: Range | None = _doc("factors for the places and for the values")
+    offset: Range | None = _doc("added to the places and to the values, after `scale`")
 
 
 ObjectiveEntry: Any = _either(Expression, dict, ObjectiveTable)

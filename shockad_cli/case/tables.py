@@ -10,15 +10,18 @@ from shockad_cli.ad.arrays import Array, number
 from shockad_cli.case.models import FunctionTable
 from shockad_cli.errors import InputError
 from shockad_cli.reading import limits
-from shockad_cli.reading.csv_columns import read_columns
 from shockad_cli.reading.expressions import Scope
-from shockad_cli.reading.keys import CaseError, Key, quoted
+from shockad_cli.reading.keys import CaseError, Key, dotted, quoted
 from shockad_cli.reading.paths import find_file
+from shockad_cli.reading.tables.file import read_points
+from shockad_cli.reading.tables.order import ascending
 
 
 def _numbers(key: Key, entries: list[Any]) -> Array:
     if len(entries) > limits.TABLE_ROWS:
         raise CaseError(key, f"{len(entries)} points are over the limit of {limits.TABLE_ROWS}. Thin them out.")
+    if set(map(type, entries)) == {float} and (abs(floats := np.array(entries)) < 1e300).all():
+        return floats
     numbers = np.empty(len(entries))
     for index, entry in enumerate(entries):
         value = number(Scope().parse((*key, index), entry), {}) if isinstance(entry, str) else entry
@@ -28,37 +31,67 @@ def _numbers(key: Key, entries: list[Any]) -> Array:
     return numbers
 
 
-def _points(key: Key, table: FunctionTable, folder: Path) -> tuple[Array, Array]:
-    lines = None
+def _typed(key: Key, typed_at: list[Any], typed_values: list[Any]) -> tuple[Array, Array]:
+    """Typed places out of order are a slip, and sorting them would renumber the values."""
+    at, values = _numbers((*key, "at"), typed_at), _numbers((*key, "values"), typed_values)
+    for index in np.flatnonzero(np.diff(at) <= 0)[:1] + 1:
+        fix = "Sort the points so that the places ascend." if at[index] < at[index - 1] else "Give each place once."
+        raise CaseError(key, f"the table is not sorted: {at[index]:g} (at[{index}]) follows {at[index - 1]:g}. {fix}")
+    return at, values
+
+
+def _from_file(key: Key, name: str, table: FunctionTable, folder: Path) -> tuple[Array, Array, list[str]]:
+    try:
+        points = read_points(find_file(folder, name), table.columns, table.decimal, table.block)
+    except InputError as error:
+        raise CaseError((*key, "file"), str(error)) from error
+    at, values, notes = ascending(points.at, points.values, points.lines)
+    return at, values, [f"{dotted(key)}, {name}: {note}" for note in (*points.notes, *notes)]
+
+
+def _converted(key: Key, table: FunctionTable, at: Array, values: Array) -> tuple[Array, Array]:
+    if table.scale is None and table.offset is None:
+        return at, values
+    scale, offset = _numbers((*key, "scale"), table.scale or [1, 1]), _numbers((*key, "offset"), table.offset or [0, 0])
+    if not scale.all():
+        raise CaseError((*key, "scale"), "a factor of 0 erases its column. Use 1 to leave a column as it is.")
+    with np.errstate(over="ignore"):
+        both = (np.array([at, values]) * scale[:, None] + offset[:, None])[:, :: int(np.sign(scale[0]))]
+    if not (abs(both) < 1e300).all():
+        raise CaseError((*key, "scale"), "this makes numbers too large to hold. Check the units.")
+    if (np.diff(both[0]) <= 0).any():
+        culprit = "offset" if offset[0] else "scale"
+        raise CaseError((*key, culprit), "this rounds neighbouring places to the same number. Check the units.")
+    return both[0].copy(), both[1].copy()
+
+
+def _points(key: Key, table: FunctionTable, folder: Path) -> tuple[Array, Array, list[str]]:
+    notes: list[str] = []
     if table.file is not None and table.at is None and table.values is None:
-        key = (*key, "file")
-        try:
-            at, values, lines = read_columns(find_file(folder, table.file), table.columns, table.decimal)
-        except InputError as error:
-            raise CaseError(key, str(error)) from error
+        at, values, notes = _from_file(key, table.file, table, folder)
     elif table.file is None and table.at is not None and table.values is not None:
-        at, values = _numbers((*key, "at"), table.at), _numbers((*key, "values"), table.values)
+        if table.block is not None:
+            raise CaseError((*key, "block"), "this chooses a part of a file, and there is no `file`. Remove it.")
+        at, values = _typed(key, table.at, table.values)
     else:
         raise CaseError(key, "give either `at` and `values`, or `file`.")
     if len(at) != len(values) or len(at) < 2:
         raise CaseError(
             key, f"there are {len(at)} places and {len(values)} values. Give as many of each, and at least two."
         )
-    if len(unsorted := np.flatnonzero(np.diff(at) <= 0)):
-        index = unsorted[0] + 1
-        place = f"{table.file}, line {lines[index]}" if lines else f"at[{index}]"
-        fix = "Sort the rows so that the places ascend." if at[index] < at[index - 1] else "Give each place once."
-        raise CaseError(key, f"the table is not sorted: {at[index]:g} ({place}) follows {at[index - 1]:g}. {fix}")
-    return at, values
+    return (*_converted(key, table, at, values), notes)
 
 
-def table_points(tables: Mapping[str, FunctionTable], folder: Path) -> dict[str, tuple[Array, Array]]:
-    points, rows = {}, 0
+def table_points(tables: Mapping[str, FunctionTable], folder: Path) -> tuple[dict[str, tuple[Array, Array]], list[str]]:
+    """The places and the values by name, and notes on what was done to the files' data."""
+    points, notes, rows = {}, [], 0
     for name, table in tables.items():
-        points[name] = _points(("tables", name), table, folder)
-        rows += len(points[name][0])
+        at, values, said = _points(("tables", name), table, folder)
+        points[name] = at, values
+        notes += said
+        rows += len(at)
         if rows > limits.TABLE_ROWS:
             raise CaseError(
                 ("tables", name), f"the tables are over the limit of {limits.TABLE_ROWS} points in all. Thin them out."
             )
-    return points
+    return points, notes

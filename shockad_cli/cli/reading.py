@@ -65,7 +65,10 @@ def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
 @set_option
 def check(case: Path, settings: tuple[str, ...]) -> None:
     """Validate a case, and print it with all defaults filled in."""
-    _print_file(load_case(case, parsed_settings(settings)).toml)
+    loaded = load_case(case, parsed_settings(settings))
+    _print_file(loaded.toml)
+    for note in loaded.notes:
+        click.echo(f"Note: {note}", err=True)
 
 
 def bundled_cases() -> dict[str, Path]:

@@ -5,10 +5,11 @@ import sys
 
 from shockad_cli.reading.control_groups import memory_limit
 
-FILE_BYTES = 16 * 2**20
-TABLE_ROWS = 200_000  # over all tables, so that a resolved case stays under FILE_BYTES
-TABLE_CELLS = 2_000_000  # in a CSV file
-VALUES = 2 * TABLE_ROWS + 100_000  # in a case file, where a key counts as three
+FILE_BYTES = 256 * 2**20
+TABLE_ROWS = 2_500_000  # over all tables, so that a resolved case stays under FILE_BYTES
+TABLE_LINES = 2 * TABLE_ROWS + 1000  # a blank one may follow each row
+TABLE_CELLS = 25_000_000  # in a table's file
+VALUES = 500_000  # in a case file, where a key counts as three and the points of tables do not count
 EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 100
 FORMULA_TERMS = 100_000  # distinct operations in a case's expressions

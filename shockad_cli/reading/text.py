@@ -39,12 +39,13 @@ def _decoded(data: bytes) -> str:
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            too_long = path.stat().st_size > limits.FILE_BYTES
+            data = file.read(4 if too_long else limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an HDF5 file, not text. To see a result, use `shockad show`.")
-    if len(data) > limits.FILE_BYTES:
+    if too_long or len(data) > limits.FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 20} MB. Thin out its data.")
     text = _decoded(data).rstrip("\x1a\0")
     if "\0" in text:

@@ -10,6 +10,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import Key, fold, quoted
 
 ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u3000]")
+POINTS = re.compile(r"\b(?:at|values)[ \t]*=[ \t]*\[[-+0-9.eE,\s]*", re.IGNORECASE)
 FIXES = (
     (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
     (r"^```", "Remove the ``` lines, which belong to the page that this was copied from."),
@@ -48,7 +49,10 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _check_text(text: str, name: str) -> None:
     """What must be found before the slow parse, or cannot be found after it."""
-    if text.count(",") + 3 * (text.count("=") + text.count("[")) > limits.VALUES:
+    points = sum(text.count(",", *found.span()) for found in POINTS.finditer(text))
+    if points > 2 * limits.TABLE_ROWS:
+        raise InputError(f"{name} has tables over the limit of {limits.TABLE_ROWS} points in all. Thin them out.")
+    if text.count(",") - points + 3 * (text.count("=") + text.count("[")) > limits.VALUES:
         raise InputError(f"{name} holds more values than the limit of {limits.VALUES}. Thin out its data.")
     for slip, fix in MISREAD:
         if found := re.search(slip, text, re.MULTILINE | re.IGNORECASE):

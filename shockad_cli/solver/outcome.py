@@ -103,6 +103,7 @@ class Outcome:
 
     def _run_warnings(self) -> Iterator[str]:
         case, watch = self.case, self.forward.watch
+        yield from case.notes
         yield from map(advice.no_effect, without_effect(case))
         yield from boundary_warnings(case, self.forward.stepper.state[0], self.forward.stepper.time)
         if case.time.steady and not watch.change < case.time.steady:

@@ -1,201 +1,162 @@
-"""Two columns of numbers from a text table, as spreadsheets and instruments save them.
+"""Which two columns of a block are meant, and their cells."""
 
-What has one sensible reading is read. What has two is refused, with the line and the key that settles it.
-"""
-
-import csv
-import math
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
-from shockad_cli.reading import limits
-from shockad_cli.reading.keys import matching, quoted, suggestion
-from shockad_cli.reading.text import read_text
+from shockad_cli.reading.keys import fold, matching, quoted, suggestion
+from shockad_cli.reading.tables.numbers import LOOKS_NUMERIC, cleaned, value_of
+from shockad_cli.reading.tables.rows import Block, split
+from shockad_cli.reading.tables.sampling import CHANNELS, PLACES, is_setting, sampling_in
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma can be a decimal mark, so it yields to the first three
-SNIFFED_LINES = 500
-TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
-NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|#[\w/]+[!?]", re.IGNORECASE)
-LOOKS_NUMERIC = re.compile(r"[+-]?[.,]?[0-9][0-9.,' ]*([eEdD][+-]?[0-9]+)?")
-NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-        r"(?:[eEdD][+-]?[0-9]+)?"
-    )
-    for mark, group in (".,", ",.")
-}
+COUNTED = -1  # in place of a column that the file leaves out: the number of the row, from 0
 
 
 @dataclass(frozen=True)
-class _Row:
-    line: int
-    cells: list[str]
-
-    @property
-    def numbers(self) -> int:
-        return sum(bool(LOOKS_NUMERIC.fullmatch(cell)) for cell in self.cells)
-
-
-def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
-    reader = csv.reader(
-        (line.strip() if separator == " " else line for line in lines), delimiter=separator, skipinitialspace=True
-    )
-    for cells in reader:
-        cells = [cell.strip().translate(TYPOGRAPHY).removeprefix("'") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield _Row(reader.line_num, cells)
+class Choice:
+    places: int
+    values: int
+    header: list[str]
+    width: int  # the most cells that a row may have
+    timed: bool  # the file's start and increment may apply to the places
 
 
-def _split(lines: list[str]) -> tuple[str, list[_Row]]:
-    def score(separator: str) -> int:
-        return sum(row.numbers >= 2 for row in _rows([line[:400] for line in lines[:SNIFFED_LINES]], separator))
-
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
-        return declared[1], list(_rows(["", *lines[1:]], declared[1]))
-    scores = {separator: score(separator) for separator in SEPARATORS}
-    separator = next(mark for mark in SEPARATORS if 2 * scores[mark] >= max(scores.values()))
-    if separator == "," and scores[" "] and not any(re.search(r",\s", line) for line in lines[:SNIFFED_LINES]):
-        separator = " " if scores[" "] >= scores[","] else ","
-    if not scores[separator] and scores[" "] == 0:
-        lines = [line.replace("\t", " ") for line in lines]
-        separator = " " if score(" ") else separator
-    return separator, list(_rows(lines, separator))
-
-
-def _is_comment(row: _Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and not NO_VALUE.fullmatch(row.cells[0])
-
-
-def _first_of_data(rows: list[_Row], width: int, usual: int) -> int:
-    """A title may hold numbers too, but it starts with a word. A row of data with a slip in it is no title."""
-
-    def is_data(row: _Row) -> bool:
-        first = next(cell for cell in row.cells if cell)
-        whole = row.numbers >= usual and len(row.cells) == width
-        partly = (
-            len(row.cells) > 1 and row.numbers > 0 and (LOOKS_NUMERIC.fullmatch(first) or NO_VALUE.fullmatch(first))
-        )
-        return not _is_comment(row) and bool(whole or partly)
-
-    start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
-    for index, row in reversed(list(enumerate(rows[:start]))):
-        wordless = re.fullmatch(r"[\W\d]*\d[\W\d]*", "".join(row.cells)) and not re.search(r"\d[-/:]\d", row.cells[0])
-        if _is_comment(row) or not (wordless or (row.numbers and len(row.cells) == width)):
-            break
-        start = index
-    return start
-
-
-def _header(above: list[_Row], width: int, columns: list[Any] | None) -> list[str]:
-    """The names of the columns: the nearest line above the data that has the wanted ones, or else enough of any."""
-    candidates = []
-    for row in reversed(above):
-        cells = [row.cells[0].lstrip("#%/ "), *row.cells[1:]]
-        candidates.append(cells[1:] if _is_comment(row) and not cells[0] else cells)
-    names = [name for name in columns or () if isinstance(name, str)]
-    for cells in candidates:
-        if names and all(_named(name, cells) is not None for name in names):
-            return cells
-    return next((cells for cells in candidates if len(cells) >= min(width, 2)), [])
-
-
-def _named(name: str, header: list[str]) -> int | None:
+def _named(name: str, header: list[str], before: int | None = None) -> int | None:
+    """Where each channel has its own time column, the name means the nearest `before` the channel."""
     for cells in (header, [re.sub(r"\s*[(\[].*", "", cell) for cell in header]):  # "x (m)" answers to "x"
-        found = matching(name.strip(), cells)
-        if found is not None and cells.count(found) == 1:
-            return cells.index(found)
+        found = matching(name.strip(), dict.fromkeys(cells))
+        places = [index for index, cell in enumerate(cells) if cell == found]
+        if len(places) == 1:
+            return places[0]
+        if before is not None and (left := [index for index in places if index < before]):
+            return left[-1]
     return None
 
 
-def _chosen(path: Path, header: list[str], data: list[_Row], columns: list[Any] | None) -> list[int]:
-    if columns is None:
-        used = sorted(
-            {k for row in data[:SNIFFED_LINES] for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)}
-        )
-        names = f" ({', '.join(header[:12])})" if header else ""
-        fix = 'Name the places and the values, or number them from 1: columns = ["x", "u"].'
-        if len(used) != 2:
-            cause = f"{path} has {len(used)} columns of numbers{names}"
-            raise InputError(f"{cause}. {fix} Decimal commas need semicolons between columns.")
-        if [index in (_named("x", header), _named("t", header)) for index in used] == [False, True]:
-            raise InputError(f"{path} seems to have its values before its places{names}. {fix}")
-        return used
-    chosen = []
-    for column in columns:
-        index = column - 1 if type(column) is int else _named(str(column), header)
-        if index is None or index < 0:
-            hint = suggestion(str(column), header) if header else "It has no header: number the columns from 1."
-            raise InputError(f"{path} has no single column {quoted(column)}. {hint}")
-        chosen.append(index)
-    return chosen
+def _header(block: Block, width: int, columns: list[Any] | None) -> list[str]:
+    """The names of the columns: the nearest line above the data that has the wanted ones, or else enough of any."""
+    candidates = []
+    for row in reversed(block.above):
+        cells = [row.cells[0].lstrip("#%/ "), *row.cells[1:]]
+        if not (is_setting(row) and row.numbers):
+            candidates.append(cells[1:] if row.is_comment and not cells[0] else cells)
+    names = [name for name in columns or () if isinstance(name, str) and name != "row"]
+    for wanted in (names, names[-1:]):
+        for cells in candidates:
+            if wanted and all(_named(name, cells, len(cells)) is not None for name in wanted):
+                return cells
+    return next((cells for cells in candidates if len(cells) >= min(width, 2)), [])
 
 
-def _value(text: str, mark: str) -> float:
-    if not NUMBER[mark].fullmatch(text):
-        return math.nan
-    return float(re.sub(rf"[^0-9eE+\-{mark}]", "", re.sub("[dD]", "e", text)).replace(mark, "."))
+def curves_of(block: Block) -> list[str]:
+    """The names of curves that stand side by side, each over its own X and Y, as digitisers write them."""
+    names = block.heading[-1].cells if block.heading else []
+    if len(names) < 4 or list(map(fold, names)) != ["x", "y"] * (len(names) // 2):
+        return []
+    titles = block.heading[-2].cells if len(block.heading) > 1 else []
+    return (titles + [""] * len(names))[: len(names) : 2]
 
 
-def _decimal_mark(path: Path, cells: list[tuple[int, str]], separator: str) -> str:
-    fits = {mark: sum(not NUMBER[mark].fullmatch(text) for _, text in cells) for mark in ".,"}
-    if fits["."] != fits[","]:
-        return min(fits, key=lambda mark: fits[mark])
-    for line, text in cells:
-        if fits["."] == 0 and ("," in text or ("." in text and separator == ";")):
-            raise InputError(
-                f"{path}, line {line}: {quoted(text)} is ambiguous: {_value(text, '.'):g} or {_value(text, ','):g}. "
-                'Give the decimal mark with decimal = "." or decimal = ",".'
-            )
-    return "."
+def _lacks_places(block: Block, header: list[str], used: list[int]) -> bool:
+    """Whether all columns are channels, to be timed by the start and the increment."""
+    if not used or not (sampling := sampling_in(block.above)):
+        return False
+    name = header[used[0]] if used[0] < len(header) else ""
+    if len(used) == 1 or CHANNELS.fullmatch(name) or (used[0] == 1 and header and PLACES.fullmatch(header[0])):
+        return True
+    first = [value_of("".join(row.cells[used[0] : used[0] + 1]).replace(",", "."), ".") for row in block.sample]
+    in_order = not any(b < a for a, b in pairwise(first)) or not any(b > a for a, b in pairwise(first))
+    return sampling.start is not None and not in_order and not PLACES.fullmatch(name)
 
 
-def read_columns(path: Path, columns: list[Any] | None, decimal: str | None) -> tuple[Array, Array, list[int]]:
-    """The places, the values, and the line of each."""
-    text = read_text(path)
-    if len(re.findall(r"[0-9][^\n]*", text)) > limits.TABLE_ROWS + SNIFFED_LINES:
-        raise InputError(f"{path} is over the limit of {limits.TABLE_ROWS} rows. Thin them out.")
-    if max(map(text.count, SEPARATORS[:-1])) + text.count("\n") > limits.TABLE_CELLS:
-        raise InputError(f"{path} is over the limit of {limits.TABLE_CELLS} cells. Remove the unused columns.")
-    try:
-        separator, rows = _split([line + "\n" for line in text.split("\n")])
-    except csv.Error as error:
-        raise InputError(f"{path} cannot be read as CSV ({error}). Check its quotes.") from error
-    numeric = [row for row in rows[:SNIFFED_LINES] if row.numbers >= 2 and not _is_comment(row)]
-    if not numeric:
+def _unnamed(file: str, header: list[str], used: list[int]) -> list[int]:
+    names = f" ({', '.join(filter(None, header[:12]))})" if header else ""
+    fix = 'Name the places and the values, or number them from 1: columns = ["x", "u"].'
+    if len(used) == 1:
         raise InputError(
-            f"{path} has no row with two numbers. Separate the columns by commas, semicolons, tabs or spaces."
+            f"{file} has one column of numbers, and no increment for its places. "
+            f'Count the rows with columns = ["row", {used[0] + 1}], and give the increment as scale = [0.001, 1].'
         )
-    width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
-    usual = Counter(row.numbers for row in numeric).most_common(1)[0][0]
-    start = _first_of_data(rows, width, usual)
-    header = _header(rows[:start], width, columns)
-    data = [row for row in rows[start:] if not _is_comment(row) and row.cells != header]
-    while len(data) > 1 and not any(map(LOOKS_NUMERIC.match, data[-1].cells)):  # a note under the table
-        data.pop()
-    chosen = _chosen(path, header, data, columns)
-    cells = []
-    for row in data:
-        if len(row.cells) > max(width, len(header)) or (separator in ", " and 0 < len(header) < row.numbers):
-            fix = "Decimal commas need semicolons between the columns."
-            raise InputError(
-                f"{path}, line {row.line}: there are {len(row.cells)} cells, more than the table has columns. {fix}"
-            )
-        cells += [(row.line, row.cells[index] if index < len(row.cells) else "") for index in chosen]
-    mark = decimal or _decimal_mark(path, cells, separator)
-    values = np.array([_value(text, mark) for _, text in cells])
-    for index in np.flatnonzero(~(abs(values) < 1e300))[:1]:
-        line, text = cells[index]
-        cause = f"{quoted(text)} is not a number with the decimal mark '{mark}'" if text else "a value is missing"
-        raise InputError(f"{path}, line {line}: {cause}. Correct the value, or remove the row.")
-    return values[0::2], values[1::2], [row.line for row in data]
+    if len(used) != 2:
+        cause = f"{file} has {len(used)} columns of numbers{names}"
+        raise InputError(f"{cause}. {fix} Decimal commas need semicolons between columns.")
+    places = [_named(name, header) for name in ("x", "t", "time")]
+    if used[1] in places and not PLACES.fullmatch(header[used[0]]):
+        raise InputError(f"{file} seems to have its values before its places{names}. {fix}")
+    return used
+
+
+def _index(file: str, column: Any, header: list[str], width: int, before: int | None = None) -> int:
+    index = column - 1 if type(column) is int else _named(str(column), header, before)
+    if index is None and isinstance(column, str) and re.fullmatch(r"[0-9]{1,9}", column):
+        index = int(column) - 1
+    if index is not None and 0 <= index < width:
+        return index
+    if index is not None or not header or sum(fold(name) == fold(str(column)) for name in header) > 1:
+        hint = f"{'' if header else 'It has no header. '}Number the columns from 1 to {width}."
+    else:
+        hint = suggestion(str(column), filter(None, header))
+    raise InputError(f"{file} has no single column {quoted(column)}. {hint}")
+
+
+def choose(file: str, block: Block, columns: list[Any] | None, curve: int | None = None) -> Choice:
+    widths = [len(row.cells) for row in block.sample if row.numbers] or [0]
+    # The longest of unequal columns outlasts the others, so the first rows count as well as the usual one.
+    width = max(Counter(widths).most_common(1)[0][0], min(widths[:2]))
+    header = _header(block, width, columns)
+    width = max(width, len(header))
+    for row in block.sample:
+        split_number = block.separator == "," or any(re.match(r"[0-9]{3}\b", cell) for cell in row.cells)
+        if block.separator in ", " and 0 < len(header) < row.numbers and split_number:
+            raise _too_many_cells(file, row.line, len(row.cells))
+    if curve is not None:
+        pair = (_index(file, column, ["X", "Y"], 2) for column in columns or (1, 2))
+        return Choice(2 * curve + next(pair), 2 * curve + next(pair), header, width, False)
+    used = sorted({k for row in block.sample for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)})
+    if columns and columns[0] == "row" and _named("row", header) is None:
+        return Choice(COUNTED, _index(file, columns[1], header, width), header, width, False)
+    lacking = _lacks_places(block, header, used)
+    added = int(lacking and used[0] == 0)  # the times are column 1, whether or not the file leaves room for them
+    names = ["time"] * added + header if header else []
+    if columns is None:
+        places, values = _unnamed(file, names, [0] * lacking + [index + added for index in used])
+    else:
+        values = _index(file, columns[1], names, width + added)
+        timed = lacking and PLACES.fullmatch(str(columns[0]))
+        places = 0 if timed else _index(file, columns[0], names, width + added, values)
+    if lacking and values == 0:
+        raise InputError(f"{file}: column 1 is the time, from the start and the increment. Use columns = [1, 2].")
+    return Choice(COUNTED if lacking and places == 0 else places - added, values - added, header, width, True)
+
+
+def _too_many_cells(file: str, line: int, count: int) -> InputError:
+    fix = "Decimal commas need semicolons between the columns."
+    return InputError(f"{file}, line {line}: there are {count} cells, more than the table has columns. {fix}")
+
+
+def _check_aligned(file: str, line: int, text: str, full: str) -> None:
+    """Spaces cannot mark an empty cell, so those after it would move to the left."""
+    starts = [word.start() for word in re.finditer(r"\S+", full)]
+    for word, following in zip(re.finditer(r"\S+", text), starts[1:], strict=False):
+        if word.start() >= following and text[: word.start()].endswith("  "):
+            fix = "Write nan there, or separate the columns by commas or tabs."
+            raise InputError(f"{file}, line {line}: a cell is empty, and spaces do not tell which. {fix}")
+
+
+def cells_of(file: str, block: Block, choice: Choice) -> tuple[list[str], list[str]]:
+    """The places and the values. Counted places are left empty."""
+    places, values = [], []
+    first, second, width = choice.places, choice.values, choice.width
+    full = len(block.sample[0].cells) if block.sample and block.separator == " " else 0
+    for line, text, cells in zip(block.lines, block.texts, split(block.texts, block.separator), strict=False):
+        count = len(cells)
+        if count > width and any(map(cleaned, cells[width:])):
+            raise _too_many_cells(file, line, count)
+        if count < full:
+            _check_aligned(file, line, text, block.texts[0])
+        places.append(cleaned(cells[first]) if 0 <= first < count else "")
+        values.append(cleaned(cells[second]) if second < count else "")
+    return places, values
