@@ -1,36 +1,85 @@
-"""Correct derivatives of flows with shocks. The public interface is `load_case`, `run` and `open_result`.
+"""Correct derivatives of flows with shocks. The public interface is what `__all__` names.
 
-Each imports what it needs when it is called, so that the command line starts quickly.
+Each function imports what it needs when it is called, so that the command line starts quickly.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
 from shockad_cli.version import __version__
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from shockad_cli.ad.arrays import Array
     from shockad_cli.case.case import Case
     from shockad_cli.results.result import Result
 
-__all__ = ["ComputationError", "InputError", "ShockadError", "__version__", "load_case", "open_result", "run"]
+    CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
+
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "ShockadError",
+    "__version__",
+    "load_case",
+    "objective",
+    "open_result",
+    "optimize",
+    "run",
+]
 
 
-def load_case(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
-    """Read and validate a case file. `settings` changes keys as `--set` does: {"grid.cells": 4000}."""
-    from shockad_cli.case.load import case_from_file
+def _wrong(argument: str, expected: str, given: object) -> InputError:
+    from shockad_cli.reading.keys import quoted
 
-    return case_from_file(path, settings)
+    return InputError(f"{argument}: expected {expected}, but got {quoted(given)}.")
 
 
-def run(case: Case, threads: int | None = None) -> Result:
+def _as_case(case: CaseLike) -> Case:
+    from shockad_cli.case.case import Case
+
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def _as_threads(threads: SupportsIndex | None) -> int | None:
+    if threads is None:
+        return None
+    if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
+        raise _wrong("threads", "a whole number of at least 1, or None", threads)
+    return int(threads)
+
+
+def load_case(path: CaseLike, settings: Mapping[str, Any] | None = None) -> Case:
+    """Validate a case: a file, a mapping with a file's tables, or a case to copy.
+
+    `settings` changes keys as `--set` does: {"grid.cells": 4000}.
+    """
+    from shockad_cli.case.case import Case
+    from shockad_cli.case.load import case_from_file, case_from_mapping, plain
+
+    if not isinstance(settings, Mapping | None):
+        raise _wrong("settings", 'a mapping such as {"grid.cells": 4000}', settings)
+    settings = plain(settings, ("settings",))
+    if isinstance(path, str | os.PathLike):
+        return case_from_file(os.fsdecode(path), settings)
+    if not isinstance(path, Case | Mapping):
+        raise _wrong("case", "a path, a mapping of tables or a loaded case", path)
+    return case_from_mapping(path.tables if isinstance(path, Case) else path, settings)
+
+
+def run(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
     """Solve a case in memory. `result.save(path)` writes the HDF5 file."""
     from shockad_cli.case.checks import check_memory
     from shockad_cli.solver.solve import Options, solve
 
+    case, threads = _as_case(case), _as_threads(threads)
     check_memory(case, len(case.time.saved))
     outcome = solve(case, Options(threads))
     if outcome.failure:
@@ -38,8 +87,51 @@ def run(case: Case, threads: int | None = None) -> Result:
     return outcome.result.in_memory()
 
 
+def optimize(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
+    """Minimise the objective that [optimize] names. The result holds the best run and the history."""
+    from shockad_cli.case.checks import check_memory
+    from shockad_cli.studies.optimize import Search
+
+    case, threads = _as_case(case), _as_threads(threads)
+    check_memory(case, len(case.time.saved))
+    result, interruption = Search(case, threads).run()
+    if interruption:
+        raise interruption
+    return result.in_memory()
+
+
+def objective(
+    case: CaseLike, name: str, threads: SupportsIndex | None = None
+) -> Callable[[ArrayLike], tuple[float, Array]]:
+    """An objective as a function from the perturbed parameters' values, in order, to its value and gradient.
+
+    It suits `scipy.optimize.minimize(jac=True)`, and warns where the objective rests on a doubtful jump.
+    """
+    from shockad_cli.case.checks import check_memory
+    from shockad_cli.reading.keys import quoted, suggestion
+    from shockad_cli.studies.trial import checked_values, evaluate
+
+    loaded, threads = _as_case(case), _as_threads(threads)
+    names = list(loaded.objectives.formulas)
+    if not isinstance(name, str) or name not in names:
+        raise InputError(f"name: unknown objective {quoted(name)}. {suggestion(str(name), names)}")
+    if not loaded.parameters.directions:
+        raise InputError("the case perturbs nothing. List the parameters in perturbation.parameters.")
+    check_memory(loaded, len(loaded.time.saved))
+
+    def value_and_gradient(values: ArrayLike) -> tuple[float, Array]:
+        trial = evaluate(loaded, name, checked_values(loaded, values), threads)
+        if not trial.sound:  # not `resolved`, which is false near any minimum: the gradient falls below its error
+            warnings.warn(f"the objective '{name}' is not resolved at some values. Use more cells.", stacklevel=2)
+        return trial.cost, trial.gradient
+
+    return value_and_gradient
+
+
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file."""
     from shockad_cli.results.result import read_result
 
+    if not isinstance(path, str | os.PathLike):
+        raise _wrong("path", "the name of a result file", path)
     return read_result(path)

@@ -10,7 +10,8 @@ from scipy.optimize import rosen, rosen_der
 
 from shockad_cli import open_result
 from shockad_cli.signals import holding_signals, note_signal
-from shockad_cli.studies.optimize import Point, Search
+from shockad_cli.studies.descent import Descent, Point
+from shockad_cli.studies.optimize import Search
 
 SOD = (1, 0, 1), (0.125, 0, 0.1)
 
@@ -31,19 +32,54 @@ def step_case(cost, height=1.0, **optimize):
     return line("burgers", pieces, 400, 0.5, by={"height": height}, **tables)
 
 
+def jump_fit(left, right, cells):
+    """Seeks p_l and rho_r from the exact positions of the contact and the shock."""
+    case = tube(left, right, 0.2, cells, ["p_l", "rho_r"], optimize={"minimize": "miss"})
+    contact, shock = exact_positions(case["parameters"], 0.2)
+    miss = f"(a - {contact})^2 + (b - {shock})^2"
+    return case | {"objectives": {"a": {"shock": 0}, "b": {"shock": -1}, "miss": miss}}
+
+
 @pytest.mark.parametrize(("pressure", "density"), [(1.3, 0.7), (0.7, 1.3)])
 def test_sod_is_recovered_from_its_jumps(optimize, pressure, density, within):
-    case = tube(*SOD, 0.2, 4000, ["p_l", "rho_r"], optimize={"minimize": "miss"})
-    contact, shock = exact_positions(case["parameters"], 0.2)
-    case["objectives"] = {"a": {"shock": 0}, "b": {"shock": -1}, "miss": f"(a - {contact})^2 + (b - {shock})^2"}
+    case = jump_fit(*SOD, 4000)
     found = optimize(case, "--set", f"p_l={pressure}", "--set", f"rho_r={0.125 * density}")
     assert found["converged"]
     within("evaluations", found["evaluations"], 0, 41, unit=1)
     within("parameters", [found["parameters"][name] for name in ("p_l", "rho_r")], [1, 0.125], 0.01)
 
 
+@pytest.mark.parametrize(("density", "cells"), [(0.2, 400), (0.19, 400), (0.2, 1000)])
+def test_a_fit_to_a_faint_contact_is_right_or_says_that_it_is_not(optimize, density, cells):
+    found = optimize(jump_fit((1, 0, 1.4), (density, 0, 0.1), cells), "--set", "p_l=1", "--set", "rho_r=0.14")
+    right = [found["parameters"][name] for name in ("p_l", "rho_r")] == pytest.approx([1.4, density], rel=0.02)
+    assert right if found["converged"] else found["warnings"]
+
+
+def test_a_target_that_is_met_on_too_coarse_a_grid_is_not_converged(optimize):
+    """The shock hardly depends on the height, so its position's error leaves the height open."""
+    case = step_case("(front - 0.2075)^2") | {"time": {"end": 0.01}}
+    coarse, fine = (optimize(case, "--set", f"grid.cells={cells}") for cells in (1000, 20000))
+    assert coarse["objectives"]["cost"]["value"] < 1e-12
+    assert not coarse["converged"]
+    assert "leave 'height' uncertain" in coarse["warnings"][-1]
+    assert fine["converged"]
+    assert fine["parameters"]["height"] == pytest.approx(1.5, rel=0.02)
+
+
+def test_one_target_may_leave_several_parameters_open(optimize):
+    """Four parameters take the adjoint."""
+    case = tube(*SOD, 0.2, 800, ["p_l", "rho_l", "p_r", "wall"], optimize={"minimize": "miss"})
+    found = optimize(case | {"objectives": {"b": {"shock": -1}, "miss": "(b - 0.8)^2"}})
+    assert found["converged"]
+    assert found["objectives"]["b"]["value"] == pytest.approx(0.8, abs=1e-4)
+
+
 def test_a_measured_profile_is_fitted(optimize, within):
-    found = optimize("fit-tube")["parameters"]
+    search = optimize("fit-tube")
+    assert search["converged"]
+    assert any("smaller than its own error" in warning for warning in search["warnings"])
+    found = search["parameters"]
     within("parameters", [found["p_left"], found["diaphragm"]], [1.5, 0.45], 0.02)
 
 
@@ -129,13 +165,34 @@ def test_a_bad_search_is_refused(shockad, setting, cause):
     assert cause in shockad("optimize", write("case.toml", step_case("front")), "--set", setting, code=2).stderr
 
 
-def test_the_curvature_of_a_long_search_is_applied_oldest_first(monkeypatch):
-    search = Search(build("design-profile"), 1, lambda *given: None)
-    search.low, search.high = -np.inf, np.inf
-    monkeypatch.setattr(search, "_evaluate", lambda x: Point(x, rosen(x), rosen_der(x), 0 * x, {}, None))
-    search.first = search.best = search._evaluate(search.start)
-    pairs = search._leg(45)[1].hess_inv.sk
-    steps = np.diff([values for values, *_ in search.history], axis=0) / search.sizes
-    ages = [(steps @ step / np.linalg.norm(steps, axis=1)).argmax() for step in pairs]
-    assert len(steps) > len(ages) == 30
-    assert ages == sorted(set(ages))
+def descend(cost, gradient, start, error=0.0, valid=lambda x: True):
+    def trial(x):
+        return Point(x, cost(x), gradient(x), error + 0 * x) if valid(x) else None
+
+    start = np.array(start, float)
+    descent = Descent(
+        trial, trial(start), np.tile([-np.inf, np.inf], (len(start), 1)), abs(start), np.arange(len(start))
+    )
+    return descent.run(300), descent.best.values
+
+
+def test_a_descent_goes_round_points_that_fail():
+    failed = []
+
+    def valid(x):
+        failed.append(x[1] > 1.05)
+        return not failed[-1]
+
+    ending, values = descend(rosen, rosen_der, [-1.2, 1], valid=valid)
+    assert any(failed)
+    assert (ending, values) == ("settled", pytest.approx([1, 1], abs=0.02))
+
+
+def test_a_descent_against_points_that_fail_is_blocked():
+    ending, values = descend(lambda x: x[0], np.ones_like, [1], valid=lambda x: x[0] > 0.5)
+    assert (ending, values) == ("blocked", pytest.approx([0.5], abs=1e-3))
+
+
+@pytest.mark.parametrize(("error", "ending"), [(0.0, "stalled"), (0.5, "settled")])
+def test_a_biased_gradient_settles_only_within_its_error(error, ending):
+    assert descend(lambda x: abs(x[0] - 2), lambda x: 0.1 + 0 * x, [2], error)[0] == ending

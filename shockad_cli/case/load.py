@@ -1,18 +1,45 @@
-"""Loads a case from a file, and makes changed copies of one."""
+"""Loads a case from a file or a mapping, and makes changed copies of one."""
 
 import copy
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from shockad_cli.case.case import Case, build_case
 from shockad_cli.case.checks import checked
 from shockad_cli.errors import InputError
-from shockad_cli.reading.keys import CaseError, Key, fold
+from shockad_cli.reading.keys import CaseError, Key, fold, quoted
 from shockad_cli.reading.settings import apply_setting, apply_settings
 from shockad_cli.reading.text import read_text
 from shockad_cli.reading.toml_text import line_of, parse_toml
+
+DEEPEST = 12  # levels of tables and lists: far more than a case has
+
+
+def plain(value: Any, key: Key = ()) -> Any:
+    """A copy in the types that TOML gives, from any mappings, sequences, arrays and numbers."""
+    if len(key) > DEEPEST:
+        raise CaseError(key[:2], "this is nested too deeply, or contains itself. Simplify it.")
+    if hasattr(value, "__array__"):
+        value = np.asanyarray(value).tolist()  # a masked entry becomes None, which is refused later
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, Mapping):
+        for name in value:
+            if not isinstance(name, str):
+                raise CaseError(key, f"the key {quoted(name)} is not text. Put it in quotes.")
+        return {plain(name): plain(entry, (*key, name)) for name, entry in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, bytes | bytearray):
+        return [plain(entry, (*key, index)) for index, entry in enumerate(value)]
+    raise CaseError(key, f"expected a number, text, a list or a mapping, but got {quoted(value)}.")
 
 
 def _overlap(a: Key, b: Key) -> bool:
@@ -36,6 +63,13 @@ def case_from_text(
 
 def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
     return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
+
+
+def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Case:
+    """Its CSV files are sought from the working folder."""
+    data = plain(tables)
+    apply_settings(data, settings or {})
+    return checked(build_case(data, Path()))
 
 
 def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:

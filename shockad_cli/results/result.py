@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.results import hdf5
 from shockad_cli.results.atomic import check_writable, replacing
-from shockad_cli.results.layout import FORMAT_VERSION, axes_of
+from shockad_cli.results.layout import COORDINATES, FORMAT_VERSION, JSON_ATTRIBUTES, axes_of
 from shockad_cli.results.summary import summarise
 from shockad_cli.version import __version__
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +65,21 @@ class Result(Mapping[str, Array]):
         """What `--json` prints, but for the name of the file."""
         return summarise(self.arrays, self.attrs)
 
+    def to_xarray(self) -> xarray.Dataset:
+        """The datasets with named axes. Attributes that are not scalars are JSON, as in the file."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray needs the package xarray. Install it: pip install xarray") from error
+        axes = axes_of(self.attrs["kind"])
+        attrs = {name: json.dumps(value) if name in JSON_ATTRIBUTES else value for name, value in self.attrs.items()}
+        dataset = xarray.Dataset({name: (axes[name], self[name]) for name in self}, attrs=attrs)
+        # xarray finds only the coordinates that are named as their one axis.
+        return dataset.set_coords([name for name in self if name in COORDINATES])
+
     def save(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path: expected the name of a file, but got {type(path).__name__}.")
         check_replaceable(Path(path))
         with replacing(Path(path)) as draft:
             hdf5.write(draft, self.arrays, self.attrs)

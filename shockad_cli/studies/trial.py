@@ -1,0 +1,62 @@
+"""An objective at trial values of the perturbed parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import names_in
+from shockad_cli.case.case import Case
+from shockad_cli.case.load import changed, plain
+from shockad_cli.errors import InputError
+from shockad_cli.reading.keys import quoted
+from shockad_cli.results.result import Result
+from shockad_cli.solver.solve import Options, solve
+from shockad_cli.studies.descent import Point
+
+TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
+
+
+@dataclass
+class Trial(Point):
+    result: Result
+    sound: bool  # it rests on no doubtful jump
+    jumps: dict[str, Any]  # the identity of each jump that the objective names
+    position_errors: dict[str, float]  # of the same jumps
+
+
+def listed(labels: list[str]) -> str:
+    return ", ".join(labels[:6]) + " …" * (len(labels) > 6)
+
+
+def checked_values(case: Case, given: Any) -> Array:
+    """A caller's values, one for each direction. A single number may stand for a list of one."""
+    labels, values = case.parameters.labels, plain(given, ("values",))
+    values = values if isinstance(values, list) else [values]
+    if not all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+        raise InputError(f"values: expected a flat list of finite numbers, but got {quoted(given)}.")
+    if len(values) != len(labels):
+        raise InputError(f"values: got {len(values)}, but the case perturbs {len(labels)}. Give {listed(labels)}.")
+    return np.array(values, float)
+
+
+def case_at(case: Case, values: Array) -> Case:
+    """It runs in whichever mode gives the objectives' gradients more cheaply."""
+    adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
+    mode = "adjoint" if adjoint < TANGENT_COST * len(values) else "tangent"
+    return changed(case, {**dict(zip(case.parameters.labels, values.tolist(), strict=True)), "perturbation.mode": mode})
+
+
+def evaluate(case: Case, name: str, values: Array, threads: int | None) -> Trial:
+    """A search's only contact with the solver."""
+    outcome = solve(case_at(case, values), Options(threads))
+    result, objectives, row = outcome.result, outcome.objectives, list(case.objectives.formulas).index(name)
+    cost, gradient = float(result["objective_value"][row]), result["objective_gradient"][row]
+    if not np.isfinite([cost, *gradient]).all():
+        raise InputError(outcome.failure)
+    used = names_in([case.objectives.formulas[name]])
+    chosen = {position: jump for position, jump in objectives.chosen.items() if position in used}
+    jumps = {position: outcome.identity(jump) for position, jump in chosen.items()}
+    errors = {position: float(result["shock_position_error"][-1, jump]) for position, jump in chosen.items()}
+    return Trial(values, cost, gradient, objectives.errors[row], result, bool(objectives.sound[row]), jumps, errors)
