@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from shockad_cli.ad.arrays import Array
     from shockad_cli.case.case import Case
     from shockad_cli.results.result import Result
+    from shockad_cli.studies.search import ParameterSearch
 
     CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "ShockadError",
     "__version__",
+    "fit",
     "load_case",
     "objective",
     "open_result",
@@ -87,17 +89,29 @@ def run(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
     return outcome.result.in_memory()
 
 
-def optimize(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
-    """Minimise the objective that [optimize] names. The result holds the best run and the history."""
+def _searched(kind: type[ParameterSearch], case: CaseLike, threads: SupportsIndex | None) -> Result:
     from shockad_cli.case.checks import check_memory
-    from shockad_cli.studies.optimize import Search
 
     case, threads = _as_case(case), _as_threads(threads)
     check_memory(case, len(case.time.saved))
-    result, interruption = Search(case, threads).run()
+    result, interruption = kind(case, threads).run()
     if interruption:
         raise interruption
     return result.in_memory()
+
+
+def optimize(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
+    """Minimise the objective that [optimize] names. The result holds the best run and the history."""
+    from shockad_cli.studies.optimize import Search
+
+    return _searched(Search, case, threads)
+
+
+def fit(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
+    """Fit the perturbed parameters to the measurements of [fit]. The result holds the best run and the errors."""
+    from shockad_cli.studies.fit import Fit
+
+    return _searched(Fit, case, threads)
 
 
 def objective(

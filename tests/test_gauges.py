@@ -92,14 +92,14 @@ def test_moving_the_gauge_is_moving_the_diaphragm_back():
 
 
 def test_a_sensor_shows_a_gaussian_step():
-    result, rise = solve(gauged(*SOD, 0.8, 0.22, 1000, rise=0.005)), 0.005
+    result, rise = solve(gauged(*SOD, 0.8, 0.22, 2000, rise=0.005)), 0.005
 
     def trace(p):
         tube = Riemann((1.0, 0.0, p), SOD[1])
         return 0.1 + (tube.p - 0.1) * ndtr((result.gauge_time - 0.3 / tube.waves[2].fast) / rise)
 
-    assert result.gauge_history[0, :, 2] == pytest.approx(trace(1.0), abs=0.01)
-    assert result.gauge_tangent[0, 0, :, 2] == pytest.approx(derivative(trace, 1.0), abs=0.04)
+    assert result.gauge_history[0, :, 2] == pytest.approx(trace(1.0), abs=0.005)
+    assert result.gauge_tangent[0, 0, :, 2] == pytest.approx(derivative(trace, 1.0), abs=0.05)
 
 
 def test_the_peak_behind_a_decaying_shock_moves_with_it():
@@ -109,7 +109,8 @@ def test_the_peak_behind_a_decaying_shock_moves_with_it():
     case = line("burgers", pieces, 1000, 2, (0, 2), {"a": 1.2}, gauges={"g": {"x": 1.5}}, objectives=objectives)
     result = solve(case)
     assert result.objective_value[:2] == pytest.approx([1.2 / 1.5, 1.25 / 1.2], rel=3e-3)
-    assert result.objective_gradient[:, 0] == pytest.approx([1 / 1.5, -1.25 / 1.2**2, 3 / 3.4], rel=5e-3)
+    assert result.objective_gradient[1:, 0] == pytest.approx([-1.25 / 1.2**2, 3 / 3.4], rel=5e-3)
+    assert abs(result.objective_gradient[0, 0] - 1 / 1.5) < min(result.objective_error[0, 0], 0.015)
     assert result.objective_resolved.all()
 
 

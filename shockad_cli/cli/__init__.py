@@ -6,7 +6,7 @@ import os
 
 import click
 
-from shockad_cli.cli import computing, reading
+from shockad_cli.cli import computing, reading, searching
 from shockad_cli.cli.common import debug_option
 from shockad_cli.cli.streams import prepare_streams
 from shockad_cli.version import __version__
@@ -29,7 +29,7 @@ def shockad() -> None:
     """
 
 
-for command in (*computing.COMMANDS, *reading.COMMANDS):
+for command in (*computing.COMMANDS, *searching.COMMANDS, *reading.COMMANDS):
     shockad.add_command(command)
 
 

@@ -25,7 +25,7 @@ from shockad_cli.errors import ComputationError, Interrupted
 from shockad_cli.signals import holding_signals, pending_signal
 
 
-def _destination(output: Path | None, case: Path, ending: str = "") -> Path:
+def destination(output: Path | None, case: Path, ending: str = "") -> Path:
     from shockad_cli.results.result import check_replaceable
 
     path = output or Path(f"{case.stem}{ending}.h5")
@@ -33,13 +33,13 @@ def _destination(output: Path | None, case: Path, ending: str = "") -> Path:
     return path
 
 
-def _partial(path: Path) -> Path:
+def partial_of(path: Path) -> Path:
     return path.with_name(f"{path.stem}.partial{path.suffix}")
 
 
-def _sparing_older(path: Path, interrupted: object) -> Path:
+def sparing_older(path: Path, interrupted: object) -> Path:
     """Interrupted work goes beside an older result, which may be whole."""
-    return _partial(path) if interrupted and path.exists() else path
+    return partial_of(path) if interrupted and path.exists() else path
 
 
 @command
@@ -65,7 +65,7 @@ def run(
     """
     with holding_signals():
         loaded = load_case(case, parsed_settings(settings))
-        path = _destination(output, case)
+        path = destination(output, case)
         with progress_bar(quiet) as progress:
             from shockad_cli.solver.solve import solve_to_file
 
@@ -119,11 +119,11 @@ def convergence(
             for name, text in (("--cells", cells), ("--epsilon", epsilon))
         )
         study = Study(load_case(case, parsed_settings(settings)), grids, sizes, parameter, field)
-        path = _destination(output, case, "-convergence")
+        path = destination(output, case, "-convergence")
         with progress_bar(quiet) as progress:
             result = study.run(pool, progress)
         signal = pending_signal()
-        path = _sparing_older(path, signal)
+        path = sparing_older(path, signal)
         result.save(path)
     report.announce(result, path, as_json, quiet)
     if signal:
@@ -218,45 +218,4 @@ def sweep(
         )
 
 
-@command
-@click.argument("case", type=PATH)
-@output_option("OUT.h5", "The result [default: the case's name with -optimization.h5].")
-@set_option
-@threads_option
-@json_option
-@quiet_option
-def optimize(
-    case: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, as_json: bool, quiet: bool
-) -> None:
-    """Minimise an objective over the perturbed parameters.
-
-    The result holds the history and the best run. Ctrl-C keeps the best point so far.
-    """
-
-    def show_iteration(iteration: int, cost: float, flatness: float, evaluations: int) -> None:
-        if not quiet:
-            click.echo(
-                f"iteration {iteration:3}   objective {cost:<13.6g} gradient {flatness:<9.2g} evaluations "
-                f"{evaluations}",
-                err=True,
-            )
-
-    with holding_signals():
-        loaded = load_case(case, parsed_settings(settings))
-        path = _destination(output, case, "-optimization")
-        from shockad_cli.studies.optimize import Search
-
-        partial = _destination(_partial(path), case)
-        result, interruption = Search(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
-        path = _sparing_older(path, interruption)
-        result.save(path)
-        if path != partial:
-            partial.unlink(missing_ok=True)
-    report.announce(result, path, as_json, quiet)
-    if interruption:
-        raise Interrupted(
-            f"the search was interrupted. The best point so far is in {path}.", interruption.signal_number
-        )
-
-
-COMMANDS = (run, convergence, sweep, optimize)
+COMMANDS = (run, convergence, sweep)

@@ -21,11 +21,11 @@ def _print_file(text: str) -> None:
 @command
 @click.argument("file", type=PATH, metavar="FILE.h5")
 @output_option("FIG", "A .png, .pdf or .svg file [default: a PNG beside the file].")
-@click.option("--kind", metavar="K", help="Of a run: overview (the default), shift, waves or adjoint.")
+@click.option("--kind", metavar="K", help="Of a run: overview (the default), shift, waves, gauges or adjoint.")
 @click.option("--field", metavar="F", help="Draw only this field.")
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
 def plot(file: Path, output: Path | None, kind: str | None, field: str | None, parameter: str | None) -> None:
-    """Draw a run, a convergence study or an optimisation."""
+    """Draw a run, a convergence study, an optimisation or a fit."""
     from shockad_cli.results.result import read_result
 
     result = read_result(file, most_times=DRAWN_TIMES)
@@ -41,7 +41,7 @@ def plot(file: Path, output: Path | None, kind: str | None, field: str | None, p
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Print x, the fields and their tangents at the last time.")
 @click.option(
-    "--case", "as_case", is_flag=True, help="Print the case that made it; after optimize, with the fitted values."
+    "--case", "as_case", is_flag=True, help="Print the case that made it; after a search, with the fitted values."
 )
 def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
     """Print the summary of a result again."""
@@ -100,7 +100,8 @@ def new(name: str | None, output: Path | None) -> None:
         raise InputError(f"{target} exists, and will not be overwritten. Choose another name with -o.")
     with replacing(target) as draft:
         draft.write_bytes(content)
-    click.echo(f"Wrote {target}. Next: shockad {'optimize' if found.startswith(('fit', 'design')) else 'run'} {target}")
+    step = next((name for name in ("fit", "optimize") if name in tomli.loads(content.decode())), "run")
+    click.echo(f"Wrote {target}. Next: shockad {step} {target}")
 
 
 @command

@@ -63,6 +63,33 @@ def _jump_table(shocks: list[dict[str, Any]]) -> list[str]:
     return full if known and max(map(len, full)) <= WIDTH else lines(len(header) - 1)
 
 
+def _print_search(summary: dict[str, Any], result: Result) -> None:
+    history, fit = result["history_parameter"], summary.get("fit")
+    columns = {"parameter": result["parameter"], "start": history[0], "best": history[-1]}
+    if fit:
+        noise, grid = result["fit_standard_error"], result["fit_grid_error"]
+        columns |= {"± noise": [f"{each:.2g}" for each in noise], "± grid": [f"{each:.2g}" for each in grid]}
+        columns["± both"] = [f"{each:.2g}" for each in (noise**2 + grid**2) ** 0.5]
+    rows = list(zip(*columns.values(), strict=True))
+    rows[SHOWN:] = [(f"… {len(rows) - SHOWN} more", *[""] * (len(columns) - 1))] * (len(rows) > SHOWN)
+    _print_table(list(columns), rows)
+    if fit and 1 < len(names := result["parameter"].tolist()) <= SHOWN:
+        lines = [
+            [name, *(_text(each, ".3f") for each in row)] for name, row in zip(names, fit["correlation"], strict=True)
+        ]
+        _print_table(["correlation", *names], lines)
+    if fit:
+        click.echo(f"\nreduced χ² {_text(fit['reduced_chi_square'], '.3g')}")
+
+
+def _print_deviations(summary: dict[str, Any], arrivals: list[tuple[str, dict[str, Any]]]) -> None:
+    entries = [(f"jump {each['id']}", each["position"], each) for each in summary["shocks"]]
+    entries += [(f"{each['kind']} at {gauge}", each["time"], each) for gauge, each in arrivals]
+    entries += [(name, each["value"], each) for name, each in summary["objectives"].items()]
+    if rows := [[name, value, _text(each["std"], ".2g")] for name, value, each in entries if "std" in each]:
+        _print_table(["from [uncertainty]", "value", "std"], rows)
+
+
 def _print_run(summary: dict[str, Any], result: Result) -> None:
     resumed = "" if summary["resumed_from"] is None else f", resumed from t = {summary['resumed_from']:.6g}"
     click.echo(
@@ -72,20 +99,19 @@ def _print_run(summary: dict[str, Any], result: Result) -> None:
     if "converged" in summary:
         verdict = "converged" if summary["converged"] else "NOT converged"
         click.echo(f"{verdict} at iteration {summary['iterations']}, evaluation {summary['evaluations']}")
-        rows = list(
-            zip(result["parameter"], result["history_parameter"][0], result["history_parameter"][-1], strict=True)
-        )
-        _print_table(
-            ["parameter", "start", "best"],
-            rows[:SHOWN] + [(f"… {len(rows) - SHOWN} more", "", "")] * (len(rows) > SHOWN),
-        )
+        _print_search(summary, result)
     if summary["shocks"]:
         click.echo("\n".join(_jump_table(summary["shocks"])))
     elif "shock" in result:
         click.echo("\nno jumps at the end")
+    arrivals = [(name, each) for name, gauge in summary.get("gauges", {}).items() for each in gauge["arrivals"]]
+    if arrivals:
+        entries = [([name, each["kind"], each["time"]], each["tangent"], each) for name, each in arrivals]
+        click.echo("\n".join(_entry_table(["gauge", "arrival", "time"], entries, "derivative")))
     objectives = [([name, each["value"]], each["gradient"], each) for name, each in summary["objectives"].items()]
     if objectives:
         click.echo("\n".join(_entry_table(["objective", "value"], objectives, "gradient")))
+    _print_deviations(summary, arrivals)
 
 
 def _print_convergence(summary: dict[str, Any], result: Result) -> None:

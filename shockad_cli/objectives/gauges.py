@@ -38,17 +38,29 @@ class _Arrived:
     passing: Passing
     partner: Passing | None  # in the coarse run
     fine: Measured  # with the error that one grid shows
+    best: Measured
     error: Array
     time_error: float
     resolved: bool
+
+    @property
+    def is_clear(self) -> bool:
+        return bool(self.passing.resolved and self.partner and self.partner.resolved)
 
 
 class Gauges:
     failure = ""  # why an objective has no value
 
     def __init__(
-        self, case: Case, fine: dict[str, Trace], coarse: dict[str, Trace], crossings: Mapping[str, Sequence[Crossing]]
+        self,
+        case: Case,
+        fine: dict[str, Trace],
+        coarse: dict[str, Trace],
+        crossings: Mapping[str, Sequence[Crossing]],
+        ratio: float,
     ) -> None:
+        """`ratio` is the coarse grid's cells over the run's."""
+        self.ratio = ratio
         self.case, self._crossings, self._tangents = (
             case,
             crossings,
@@ -84,16 +96,18 @@ class Gauges:
             fine.error,
             (passing.width / 2 if fine.unresolved else reading.position_spread) * trace.interval,
         )
+        best = fine
         if partner:
             theirs = self._coarse.measured(gauge, arrival_time(self.coarse_traces[gauge], partner))
             error, time_error = (
                 error + abs(theirs.gradient - fine.gradient),
                 time_error + abs(theirs.value - fine.value),
             )
+            best = fine.extrapolated(theirs, self.ratio) if passing.resolved and partner.resolved else fine
         elif self.coarse_traces:
             fine.unresolved = True
         swamped = self._tangents and unusable(fine.gradient, error, fine.scale / scales).any()
-        return _Arrived(passing, partner, fine, error, time_error, not (fine.unresolved or swamped))
+        return _Arrived(passing, partner, fine, best, error, time_error, not (fine.unresolved or swamped))
 
     def _time_arrival(self, name: str, objective: Arrival) -> None:
         equation, gauge = self.case.equation, objective.gauge
@@ -110,6 +124,7 @@ class Gauges:
             chosen.fine,
             arrival_time(self.traces[gauge], chosen.passing),
         )
+        self.first_order += [name] * chosen.is_clear
         if chosen.partner:
             self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
             self.coarse[name] = self._coarse.measured(gauge, theirs)
@@ -141,8 +156,7 @@ class Gauges:
                 found[name] = grid.measured(gauge, grid.functionals[name])
                 found[name].scale, found[name].unresolved = scale, doubtful
         arrivals = [each for each in self.arrivals[gauge] if objective.low < each.fine.value < objective.high]
-        clear = all(each.passing.resolved and each.partner and each.partner.resolved for each in arrivals)
-        if objective.reduction == "integral" and arrivals and clear:
+        if objective.reduction == "integral" and arrivals and all(each.is_clear for each in arrivals):
             self.first_order.append(name)
         ends = [objective.high] if objective.reduction == "value" else [objective.low, objective.high]
         self.measured[name].at_end = any(
@@ -180,14 +194,14 @@ class Gauges:
             "arrival": np.arange(len(listed)),
             "arrival_gauge": np.array([rank for rank, _ in listed], int),
             "arrival_kind": np.array([each.passing.kind for _, each in listed], str),
-            "arrival_time": np.array([each.fine.value for _, each in listed]),
+            "arrival_time": np.array([each.best.value for _, each in listed]),
             "arrival_time_error": np.array([each.time_error for _, each in listed]),
             "arrival_resolved": np.array([each.resolved for _, each in listed], np.int8),
         }
         if self._tangents:
             shape = len(listed), len(histories) - 1
             arrays["gauge_tangent"] = histories[1:]
-            arrays["arrival_tangent"] = np.reshape([each.fine.gradient for _, each in listed], shape).T
+            arrays["arrival_tangent"] = np.reshape([each.best.gradient for _, each in listed], shape).T
             arrays["arrival_error"] = np.reshape([each.error for _, each in listed], shape).T
         return arrays
 

@@ -1,7 +1,7 @@
 """The integrals of a run, summed over its samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,14 @@ class Measured:
     def plus(self, other: "Measured", weight: float) -> "Measured":
         return Measured(
             *(mine + weight * theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def extrapolated(self, coarse: "Measured", ratio: float) -> "Measured":
+        """To Δx = 0, for errors of the first order. `ratio` is the coarse grid's cells over the run's."""
+        change = self.plus(coarse, -1)
+        factor = ratio / (1 - ratio)
+        return replace(
+            self, value=self.value + factor * change.value, gradient=self.gradient + factor * change.gradient
         )
 
 

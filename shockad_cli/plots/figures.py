@@ -10,17 +10,24 @@ import tomli
 from matplotlib.figure import Figure
 
 from shockad_cli.errors import InputError
-from shockad_cli.plots import runs, shift, studies, waves
+from shockad_cli.plots import gauges, runs, shift, studies, waves
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
 
 FORMATS = (".png", ".pdf", ".svg")
-RUN_KINDS = {"overview": runs.overview, "shift": shift.shift, "waves": waves.waves, "adjoint": runs.adjoint}
+RUN_KINDS = {
+    "overview": runs.overview,
+    "shift": shift.shift,
+    "waves": waves.waves,
+    "adjoint": runs.adjoint,
+    "gauges": gauges.gauges,
+}
 KINDS = {
     "run": RUN_KINDS,
     "convergence": {"convergence": studies.convergence},
     "optimization": {"optimization": studies.optimization, **RUN_KINDS},
+    "fit": {"fit": gauges.fit, "optimization": studies.optimization, **RUN_KINDS},
 }
 STYLE = {
     "text.parse_math": False,  # a $ in a title is a dollar

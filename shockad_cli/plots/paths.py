@@ -17,6 +17,13 @@ def cell_width(result: Result) -> float:
     return float(result["x"][1] - result["x"][0])
 
 
+def deviation(result: Result, tangent: str) -> Array | None:
+    """One standard deviation to first order, from a dataset of derivatives, if the case has [uncertainty]."""
+    if "parameter_std" not in result or tangent not in result:
+        return None
+    return np.linalg.norm(result[tangent].T * result["parameter_std"], axis=-1).T
+
+
 def _draw(axes: Any, result: Result, values: Array, upright: bool = False) -> None:
     time = result["shock_time"]
     for jump, kind in enumerate(result["shock_kind"]):
@@ -35,6 +42,11 @@ def draw_positions(axes: Any, result: Result, upright: bool = False) -> None:
     places = result["shock_position"].copy()
     places[1:][abs(np.diff(places, axis=0)) > len(result["x"]) * cell_width(result) / 2] = np.nan
     _draw(axes, result, places, upright)
+    if (spread := deviation(result, "shock_tangent")) is not None:
+        fill = axes.fill_betweenx if upright else axes.fill_between
+        for jump, resolved in enumerate(result["shock_resolved"].T > 0):
+            band = places[:, jump] - spread[:, jump], places[:, jump] + spread[:, jump]
+            fill(result["shock_time"], *band, where=resolved, color=f"C{jump % 10}", alpha=0.25, lw=0)
 
 
 def _scale(tangents: Array, resolved: Array) -> tuple[float, float]:

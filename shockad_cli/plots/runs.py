@@ -44,12 +44,16 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
     grid = figure.subplots(len(rows) + has_jumps, columns, squeeze=False)
     times = np.unique(np.linspace(0, len(result["time"]) - 1, MOST_TIMES).round().astype(int))
     colours = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(times)))
+    spread = paths.deviation(result, "tangent")
     for axes, index in zip(grid, rows, strict=False):
         name = result["field"][index]
         for time, colour in zip(times, colours, strict=True):
             axes[0].plot(x, result["solution"][time, index], color=colour, label=f"t = {result['time'][time]:.4g}")
             if "tangent" in result:
                 axes[1].plot(x, result["tangent"][direction, time, index], color=colour)
+        if spread is not None:
+            band = (result["solution"][-1, index] + side * spread[-1, index] for side in (-1, 1))
+            axes[0].fill_between(x, *band, color=colours[-1], alpha=0.25, lw=0, label="± one standard deviation")
         axes[0].set(xlabel="x", ylabel=name)
         if "tangent" in result:
             axes[1].set(xlabel="x", ylabel=f"v = ∂{name}/∂{result['parameter'][direction]}")

@@ -123,7 +123,9 @@ def convergence(figure: Figure, result: Result, row: int | None, direction: int)
 def _targets(result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
     """For each field that an integrand compares with a table, as in rho - measured(x): that table and its name."""
     case, found = tomli.loads(result.attrs["case"]), {}
-    integrands = "".join(f"({each.get('integral')})" for each in case["objectives"].values() if isinstance(each, dict))
+    integrands = "".join(
+        f"({each.get('integral')})" for each in case.get("objectives", {}).values() if isinstance(each, dict)
+    )
     for field, (name, table) in product(result["field"].tolist(), case.get("tables", {}).items()):
         if any(text in integrands.replace(" ", "") for text in (f"({field}-{name}(x))", f"({name}(x)-{field})")):
             found[field] = name, table

@@ -32,7 +32,7 @@ class FinalObjectives:
         coarse = (forward.coarse.integrals.totals if forward.coarse else {}) | gauges.coarse
         self.coarse = {name: each.gradient for name, each in coarse.items()}
         self._value_errors = {name: abs(each.value - self.measured[name].value) for name, each in coarse.items()}
-        self._first_order = gauges.first_order
+        self._gauges = gauges
         self.chosen: dict[str, int] = {}  # the id of each position's jump
         for name, objective in case.objectives.measured.items():
             if not isinstance(objective, Position):
@@ -84,11 +84,10 @@ class FinalObjectives:
 
     def _extrapolate(self) -> None:
         """To Δx = 0. The coarse gradient moves along, so that their difference stays as the error."""
-        cells = self.forward.coarse.case.grid.cells if self.forward.coarse else 0
-        for name in self.coarse.keys() & self._first_order:
-            change = (self.measured[name].gradient - self.coarse[name]) * cells / (self.case.grid.cells - cells)
-            self.measured[name] = replace(self.measured[name], gradient=self.measured[name].gradient + change)
-            self.coarse[name] = self.coarse[name] + change
+        for name in self.coarse.keys() & self._gauges.first_order:
+            fine, coarse = self.measured[name], replace(self._gauges.coarse[name], gradient=self.coarse[name])
+            self.measured[name] = fine.extrapolated(coarse, self._gauges.ratio)
+            self.coarse[name] = coarse.gradient + self.measured[name].gradient - fine.gradient
 
     def close(self, runaway: bool) -> tuple[dict[str, Array], list[str]]:
         """The datasets and the warnings. In adjoint mode the errors have only the grid's part, and are not stored."""

@@ -44,7 +44,8 @@ class Outcome:
             )
             for name, gauge in case.gauges.items()
         }
-        self.gauges = Gauges(case, forward.traces(), self._coarse.traces() if self._coarse else {}, crossings)
+        traces, cells = (self._coarse.traces(), self._coarse.case.grid.cells) if self._coarse else ({}, 0)
+        self.gauges = Gauges(case, forward.traces(), traces, crossings, cells / case.grid.cells)
         self.objectives = FinalObjectives(forward, self.alive, self.gauges)
         flag_unusable(case, self.paths)
         self._adjoints: list[Array] = []  # on the run's grid, then on the coarse one

@@ -54,9 +54,7 @@ class Errors:
         self, data: Sequence[Data], comparisons: Sequence[Comparison], gains: Sequence[Array], rank: int
     ) -> None:
         """χ², and each data set's noise in units of its weight. Single values with no sigma share one estimate."""
-        squares = np.array(
-            [(each.residuals[kept] ** 2).sum() for each, kept in zip(comparisons, self.counted, strict=True)]
-        )
+        squares = np.array([kept @ each.residuals**2 for each, kept in zip(comparisons, self.counted, strict=True)])
         leverages = np.array([np.vdot(gain.T, each.jacobian) for gain, each in zip(gains, comparisons, strict=True)])
         counts = np.array([kept.sum() for kept in self.counted])
         pooled = np.array([isinstance(each, ValueData) and not each.stated for each in data])
@@ -66,7 +64,7 @@ class Errors:
             freedom = (counts - leverages)[group].sum()
             self.noise[index] = np.sqrt(squares[group].sum() / freedom) if freedom > 0.5 else np.nan
         freedom = counts.sum() - rank
-        self.chi_square = float((squares / (self.noise**2 + 1e-300)).sum() / freedom) if freedom > 0 else np.nan
+        self.chi_square = float((squares / (self.noise**2 + 1e-300)).sum() / freedom) if freedom > 0.5 else np.nan
 
     @property
     def tied(self) -> list[Array]:

@@ -1,22 +1,16 @@
 """The search of `shockad optimize`: its history, its verdict and its warnings."""
 
-import time
-from collections.abc import Callable
-from contextlib import suppress
-
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
-from shockad_cli.case.checks import without_effect
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.studies.descent import Descent, Ending
 from shockad_cli.studies.minimum_error import minimum_error
+from shockad_cli.studies.search import ParameterSearch
 from shockad_cli.studies.trial import Trial, evaluate, listed
 
 LOOSE = 0.02  # of a parameter: a minimum that the grid's errors move further has not been found
-HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
 STOPS = {
     "limit": "the search stopped at its limit, iteration {most}. Raise optimize.iterations.",
     "blocked": "the search stopped, as even the shortest step downhill fails. Start elsewhere, or add bounds.",
@@ -25,42 +19,13 @@ STOPS = {
 }
 
 
-class Search:
+class Search(ParameterSearch):
+    table, needs = "optimize", 'minimize = "NAME" of one of its [objectives]'
     descent: Descent[Trial]
 
-    def __init__(
-        self,
-        case: Case,
-        threads: int | None,
-        report: Callable[[int, float, float, int], None] = lambda *progress: None,
-        keep: Callable[[Result], None] = lambda result: None,
-    ) -> None:
-        """`report` gets each iteration's number, objective, relative gradient and evaluations.
-
-        `keep` gets the search so far at the interval of restart points, in case the process is killed.
-        """
-        parameters = case.parameters
-        if "optimize" not in case.tables:
-            raise InputError('the case has no [optimize]. Add it, with minimize = "NAME" of one of its [objectives].')
-        if not parameters.directions:
-            raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
-        if len(idle := without_effect(case)) == len(parameters.perturbed):
-            raise InputError(f"the parameter '{idle[0]}' has no effect: nothing in the case uses it. Perturb another.")
-        self.case, self.threads, self.report, self.keep = case, threads, report, keep
-        self._kept_at = time.monotonic()
-        self.name: str = case.tables["optimize"]["minimize"]
-        self.most = parameters.whole(("optimize", "iterations"), case.tables["optimize"]["iterations"], 1)
-        self.start = np.array([parameters.value_of(direction) for direction in parameters.directions])
-        low, high = case.bounds.T
-        for k in np.flatnonzero((self.start < low) | (self.start > high))[:1]:
-            place = f"{self.start[k]:g}, outside its bounds [{low[k]:g}, {high[k]:g}]"
-            raise InputError(f"optimize.bounds: '{parameters.labels[k]}' starts at {place}. Change one or the other.")
-        widths = np.where(high > low, high - low, np.inf)
-        zero = np.array([not np.any(parameters.values[direction.name]) for direction in parameters.directions])
-        self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
-        self.evaluations, self.seconds = 0, 0.0
-        self.warnings: dict[str, str] = {}
-        self.history: list[tuple[Array, float, float, int]] = []
+    @property
+    def name(self) -> str:
+        return str(self.case.tables["optimize"]["minimize"])
 
     def _evaluate(self, values: Array) -> Trial:
         self.evaluations += 1
@@ -72,7 +37,7 @@ class Search:
         try:
             trial = self._evaluate(values)
         except (InputError, ComputationError) as error:
-            self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"
+            self._note_failure(error)
             return None
         for name, identity in trial.jumps.items():
             if identity != self.descent.first.jumps[name]:
@@ -85,15 +50,9 @@ class Search:
     def _record(self) -> None:
         descent, best = self.descent, self.descent.best
         flatness = descent.slope(best) / (descent.slope(descent.first) or 1)
-        self.history.append((best.values, best.cost, flatness, self.evaluations))
-        self.report(len(self.history) - 1, best.cost, flatness, self.evaluations)
-        if time.monotonic() - self._kept_at > self.case.time.checkpoint:
-            with suppress(ComputationError):  # space may come free before the end
-                self.keep(self._result("interrupted", False))
-            self._kept_at = time.monotonic()
+        self._note_iteration(best.values, best.cost, flatness)
 
     def run(self) -> tuple[Result, Interrupted | None]:
-        """The best run with the history, and the interruption if there was one."""
         owners = np.unique([direction.name for direction in self.case.parameters.directions], return_inverse=True)[1]
         self.descent = Descent(self._trial, self._evaluate(self.start), self.case.bounds, self.sizes, owners)
         self._record()
@@ -132,15 +91,4 @@ class Search:
 
     def _result(self, status: str, converged: bool) -> Result:
         best = self.descent.best.result
-        history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
-        facts = {
-            "kind": "optimization",
-            "status": status,
-            "minimize": self.name,
-            "iterations": len(self.history) - 1,
-            "evaluations": self.evaluations,
-            "converged": int(converged),
-            "seconds": self.seconds,
-            "warnings": [*best.attrs["warnings"], *self.warnings.values()],
-        }
-        return Result(best.arrays | history | {"iteration": np.arange(len(self.history))}, best.attrs | facts)
+        return self._with_history(best, {}, converged, kind="optimization", status=status, minimize=self.name)

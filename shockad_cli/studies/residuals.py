@@ -83,10 +83,11 @@ class SeriesData:
         return Comparison(models[0][0] - self.values / self.sigma, models[0][1:].T, change[0], change[1:].T, jumps)
 
     def counted(self, comparison: Comparison) -> Array:
-        """The samples outside the smear of every jump. Only those can show the noise."""
-        return np.all(
-            [self.at == self.at, *(abs(self.at - place) > smear for place, smear in comparison.jumps)], axis=0
-        )
+        """How much each sample counts in χ². One where the grid's error outweighs the noise cannot show the noise."""
+        shares = 1 / (1 + comparison.grid_change**2) ** 2
+        for place, smear in comparison.jumps:
+            shares[abs(self.at - place) <= smear] = 0
+        return shares
 
     def unsampled(self, comparison: Comparison) -> list[Array]:
         """A jump may lie anywhere between two samples. For each jump, the change of the residuals that this allows."""
@@ -124,7 +125,7 @@ class ValueData:
         return Comparison(residuals, jacobian, error, jacobian_error, [])
 
     def counted(self, comparison: Comparison) -> Array:
-        return np.ones(1, bool)
+        return np.ones(1)
 
     def unsampled(self, comparison: Comparison) -> list[Array]:
         return []

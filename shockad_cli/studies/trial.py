@@ -41,10 +41,10 @@ def checked_values(case: Case, given: Any) -> Array:
     return np.array(values, float)
 
 
-def case_at(case: Case, values: Array) -> Case:
-    """It runs in whichever mode gives the objectives' gradients more cheaply."""
+def case_at(case: Case, values: Array, mode: str | None = None) -> Case:
+    """Unless one is named, it runs in whichever mode gives the objectives' gradients more cheaply."""
     adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
-    mode = "adjoint" if adjoint < TANGENT_COST * len(values) else "tangent"
+    mode = mode or ("adjoint" if adjoint < TANGENT_COST * len(values) else "tangent")
     return changed(case, {**dict(zip(case.parameters.labels, values.tolist(), strict=True)), "perturbation.mode": mode})
 
 

@@ -1,0 +1,219 @@
+"""Least squares over the perturbed parameters, with SciPy's trust-region method.
+
+The kernel that smooths the residuals narrows stage by stage. A wide one draws jumps together from far apart.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares, lsq_linear
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.errors import ComputationError, InputError, Interrupted
+from shockad_cli.results.result import Result
+from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.solve import Options, solve
+from shockad_cli.studies.covariance import Errors
+from shockad_cli.studies.residuals import Comparison, Data, SeriesData, data_of
+from shockad_cli.studies.search import ParameterSearch
+from shockad_cli.studies.trial import case_at, listed
+
+WIDTHS = (0.2, 0.04, 0.0)  # of the span of x or t. The last stands for the narrowest that suits each data set
+FIRST_STEP = 0.4  # of each parameter's size
+ROUGHLY = 0.2  # times the width, of each parameter's size: a remaining step that ends a wide stage
+SETTLED = 0.05  # of each parameter's error: one that ends the last stage
+FINEST = 1e-6  # of its size: the same, for data with no noise
+POOR = 3  # a reduced χ² that the noise does not explain
+
+
+class _Settled(Exception):
+    """Ends a stage from inside SciPy's loop."""
+
+
+@dataclass
+class Stage:
+    """One run against the data, under one kernel."""
+
+    values: Array
+    outcome: Outcome
+    comparisons: list[Comparison]
+    residuals: Array
+    jacobian: Array
+
+
+class Fit(ParameterSearch):
+    table, needs = "fit", "a [[fit.data]] for each measurement"
+    best: Stage
+
+    @cached_property
+    def data(self) -> list[Data]:
+        return data_of(self.case)
+
+    def _solve(self, values: Array) -> Outcome:
+        self.evaluations += 1
+        outcome = solve(case_at(self.case, values, "tangent"), Options(self.threads))
+        self.seconds += outcome.result.attrs["seconds"]
+        return outcome
+
+    def _narrow_to(self, width: float) -> None:
+        self.width, self.kernels = width, [each.kernel(width) for each in self.data]
+
+    def _compared(self, values: Array, outcome: Outcome) -> Stage:
+        comparisons = [each.compare(outcome, self.width) for each in self.data]
+        pairs = list(zip(self.kernels, comparisons, strict=True))
+        residuals = np.concatenate([kernel @ each.residuals for kernel, each in pairs])
+        jacobian = np.vstack([kernel @ each.jacobian for kernel, each in pairs])
+        if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
+            raise InputError(outcome.failure or "the model is not finite at the measurements. Check the case.")
+        return Stage(values, outcome, comparisons, residuals, jacobian)
+
+    @property
+    def _free(self) -> Array:
+        return np.flatnonzero(self.low < self.high)
+
+    def _remaining(self) -> Array:
+        """The Gauss–Newton step from the best point, within the bounds."""
+        best, free, step = self.best, self._free, np.zeros(len(self.start))
+        room = [((end - best.values) / self.sizes)[free] for end in (self.low, self.high)]
+        step[free] = lsq_linear((best.jacobian * self.sizes)[:, free], -best.residuals, room, "bvls").x
+        return abs(step) * self.sizes
+
+    def _is_settled(self, share: float) -> bool:
+        if self.width:
+            return bool((self._remaining() <= ROUGHLY * self.width * self.sizes).all())
+        errors = Errors(self.data, self.kernels, self.best.comparisons)
+        allowed = share * np.hypot(np.nan_to_num(errors.standard), errors.grid)
+        return bool((self._remaining() <= np.maximum(allowed, FINEST * self.sizes)).all())
+
+    def _accept(self, stage: Stage) -> None:
+        self.best = stage
+        slope = float(np.linalg.norm(stage.residuals @ stage.jacobian * self.sizes))
+        if not self.history:
+            self._first, self._first_slope = stage.comparisons, slope or 1.0
+        misfit = sum(float(each.residuals @ each.residuals) for each in stage.comparisons)
+        self._note_iteration(stage.values, misfit, slope / self._first_slope)
+
+    def _descend(self) -> None:
+        """SciPy's variables start at 1, which sets the first trust region."""
+        origin, free = self.best, self._free
+        latest, scales = origin, FIRST_STEP * np.maximum(self.sizes, abs(origin.values - self.start))[free]
+
+        def residuals(steps: Array) -> Array:
+            nonlocal latest
+            if abs(steps - 1).max() < 1e-9:  # SciPy nudges a start that lies on a bound
+                return origin.residuals
+            values = origin.values.copy()
+            values[free] = np.clip(values[free] + (steps - 1) * scales, self.low[free], self.high[free])
+            try:
+                latest = self._compared(values, self._solve(values))
+            except (InputError, ComputationError) as error:
+                self._note_failure(error)
+                return origin.residuals * np.nan  # SciPy then shortens the step
+            return latest.residuals
+
+        def jacobian(steps: Array) -> Array:
+            """SciPy asks for it at each point that it accepts."""
+            if latest is not self.best:
+                self._accept(latest)
+            if len(self.history) > self.most or self._is_settled(SETTLED):
+                raise _Settled
+            return latest.jacobian[:, free] * scales
+
+        bounds = [1 + (end - origin.values)[free] / scales for end in (self.low, self.high)]
+        with suppress(_Settled):
+            tolerance = max(ROUGHLY * self.width / 4, 10 * FINEST)
+            least_squares(residuals, np.ones(len(free)), jacobian, bounds, xtol=tolerance, ftol=1e-10, gtol=1e-14)
+
+    def run(self) -> tuple[Result, Interrupted | None]:
+        if not len(self._free):
+            raise InputError("fit.bounds: they hold every parameter fixed. Widen one.")
+        widths = WIDTHS if any(isinstance(each, SeriesData) for each in self.data) else WIDTHS[-1:]
+        self._narrow_to(widths[0])
+        self._accept(self._compared(self.start, self._solve(self.start)))
+        try:
+            for width in widths:
+                self._narrow_to(width)
+                self.best = self._compared(self.best.values, self.best.outcome)
+                self._descend()
+        except Interrupted as error:
+            return self._result("interrupted", False), error
+        return self._result("complete", self._judge()), None
+
+    def _judge(self) -> bool:
+        """Returns whether the fit has converged, and notes the reasons for doubt."""
+        best, labels, notes = self.best, np.array(self.case.parameters.labels), self.warnings
+        errors, settled = Errors(self.data, self.kernels, best.comparisons), self._is_settled(1)
+        for rank, members in enumerate(errors.open):
+            what = "tell apart" if len(members) > 1 else "determine"
+            notes[f"open {rank}"] = (
+                f"the data cannot {what} {listed(labels[members].tolist())}: other values fit as well. "
+                "Hold one fixed, or add a measurement of another kind."
+            )
+        for first, second in errors.tied[:3]:
+            notes[f"tied {first} {second}"] = (
+                f"the data can hardly tell apart {labels[first]}, {labels[second]}: their correlation is "
+                f"{errors.correlation[first, second]:.4f}."
+            )
+        for index, each in enumerate(self.data):
+            if each.left_out:
+                notes[f"left {index}"] = (
+                    f"fit.data[{index}]: {each.left_out} samples lie outside the run, and were left out."
+                )
+        at_bound = (
+            np.minimum(best.values - self.low, self.high - best.values)
+            < np.maximum(self._remaining(), 1e-4 * self.sizes) * 1.01
+        )
+        if len(held := np.intersect1d(np.flatnonzero(at_bound), self._free)):
+            notes["bound"] = (
+                f"{listed(labels[held].tolist())}: at a bound, so the errors do not hold. Widen fit.bounds."
+            )
+        if np.isnan(errors.noise).any():
+            notes["noise"] = "there are too few measurements to estimate their noise. Give each a `sigma`."
+        if errors.chi_square > POOR:
+            notes["poor"] = (
+                f"the reduced χ² is {errors.chi_square:.3g}: the model misses the data by more than their sigma, so "
+                "the standard errors are too low. Look at the residuals with `shockad plot`."
+            )
+        if not settled:
+            cause = "reached fit.iterations" if len(self.history) > self.most else "stalled"
+            notes["stop"] = (
+                f"the fit {cause} further from the optimum than its errors. Start nearer, or use more cells."
+            )
+        objectives = best.outcome.objectives
+        rows = [
+            list(self.case.objectives.formulas).index(each.objective)
+            for each in self.data
+            if not isinstance(each, SeriesData)
+        ]
+        return settled and not errors.open and all(objectives.sound[row] for row in rows)
+
+    def _result(self, status: str, converged: bool) -> Result:
+        best, data = self.best, self.data
+        errors = Errors(data, self.kernels, best.comparisons)
+
+        def models(comparisons: list[Comparison]) -> list[Array]:
+            return [each.values + each.sigma * found.residuals for each, found in zip(data, comparisons, strict=True)]
+
+        columns: dict[str, list[Array]] = {
+            "set": [np.full(len(each.at), index) for index, each in enumerate(data)],
+            "at": [each.at for each in data],
+            "value": [each.values for each in data],
+            "sigma": [
+                np.full(len(each.at), each.sigma * noise) for each, noise in zip(data, errors.noise, strict=True)
+            ],
+            "model": models(best.comparisons),
+            "start": models(self._first),
+            "counted": [(kept > 0).astype(np.int8) for kept in errors.counted],
+        }
+        arrays = {f"datum_{name}": np.concatenate(parts) for name, parts in columns.items()}
+        arrays |= {
+            "datum": np.arange(len(arrays["datum_at"])),
+            "other_parameter": np.array(self.case.parameters.labels),
+            "fit_standard_error": errors.standard,
+            "fit_grid_error": errors.grid,
+            "fit_correlation": errors.correlation,
+        }
+        facts = {"kind": "fit", "status": status, "minimize": "χ²", "reduced_chi_square": errors.chi_square}
+        return self._with_history(best.outcome.result, arrays, converged, **facts)

@@ -1,0 +1,83 @@
+"""What `optimize` and `fit` share: the start, the bounds and the history."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.case import Case
+from shockad_cli.case.checks import without_effect
+from shockad_cli.errors import ComputationError, InputError, Interrupted
+from shockad_cli.results.result import Result
+
+HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
+
+
+class ParameterSearch:
+    table: ClassVar[str]  # of the case
+    needs: ClassVar[str]  # what that table must hold
+
+    def __init__(
+        self,
+        case: Case,
+        threads: int | None,
+        report: Callable[[int, float, float, int], None] = lambda *progress: None,
+        keep: Callable[[Result], None] = lambda result: None,
+    ) -> None:
+        """`report` gets each iteration's number, objective, relative gradient and evaluations.
+
+        `keep` gets the search so far at the interval of restart points, in case the process is killed.
+        """
+        parameters, table = case.parameters, self.table
+        if table not in case.tables:
+            raise InputError(f"the case has no [{table}]. Add it, with {self.needs}.")
+        if not parameters.directions:
+            raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
+        if len(idle := without_effect(case)) == len(parameters.perturbed):
+            raise InputError(f"the parameter '{idle[0]}' has no effect: nothing in the case uses it. Perturb another.")
+        self.case, self.threads, self.report, self.keep = case, threads, report, keep
+        self._kept_at = time.monotonic()
+        self.most = parameters.whole((table, "iterations"), case.tables[table]["iterations"], 1)
+        self.start = np.array([parameters.value_of(direction) for direction in parameters.directions])
+        self.low, self.high = low, high = (case.fit_bounds if table == "fit" else case.bounds).T
+        for k in np.flatnonzero((self.start < low) | (self.start > high))[:1]:
+            place = f"{self.start[k]:g}, outside its bounds [{low[k]:g}, {high[k]:g}]"
+            raise InputError(f"{table}.bounds: '{parameters.labels[k]}' starts at {place}. Change one or the other.")
+        widths = np.where(high > low, high - low, np.inf)
+        zero = np.array([not np.any(parameters.values[direction.name]) for direction in parameters.directions])
+        self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
+        self.evaluations, self.seconds = 0, 0.0
+        self.warnings: dict[str, str] = {}
+        self.history: list[tuple[Array, float, float, int]] = []
+
+    def run(self) -> tuple[Result, Interrupted | None]:
+        """The best run with the history, and the interruption if there was one."""
+        raise NotImplementedError
+
+    def _result(self, status: str, converged: bool) -> Result:
+        raise NotImplementedError
+
+    def _note_failure(self, error: Exception) -> None:
+        self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"
+
+    def _note_iteration(self, values: Array, cost: float, flatness: float) -> None:
+        self.history.append((values, cost, flatness, self.evaluations))
+        self.report(len(self.history) - 1, cost, flatness, self.evaluations)
+        if time.monotonic() - self._kept_at > self.case.time.checkpoint:
+            with suppress(ComputationError):  # space may come free before the end
+                self.keep(self._result("interrupted", False))
+            self._kept_at = time.monotonic()
+
+    def _with_history(self, best: Result, arrays: dict[str, Array], converged: bool, **facts: Any) -> Result:
+        history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
+        facts |= {
+            "iterations": len(self.history) - 1,
+            "evaluations": self.evaluations,
+            "converged": int(converged),
+            "seconds": self.seconds,
+            "warnings": [*best.attrs["warnings"], *self.warnings.values()],
+        }
+        return Result(best.arrays | history | arrays | {"iteration": np.arange(len(self.history))}, best.attrs | facts)
