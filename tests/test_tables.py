@@ -64,6 +64,10 @@ KINDS = {
         "X,CH1,CH2,Start,Increment\nSequence,Volt,Volt,-0.25,0.25\n0,7,4.5\n1,7,2.25\n2,8,3\n",
         {"columns": ["X", "CH2"]},
     ),
+    "rigol, from a spreadsheet": (
+        "X,CH1,Start,Increment,n\n,V,s,s\nSequence,Volt,-0.25,0.25,1\n0,4.5,,,1\n1,2.25,,,1\n2,3,,,1\n",
+        {"columns": ["X", "CH1"]},
+    ),
     "rigol, no counter": ("CH1V,t0 =-2.5e-01, tInc = 2.5e-01,\n4.5,,\n2.25,,\n3,,\n", {}),
     "rigol, channels only": ("CH1V,CH2V,t0 =-0.25, tInc = 0.25\n1,4.5\n2,2.25\n3,3\n", {"columns": ["time", "CH2V"]}),
     "tektronix, settings beside": (
@@ -74,6 +78,8 @@ KINDS = {
         "Model,MDO\nSample Interval,0.25\nRecord Length,3\nProbe Attenuation,10\n,\nLabel,\nTIME,CH1\n" + ROWS,
         {},
     ),
+    "tektronix, numbered": ("Record Length,3,,-0.25,4.5\nSource,CH1,,0,2.25\n,,,0.25,3\n", {"columns": [1, 2]}),
+    "a count of rows above": ("3\nt,p\n" + ROWS, {}),
     "siglent": ("Record Length,Analog:3\nSample Interval,0.25\nSource,CH1\nSecond,Value\n" + ROWS, {}),
     "siglent, settings beside": (
         "Record Length,3,,Source,CH1\nVertical Scale,2,,Second,Volt\nOffset,0,,-0.25,4.5\n,,,0,2.25\n,,,0.25,3\n",
@@ -140,6 +146,10 @@ def test_all_blocks_can_be_merged(tmp_path):
     assert points(loaded(tmp_path, ZONES, block="all")) == [[-0.25, 0, 0.25, 1], [4.5, 1.625, 3, 2]]
 
 
+def test_a_solvers_time_step_is_not_taken_for_an_increment(tmp_path):
+    assert points(loaded(tmp_path, "# x0 = 4\n# dt = 0.1\n# x u\n0 1\n1 5\n2 3\n"))[0] == [0, 1, 2]
+
+
 def test_an_increment_is_not_applied_to_a_column_of_times(tmp_path):
     case = loaded(tmp_path, "Sample Interval,0.001\nTime (ms),p\n" + COUNTED)
     assert points(case)[0] == [0, 1, 2]
@@ -157,6 +167,9 @@ def test_an_increment_is_not_applied_to_a_column_of_times(tmp_path):
         (CURVES, {"columns": ["X", "Y"]}, "Number the columns from 1 to 4"),
         (labview(FIRST, FIRST), {"columns": [1, 2]}, "2 blocks.*block = 1"),
         (f"{ROWS}\n{ROWS}", {}, "2 blocks"),
+        ("X,CH1,Start,Increment\nSequence,Volt,#REF!,0.5\n" + COUNTED, {}, "no usable number under 'Start'"),
+        ("shot,t,p\na,1,5\nb,2,6\nTotal,3,11\n", {}, "line 4: 'Total' sums up"),
+        ("0,,1\n1,,2\n", {"columns": [1, 2]}, "column 2 is empty"),
         (ROWS + ROWS, {}, "2 sweeps.*from line 4"),
         ("0,1\n1,2\n2,3\n1,5\n0,4\n", {}, "2 sweeps"),
         ("p\n1.5\n2.5\n", {}, r'columns = \["row", 1\]'),

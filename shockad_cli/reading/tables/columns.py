@@ -10,7 +10,7 @@ from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import fold, matching, quoted, suggestion
 from shockad_cli.reading.tables.numbers import LOOKS_NUMERIC, cleaned, value_of
 from shockad_cli.reading.tables.rows import Block, split
-from shockad_cli.reading.tables.sampling import CHANNELS, PLACES, is_setting, sampling_in
+from shockad_cli.reading.tables.sampling import CHANNELS, PLACES, is_setting, sampling_in, unreadable_setting
 
 COUNTED = -1  # in place of a column that the file leaves out: the number of the row, from 0
 
@@ -65,7 +65,8 @@ def _lacks_places(block: Block, header: list[str], used: list[int]) -> bool:
     if not used or not (sampling := sampling_in(block.above)):
         return False
     name = header[used[0]] if used[0] < len(header) else ""
-    if len(used) == 1 or CHANNELS.fullmatch(name) or (used[0] == 1 and header and PLACES.fullmatch(header[0])):
+    left_empty = header and PLACES.fullmatch(header[0]) and not any(row.cells[0] for row in block.sample)
+    if len(used) == 1 or CHANNELS.fullmatch(name) or left_empty:
         return True
     first = [value_of("".join(row.cells[used[0] : used[0] + 1]).replace(",", "."), ".") for row in block.sample]
     in_order = not any(b < a for a, b in pairwise(first)) or not any(b > a for a, b in pairwise(first))
@@ -118,6 +119,9 @@ def choose(file: str, block: Block, columns: list[Any] | None, curve: int | None
     used = sorted({k for row in block.sample for k, cell in enumerate(row.cells) if LOOKS_NUMERIC.fullmatch(cell)})
     if columns and columns[0] == "row" and _named("row", header) is None:
         return Choice(COUNTED, _index(file, columns[1], header, width), header, width, False)
+    if unreadable := unreadable_setting(block.above, used):
+        name, line = unreadable
+        raise InputError(f"{file}, line {line}: there is no usable number under {quoted(name)}. Correct it.")
     lacking = _lacks_places(block, header, used)
     added = int(lacking and used[0] == 0)  # the times are column 1, whether or not the file leaves room for them
     names = ["time"] * added + header if header else []
@@ -127,6 +131,8 @@ def choose(file: str, block: Block, columns: list[Any] | None, curve: int | None
         values = _index(file, columns[1], names, width + added)
         timed = lacking and PLACES.fullmatch(str(columns[0]))
         places = 0 if timed else _index(file, columns[0], names, width + added, values)
+    if max(places, values) < block.side:  # numbered as if the settings were not there
+        places, values = places + block.side, values + block.side
     if lacking and values == 0:
         raise InputError(f"{file}: column 1 is the time, from the start and the increment. Use columns = [1, 2].")
     return Choice(COUNTED if lacking and places == 0 else places - added, values - added, header, width, True)

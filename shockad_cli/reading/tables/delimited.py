@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from itertools import count, groupby
 
 from shockad_cli.errors import InputError
+from shockad_cli.reading.keys import quoted
 from shockad_cli.reading.tables.numbers import LOOKS_NUMERIC
 from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, Row, rows_of, separator_of, split
-from shockad_cli.reading.tables.sampling import PLACES, is_setting
+from shockad_cli.reading.tables.sampling import PLACES, is_setting, sampling_in
 
 END_OF_HEADER = "***End_of_Header***"  # LabVIEW's
+SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+SUMMARY_ROWS = 5
 SIDE_COLUMNS = 3  # of settings, beside the first rows of data
 
 
@@ -44,14 +47,16 @@ def _declared(texts: list[str]) -> tuple[str | None, str | None]:
     return separator[1] if separator else None, decimal[1] if decimal else None
 
 
-def _clear_side_settings(texts: list[str], separator: str) -> None:
-    """Tektronix and Siglent write their settings to the left of the data."""
+def _clear_side_settings(texts: list[str], separator: str) -> int:
+    """Tektronix and Siglent write their settings to the left of the data. Returns how many columns they took."""
     rows = list(rows_of(texts[:SNIFFED_LINES], separator, count()))
     if rows and rows[0].cells[0].casefold() == "record length" and all(rows[0].cells[SIDE_COLUMNS:][:2] or [""]):
         if any(row.starts_with_number and row.cells[0] for row in rows):
-            return
+            return 0
         for row in rows:
             texts[row.line] = separator * SIDE_COLUMNS + separator.join(f'"{c}"' for c in row.cells[SIDE_COLUMNS:])
+        return SIDE_COLUMNS
+    return 0
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,8 @@ def _divided(gap: list[Row], shape: _Shape, after: int | None, last: bool) -> tu
     start, end = 0, len(gap)
     while after and start < end and gap[start].line == after + start + 1 and shape.is_slip(gap[start]):
         start += 1
-    while start < end and shape.is_slip(gap[end - 1]):
+    sampling = sampling_in(gap[-SNIFFED_LINES:])
+    while start < end and shape.is_slip(gap[end - 1]) and not (sampling and sampling.line == gap[end - 1].line):
         end -= 1
     return gap[:start], gap[start:end], gap[end:]
 
@@ -125,7 +131,9 @@ def _next_block(first: Block, heading: list[Row]) -> Block:
     segment = any(row.cells[0] == END_OF_HEADER for row in heading) and heading[-1].cells in known
     continues = segment or all(row.is_comment or row.cells in known for row in heading)
     name = _name(heading, first.separator)
-    return Block(first.separator, heading, first.heading, name=name, continues=continues, decimal=first.decimal)
+    return Block(
+        first.separator, heading, first.heading, name=name, continues=continues, decimal=first.decimal, side=first.side
+    )
 
 
 def _extend(block: Block, rows: list[Row]) -> None:
@@ -136,9 +144,9 @@ def _extend(block: Block, rows: list[Row]) -> None:
 def _data_lines(texts: list[str], separator: str, shape: _Shape) -> list[bool]:
     mark = r" \t" if separator == " " else re.escape(separator)
     # Most rows start with a plain number, and need not be split to know them.
-    plain = re.compile(
-        rf'[{mark} ]*"?[+-]?[0-9][0-9.{"," * (separator != ",")}]*(?:[eEdD][+-]?[0-9]+)?"? *(?:[{mark}]|$)'
-    )
+    number = rf"[+-]?[0-9][0-9.{',' * (separator != ',')}]*(?:[eEdD][+-]?[0-9]+)?"
+    rest = rf"[{mark}][{mark} ]*[^{mark} ]" if shape.width > 1 else rf"(?:[{mark}]|$)"
+    plain = re.compile(rf'[{mark} ]*"?{number}"? *{rest}')
     found = list(map(bool, map(plain.match, texts)))
     others = [index for index, known in enumerate(found) if not known and texts[index]]
     for row in rows_of([texts[index] for index in others], separator, others):
@@ -159,11 +167,18 @@ def _without_stray_blanks(blocks: list[Block]) -> list[Block]:
     return kept
 
 
+def _refuse_summary(file: str, block: Block) -> None:
+    """Among rows that start with a label, a spreadsheet's total would pass for a point."""
+    for row in rows_of(block.texts[-SUMMARY_ROWS:], block.separator, block.lines[-SUMMARY_ROWS:]):
+        if SUMMARY.fullmatch(row.cells[0]):
+            raise InputError(f"{file}, line {row.line}: {quoted(row.cells[0])} sums up the other rows. Remove it.")
+
+
 def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
     separator, decimal = _declared(texts)
     separator = separator or separator_of(texts)
     _join_quoted(file, texts, separator)
-    _clear_side_settings(texts, separator)
+    side = _clear_side_settings(texts, separator)
     shape = _shape(file, texts, separator)
     blocks: list[Block] = []
     gap: list[Row] = []
@@ -175,7 +190,7 @@ def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
             continue
         before, heading, after = _divided(gap, shape, blocks[-1].lines[-1] if blocks else None, last=False)
         if not blocks:
-            blocks.append(Block(separator, heading, name=_name(heading, separator), decimal=decimal))
+            blocks.append(Block(separator, heading, name=_name(heading, separator), decimal=decimal, side=side))
         else:
             _extend(blocks[-1], before)
             if heading or blocks[-1].lines[-1] + len(after) < start:
@@ -187,4 +202,6 @@ def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
     if not blocks:
         raise InputError(f"{file} has no rows of numbers. Separate the columns by commas, semicolons, tabs or spaces.")
     _extend(blocks[-1], _divided(gap, shape, None, last=True)[0])
+    for block in blocks if shape.has_labels else ():
+        _refuse_summary(file, block)
     return _without_stray_blanks(blocks)

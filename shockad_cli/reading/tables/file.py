@@ -81,8 +81,9 @@ def _timed(blocks: list[Block], choice: Choice, at: Array, notes: list[str]) -> 
         return at
     origin = 0.0
     if choice.places != COUNTED:
-        names = ["".join(row.cells[choice.places : choice.places + 1]) for row in blocks[0].above[-2:]]
-        unnamed = len(choice.header) <= choice.places or fold(choice.header[choice.places]) in ("", "x")
+        names = ["".join(row.cells[choice.places : choice.places + 1]) for row in blocks[0].above[-3:]]
+        name = "".join(choice.header[choice.places : choice.places + 1])
+        unnamed = not name or (fold(name) == "x" and "increment" in map(fold, choice.header))
         known = at[np.isfinite(at)]
         if len(known) < 2 or (known != np.round(known)).any():
             return at
@@ -143,6 +144,8 @@ def _points(
         for column, cells in zip((places, values), cells_of(file, block, choices[-1]), strict=True):
             column += cells
     lines = list(chain.from_iterable(block.lines[: len(block.texts)] for block in blocks))
+    if not any(values):
+        raise InputError(f"{file}: column {choices[0].values + 1} is empty. Choose another with `columns`.")
     both = chain.from_iterable(zip(zip(lines, places, strict=True), zip(lines, values, strict=True), strict=True))
     mark = decimal or blocks[0].decimal or decimal_mark(file, both, blocks[0].separator)
     notes: list[str] = []

@@ -44,6 +44,7 @@ class Block:
     name: str = ""
     continues: bool = False  # nothing in its heading says that it is another table
     decimal: str | None = None  # as the file declares it
+    side: int = 0  # columns on the left that held settings
     refusal: str = ""  # why it cannot be read, which matters only if it is chosen
 
     @property

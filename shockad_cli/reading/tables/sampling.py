@@ -20,7 +20,7 @@ PREFIXES = {"p": 1e-12, "n": 1e-9, **dict.fromkeys("uµμ", 1e-6), "m": 1e-3, "k
 QUANTITY = re.compile(rf"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?) ?{UNIT}?")
 PLACES = re.compile(r"(x|t|time|times|zeit|temps|seconds?|s|x[ _-]?(value|axis))\b.*", re.IGNORECASE)
 COUNTERS = re.compile(
-    r"(sequence|index|samples?|points?|no|nr|number|[nik#])\.?( ?(no|number|index|#)\.?)?", re.IGNORECASE
+    r"(sequence|index|samples?|points?|no|nr|number|[nik])\.?( ?(no|number|index|#)\.?)?", re.IGNORECASE
 )
 CHANNELS = re.compile(r"(ch|channel) ?\d.*", re.IGNORECASE)
 
@@ -49,10 +49,12 @@ def _quantity(text: str, name: str) -> float | None:
 
 def _entries(rows: list[Row], column: int) -> Iterator[tuple[str, str, int]]:
     """Each name with the text under it, and with that beside it. A name may have a value for each column."""
-    for upper, lower in pairwise(rows):
-        yield from ((name, text, lower.line) for name, text in zip(upper.cells[1:], lower.cells[1:], strict=False))
-        if lower.numbers == len(lower.cells) and not upper.numbers:
-            yield upper.cells[0], lower.cells[0], lower.line
+    for rank, lower in enumerate(rows):
+        for upper in rows[max(rank - 2, 0) : rank]:  # a row of units may stand between them
+            if not upper.numbers:
+                first = int(lower.numbers < len(lower.cells))
+                pairs = zip(upper.cells[first:], lower.cells[first:], strict=False)
+                yield from ((name, text, lower.line) for name, text in pairs)
     for row in rows:
         words = _words(row)
         if not re.search(r"\d:\d\d", row.text):  # a time of day
@@ -83,3 +85,14 @@ def sampling_in(rows: list[Row], column: int = 0) -> Sampling | None:
 def is_setting(row: Row) -> bool:
     entries = list(_entries([row], 0))
     return any(_stated(names, entries) for names in (START, INCREMENT, RATE))
+
+
+def unreadable_setting(rows: list[Row], used: list[int]) -> tuple[str, int] | None:
+    """A "Start" or an "Increment" that heads no column of data and has no number under it, with its line."""
+    for row in rows:
+        names = {cell.casefold(): cell for index, cell in enumerate(row.cells) if index not in used}
+        if "start" in names and "increment" in names:
+            sampling = sampling_in(rows)
+            if not sampling or sampling.start is None:
+                return names["start" if sampling else "increment"], row.line
+    return None
