@@ -51,9 +51,9 @@ def test_the_stated_errors_match_the_scatter(record_property, rise):
     found, noise, grid = np.array([figures(fit(traces(seed, rise=rise), 1)) for seed in range(100, 140)]).swapaxes(0, 1)
     misses = abs(found - list(TRUTH.values()))
     covered, ratio = (misses < 2 * np.hypot(noise, grid)).sum(axis=0), noise.mean(axis=0) / found.std(axis=0, ddof=1)
-    record_property("covered of 40, and by the noise alone", (covered, (misses < 2 * noise).sum(axis=0)))
+    record_property("covered of 40, and by the noise alone", str((covered, (misses < 2 * noise).sum(axis=0))))
     record_property(
-        "standard error over scatter; noise; grid; bias", (ratio, noise.mean(0), grid.mean(0), found.mean(0))
+        "standard error over scatter; noise; grid; bias", str((ratio, noise.mean(0), grid.mean(0), found.mean(0)))
     )
     assert covered.min() >= 34
     assert ((ratio > 0.5) & (ratio < 2)).all()
