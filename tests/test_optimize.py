@@ -1,3 +1,4 @@
+import itertools
 import json
 import signal
 from pathlib import Path
@@ -56,15 +57,14 @@ def test_a_fit_to_a_faint_contact_is_right_or_says_that_it_is_not(optimize, dens
     assert right if found["converged"] else found["warnings"]
 
 
-def test_a_target_that_is_met_on_too_coarse_a_grid_is_not_converged(optimize):
-    """The shock hardly depends on the height, so its position's error leaves the height open."""
-    case = step_case("(front - 0.2075)^2") | {"time": {"end": 0.01}}
-    coarse, fine = (optimize(case, "--set", f"grid.cells={cells}") for cells in (1000, 20000))
-    assert coarse["objectives"]["cost"]["value"] < 1e-12
+def test_targets_that_are_met_on_too_coarse_a_grid_are_not_converged(optimize):
+    start = "--set", "p_l=1.3", "--set", "rho_r=0.09"
+    coarse, fine = (optimize(jump_fit(*SOD, cells), *start) for cells in (400, 1000))
+    assert coarse["objectives"]["miss"]["value"] < 1e-7
     assert not coarse["converged"]
-    assert "leave 'height' uncertain" in coarse["warnings"][-1]
+    assert "the errors of the jumps' positions" in coarse["warnings"][-1]
     assert fine["converged"]
-    assert fine["parameters"]["height"] == pytest.approx(1.5, rel=0.02)
+    assert [fine["parameters"][name] for name in ("p_l", "rho_r")] == pytest.approx([1, 0.125], rel=0.02)
 
 
 def test_one_target_may_leave_several_parameters_open(optimize):
@@ -176,15 +176,9 @@ def descend(cost, gradient, start, error=0.0, valid=lambda x: True):
     return descent.run(300), descent.best.values
 
 
-def test_a_descent_goes_round_points_that_fail():
-    failed = []
-
-    def valid(x):
-        failed.append(x[1] > 1.05)
-        return not failed[-1]
-
-    ending, values = descend(rosen, rosen_der, [-1.2, 1], valid=valid)
-    assert any(failed)
+def test_a_descent_outlasts_trials_that_fail():
+    trials = itertools.count()
+    ending, values = descend(rosen, rosen_der, [-1.2, 1], valid=lambda x: next(trials) not in (1, 2, 10))
     assert (ending, values) == ("settled", pytest.approx([1, 1], abs=0.02))
 
 

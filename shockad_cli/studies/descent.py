@@ -16,6 +16,7 @@ from shockad_cli.ad.arrays import Array
 FLAT = 1e-4  # of a parameter's largest derivative
 FIRST_STEP, SHORTEST_STEP = 0.2, 1e-4  # of each parameter's size
 STALLED = 1e-3  # of the gain so far: a fresh start that adds less is the last
+ROUND_OFF = 1e-12
 SETTINGS = {"maxls": 8, "maxcor": 30, "gtol": 0, "ftol": 1e-12}
 
 Ending = Literal["settled", "limit", "stalled", "blocked"]
@@ -38,10 +39,19 @@ class _FailedTrial(Exception):
 
 class Descent(Generic[P]):
     def __init__(
-        self, trial: Callable[[Array], P | None], first: P, bounds: Array, sizes: Array, owners: Array
+        self,
+        trial: Callable[[Array], P | None],
+        first: P,
+        bounds: Array,
+        sizes: Array,
+        owners: Array,
+        further_error: Callable[[P], Array | float] = lambda point: 0.0,
     ) -> None:
-        """`trial` gives None where it fails. Directions with one number in `owners` count as one parameter."""
-        self.trial, self.sizes, self.owners = trial, sizes, owners
+        """`trial` gives None where it fails. Directions with one number in `owners` count as one parameter.
+
+        `further_error` is added to the gradient's error where no lower point is found.
+        """
+        self.trial, self.sizes, self.owners, self.further_error = trial, sizes, owners, further_error
         self.low, self.high = bounds.T
         self.first = self.best = self._recorded = first
         self.steepest, self.iterations = self._norms(first.gradient), 0
@@ -61,8 +71,8 @@ class Descent(Generic[P]):
     def flat(self) -> Array:
         return self._norms(self.best.gradient) <= FLAT * self.steepest
 
-    def in_noise(self) -> Array:
-        return self._norms(self.best.gradient) < self._norms(self.best.error)
+    def in_noise(self, further: Array | float = 0.0) -> Array:
+        return self._norms(self.best.gradient) < self._norms(self.best.error + further)
 
     def _leg(self, reach: float, most: int, record: Callable[[], None]) -> bool:
         """One run of L-BFGS-B from the best point, over `reach` sizes at most. Returns whether it went that far."""
@@ -71,7 +81,9 @@ class Descent(Generic[P]):
         low, high = (self.low - origin.values) / scales, (self.high - origin.values) / scales
 
         def scaled(steps: Array) -> tuple[float, Array]:
-            values = np.select([steps <= low, steps >= high], [self.low, self.high], origin.values + steps * scales)
+            values = origin.values + steps * scales
+            values[abs(values) < ROUND_OFF * abs(origin.values)] = 0  # or a pressure of 1e-17 passes for a valid one
+            values = np.select([steps <= low, steps >= high], [self.low, self.high], values.clip(self.low, self.high))
             point = self.best if np.array_equal(values, self.best.values) else self.trial(values)
             if point is None:
                 raise _FailedTrial(float(np.max(abs(values - self.best.values) / self.sizes)))
@@ -123,7 +135,7 @@ class Descent(Generic[P]):
                 reach = min(reach, *failed.args) / 4
                 continue
             if self.iterations < most:  # so it is flat, or SciPy found no lower point
-                if not (moving := ~(self.flat() | self.in_noise())).any():
+                if not (moving := ~(self.flat() | self.in_noise(self.further_error(self.best)))).any():
                     break
                 if before - self.best.cost <= STALLED * (self.first.cost - self.best.cost):
                     return "stalled"

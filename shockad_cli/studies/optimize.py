@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from shockad_cli.case.checks import without_effect
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.studies.descent import Descent, Ending
-from shockad_cli.studies.minimum_error import minimum_error
+from shockad_cli.studies.position_errors import gradient_error, minimum_error
 from shockad_cli.studies.trial import Trial, evaluate, listed
 
 LOOSE = 0.02  # of a parameter: a minimum that the grid's errors move further has not been found
@@ -95,7 +96,8 @@ class Search:
     def run(self) -> tuple[Result, Interrupted | None]:
         """The best run with the history, and the interruption if there was one."""
         owners = np.unique([direction.name for direction in self.case.parameters.directions], return_inverse=True)[1]
-        self.descent = Descent(self._trial, self._evaluate(self.start), self.case.bounds, self.sizes, owners)
+        first, further = self._evaluate(self.start), partial(gradient_error, self.case, self.name)
+        self.descent = Descent(self._trial, first, self.case.bounds, self.sizes, owners, further)
         self._record()
         try:
             ending = self.descent.run(self.most, self._record)
@@ -116,13 +118,13 @@ class Search:
             return False
         if idle.all() or not best.sound:
             return False
-        if (noisy := self.descent.in_noise() & ~idle).any():
+        if (noisy := (self.descent.in_noise() | ~self.descent.flat()) & ~idle).any():
             self.warnings["noise"] = (
                 f"the gradient by {listed(labels[noisy].tolist())} is smaller than its own error, so the minimum is "
                 "found only as closely as this grid allows. Check it with more cells."
             )
         sizes = np.maximum(abs(best.values), parameters.sizes)
-        shares = minimum_error(self.case, self.name, best, sizes, self.descent.free(best))
+        shares = minimum_error(self.case, self.name, best, sizes * self.descent.free(best))
         if shares[k := shares.argmax()] > LOOSE:
             self.warnings["stop"] = (
                 f"the search has not converged: the errors of the jumps' positions leave '{labels[k]}' uncertain by "
