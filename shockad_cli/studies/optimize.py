@@ -1,12 +1,14 @@
 """The search of `shockad optimize`: its history, its verdict and its warnings."""
 
+from functools import partial
+
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.studies.descent import Descent, Ending
-from shockad_cli.studies.minimum_error import minimum_error
+from shockad_cli.studies.position_errors import gradient_error, minimum_error
 from shockad_cli.studies.search import ParameterSearch
 from shockad_cli.studies.trial import Trial, evaluate, listed
 
@@ -54,7 +56,8 @@ class Search(ParameterSearch):
 
     def run(self) -> tuple[Result, Interrupted | None]:
         owners = np.unique([direction.name for direction in self.case.parameters.directions], return_inverse=True)[1]
-        self.descent = Descent(self._trial, self._evaluate(self.start), self.case.bounds, self.sizes, owners)
+        first, further = self._evaluate(self.start), partial(gradient_error, self.case, self.name)
+        self.descent = Descent(self._trial, first, self.case.bounds, self.sizes, owners, further)
         self._record()
         try:
             ending = self.descent.run(self.most, self._record)
@@ -75,13 +78,13 @@ class Search(ParameterSearch):
             return False
         if idle.all() or not best.sound:
             return False
-        if (noisy := self.descent.in_noise() & ~idle).any():
+        if (noisy := (self.descent.in_noise() | ~self.descent.flat()) & ~idle).any():
             self.warnings["noise"] = (
                 f"the gradient by {listed(labels[noisy].tolist())} is smaller than its own error, so the minimum is "
                 "found only as closely as this grid allows. Check it with more cells."
             )
         sizes = np.maximum(abs(best.values), parameters.sizes)
-        shares = minimum_error(self.case, self.name, best, sizes, self.descent.free(best))
+        shares = minimum_error(self.case, self.name, best, sizes * self.descent.free(best))
         if shares[k := shares.argmax()] > LOOSE:
             self.warnings["stop"] = (
                 f"the search has not converged: the errors of the jumps' positions leave '{labels[k]}' uncertain by "
