@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.setting import Setting
 from shockad_cli.reading import limits
 
 NO_COARSE_RUN = "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
@@ -21,6 +22,11 @@ OBSTACLES = {
     "differs": 'its probes disagree with the conservative read-out. Raise C, or use method = "conservative"',
     "lost": 'no jump is found where its path is. Use method = "conservative"',
 }
+
+
+def named(place: Any) -> str:
+    """A point on a line or in a plane."""
+    return ", ".join(f"{axis} = {value:.6g}" for axis, value in zip("xy", np.atleast_1d(place), strict=False))
 
 
 def no_effect(name: str) -> str:
@@ -56,7 +62,7 @@ def unresolved_jump(name: str, obstacle: str) -> str:
     return f"{name} is unresolved: {OBSTACLES[obstacle]}."
 
 
-def uncertain(problem: Problem, name: str, label: str, share: float, resolved: bool) -> str:
+def uncertain(problem: Setting, name: str, label: str, share: float, resolved: bool) -> str:
     rippled = problem.scheme.viscosity < problem.equation.defaults.viscosity
     fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
     verdict = f"has a derivative by '{label}' that" if resolved else f"is unresolved: its derivative by '{label}'"
@@ -69,17 +75,17 @@ def starts_beside_boundary(name: str, cells: int) -> str:
     )
 
 
-def _other_scheme(problem: Problem) -> str:
+def _other_scheme(problem: Setting) -> str:
     """One that the case does not use already."""
     if asdict(problem.scheme) != asdict(problem.equation.defaults):
         return "the default [scheme]"
     return 'the more dissipative flux = "rusanov" with reconstruction = "minmod"'
 
 
-def runaway(problem: Problem, name: str, place: float, adjoint: bool) -> str:
+def runaway(problem: Setting, name: str, place: Any, adjoint: bool) -> str:
     what = f"the adjoint of '{name}'" if adjoint else f"the tangent by '{name}'"
     return (
-        f"{what} grows without bound near x = {place:.6g}: it has no limit as the grid is refined, so no derivative "
+        f"{what} grows without bound near {named(place)}: it has no limit as the grid is refined, so no derivative "
         f"that rests on that place can be used. The flow may be unstable there. "
         f"If it is not, try {_other_scheme(problem)}."
     )
@@ -149,14 +155,15 @@ def step_shrunk(time: float, step: float) -> str:
     )
 
 
-def step_too_long(problem: Problem, time: float, courant: float) -> str:
+def step_too_long(problem: Setting, time: float, courant: float) -> str:
     return (
         f"at t = {time:.6g} the step became too long: the Courant number is {courant:.4g}, over this scheme's "
         f"limit of {problem.scheme.courant_limit:g}. Use more `steps`, or `cfl`, which adapts the step."
     )
 
 
-def unphysical(problem: Problem, time: float, conserved: Array) -> str:
+def unphysical(problem: Setting, time: float, conserved: Array, places: Array) -> str:
+    """`places` are those of the cells, as (axis, cell)."""
     equation, fields = problem.equation, problem.fields_of(conserved)
     signs = np.isin(np.arange(len(fields)), equation.positive)[:, None]
     bad = signs & (fields < 0 if equation.can_vanish else fields <= 0)
@@ -171,13 +178,13 @@ def unphysical(problem: Problem, time: float, conserved: Array) -> str:
         what = f"the wave speeds of {state} are not real and finite"
     step = "more `steps`" if problem.time.steps else "a smaller `cfl`"
     return (
-        f"the state turned unphysical at t = {time:.6g}, x = {problem.grid.centres[cell]:.6g}: {what}. Try {step}, "
+        f"the state turned unphysical at t = {time:.6g}, {named(places[:, cell])}: {what}. Try {step}, "
         f"or {_other_scheme(problem)}, and check sources and boundaries."
     )
 
 
-def not_finite(problem: Problem, what: str, time: float, place: float | None) -> str:
-    at = f"t = {time:.6g}" + ("" if place is None else f", x = {place:.6g}")
+def not_finite(problem: Setting, what: str, time: float, place: Any) -> str:
+    at = f"t = {time:.6g}" + ("" if place is None else f", {named(place)}")
     return (
         f"the {what} is not finite at {at}, though the solution is. Look for an expression with an infinite "
         f"derivative, such as sqrt at 0; or try {_other_scheme(problem)}."

@@ -36,7 +36,8 @@ from shockad_cli.grids.averages import Piecewise
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.problem.parameters import Parameters, check_names
-from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE, Problem, Timing
+from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.setting import DEFAULT_COURANT_SHARE, Timing
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, Key, suggestion
 from shockad_cli.reading.toml_writer import as_toml

@@ -8,7 +8,7 @@ from shockad_cli.case.models import GaugeTable, ObjectiveTable
 from shockad_cli.equations.base import X
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
-from shockad_cli.problem.problem import Gauge
+from shockad_cli.problem.setting import Gauge
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 

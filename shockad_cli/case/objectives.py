@@ -11,7 +11,7 @@ from shockad_cli.case.physics import flow_scope
 from shockad_cli.equations.base import Equation
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters, in_order
-from shockad_cli.problem.problem import Gauge
+from shockad_cli.problem.setting import Gauge
 from shockad_cli.reading.keys import CaseError
 
 

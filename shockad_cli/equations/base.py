@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 from shockad_cli.ad.arrays import Array, Values, evaluate
-from shockad_cli.ad.graph import ALWAYS, Node, maximum, minimum, substitute, total, variable, where
+from shockad_cli.ad.graph import ALWAYS, ZERO, Node, maximum, minimum, substitute, total, variable, where
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
 
 X, T = variable("x"), variable("t")
+# Not under their own names, which parameters may have in one dimension.
+Y, NX, NY, S1, S2 = (variable(("grid", name)) for name in ("y", "nx", "ny", "s1", "s2"))
 TINY = 1e-140  # keeps 0/0 out of a ratio; its reciprocal can still be squared
 
 
@@ -53,8 +56,35 @@ class Equation:
     radial_power = 0  # areas grow as this power of x: 1 for a cylinder, and 2 for a sphere
     inlet_keys: tuple[str, ...] = ()  # what a boundary may state besides the fields
 
-    def __init__(self, values: Mapping[str, Node]) -> None:
-        self.values = values
+    plane_fields: ClassVar[tuple[str, ...] | None] = None  # in two dimensions, if they differ
+    plane_defaults = SchemeDefaults(viscosity=0.5)
+    vector: tuple[int, ...] = ()  # the components of the momentum, and so the fields of the velocity
+
+    def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
+        self.values, self.normal = values, State([1, 0][:dimensions])
+        if dimensions > 1:
+            self.fields, self.defaults = self.plane_fields or self.fields, self.plane_defaults
+
+    def facing(self, normal: State) -> Equation:
+        """The same law, with its flux and its speeds taken along a direction."""
+        turned = copy.copy(self)
+        turned.normal = normal
+        return turned
+
+    def normal_part(self, w: State) -> Node:
+        """Of the velocity, or of the momentum."""
+        return total(n * w[index] for n, index in zip(self.normal, self.vector, strict=True))
+
+    def along_normal(self, size: Node) -> State:
+        """A state that holds nothing but a momentum along the normal."""
+        parts = dict(zip(self.vector, self.normal, strict=True))
+        return State(parts.get(index, ZERO) * size for index in range(len(self.fields)))
+
+    def reflected(self, w: State) -> State:
+        """The image behind a wall with this normal."""
+        if len(self.vector) < 2:
+            return w * State(self.mirror or ())
+        return w - self.along_normal(2 * self.normal_part(w))
 
     def adapt(self, data: Array, values: Values) -> None:
         """Learn from the initial and the imposed fields, as (field, sample), before anything is traced."""

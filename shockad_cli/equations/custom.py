@@ -25,6 +25,15 @@ def _ascending(speeds: State) -> State:
     return State(ranked)
 
 
+def _bounding_speeds(matrix: list[State]) -> State:
+    """Real eigenvalues lie within √(n − 1) standard deviations of their mean, and traces give both."""
+    count = len(matrix)
+    mean = total(row[k] for k, row in enumerate(matrix)) / count
+    square = total(matrix[i][j] * matrix[j][i] for i, j in product(range(count), repeat=2)) / count
+    spread = sqrt((count - 1) * maximum(square - mean * mean, 0) + TINY)
+    return State([mean - spread, *[mean] * (count - 2), mean + spread])
+
+
 class Custom(Equation):
     """U_t + f(U)_x = 0 in conserved fields. What a built-in equation declares, this one learns from its flux."""
 
@@ -48,6 +57,8 @@ class Custom(Equation):
             self.typed_speeds = _ascending(speeds)
         elif len(fields) == 1:
             self.typed_speeds = self.flux_jacobian[0]
+        elif len(fields) > 2:
+            self.typed_speeds = _bounding_speeds(self.flux_jacobian)
         else:
             (a, b), (c, d) = self.flux_jacobian
             spread = sqrt((a - d) * (a - d) * 0.25 + b * c + TINY)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from shockad_cli.ad.graph import Node, minimum, sqrt, where
+from shockad_cli.ad.graph import Node, minimum, sqrt, total, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
 
@@ -19,29 +19,36 @@ class Euler(Equation):
         "gas_constant": Constant(above=0, optional=True),
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
-    positive = (0, 2)
-    contact_families = (1,)
+    plane_fields = ("rho", "u", "v", "p")
+    plane_defaults = SchemeDefaults(flux="hllc", viscosity=0.5)
     marker = 0
-    mirror = (1, -1, 1)
     inlet_keys = ("total_pressure", "total_temperature")
+
+    def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
+        super().__init__(values, dimensions)
+        self.vector = self.contact_families = tuple(range(1, dimensions + 1))
+        self.positive, self.mirror = (0, dimensions + 1), (1, *[-1] * dimensions, 1)
 
     @property
     def gamma(self) -> Node:
         return self.values["gamma"]
 
     def primitive(self, conserved: State) -> State:
-        rho, momentum, energy = conserved
-        u = momentum / rho
-        return State([rho, u, (self.gamma - 1) * (energy - 0.5 * momentum * u)])
+        rho, *momenta, energy = conserved
+        velocity = [momentum / rho for momentum in momenta]
+        kinetic = total(0.5 * momentum * u for momentum, u in zip(momenta, velocity, strict=True))
+        return State([rho, *velocity, (self.gamma - 1) * (energy - kinetic)])
 
     def conserved(self, w: State) -> State:
-        rho, u, p = w
-        return State([rho, rho * u, p * (1 / (self.gamma - 1)) + 0.5 * (rho * u) * u])
+        rho, *velocity, p = w
+        kinetic = total(0.5 * (rho * u) * u for u in velocity)
+        return State([rho, *(rho * u for u in velocity), p * (1 / (self.gamma - 1)) + kinetic])
 
     def flux(self, w: State) -> State:
-        _, u, p = w
-        _, momentum, energy = self.conserved(w)
-        return State([momentum, momentum * u + p, (energy + p) * u])
+        conserved, u, p = self.conserved(w), self.normal_part(w), w[-1]
+        _, *momenta, energy = conserved
+        carried = State([self.normal_part(conserved), *(momentum * u for momentum in momenta), (energy + p) * u])
+        return carried + self.along_normal(p)
 
     def cooling(self, stated: Mapping[str, Node], inside: State) -> Node:
         """T/T₀ of gas from a reservoir. With no p or u stated, it has the speed inside, up to that of sound."""
@@ -65,18 +72,18 @@ class Euler(Equation):
         return choose(inward * inside[1] >= 0, leaving, State([inside[0], inside[1], stated["total_pressure"]]))
 
     def squared_scales(self, w: State) -> State:
-        rho, _, p = w
-        return State([rho * rho, self.gamma * p / rho, p * p])
+        rho, p = w[0], w[-1]
+        return State([rho * rho, *[self.gamma * p / rho] * len(self.vector), p * p])
 
     def signal_speed(self, w: State) -> Node:
         return sqrt(self.squared_scales(w)[1])
 
     def speeds(self, w: State) -> State:
-        u, sound = w[1], self.signal_speed(w)
-        return State([u - sound, u, u + sound])
+        u, sound = self.normal_part(w), self.signal_speed(w)
+        return State([u - sound, *[u] * len(self.vector), u + sound])
 
     def compression(self, left: State, right: State) -> Node:
-        return left[1] - right[1]
+        return self.normal_part(left - right)
 
     def shock_speed(self, left: State, right: State, family: Node) -> Node:
         """S = u ∓ a √((γ + 1)/2γ · p_behind/p + (γ − 1)/2γ), with u, a and p ahead of the shock."""

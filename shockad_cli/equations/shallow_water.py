@@ -6,7 +6,7 @@ from typing import ClassVar
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.graph import Node, given, maximum, sqrt, where
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
+from shockad_cli.equations.base import TINY, Constant, Equation, SchemeDefaults
 
 DRY_SHARE = 1e-8  # of the greatest depth in the data
 
@@ -24,30 +24,36 @@ class ShallowWater(Equation):
     defaults = SchemeDefaults(viscosity=1.5)
     positive = (0,)
     can_vanish = True
-    mirror = (1, -1)
+    plane_fields = ("h", "u", "v")
     marker = 0
     inlet_keys = ("q",)
+
+    def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
+        super().__init__(values, dimensions)
+        self.vector, self.mirror = tuple(range(1, dimensions + 1)), (1, *[-1] * dimensions)
+        self.contact_families = self.vector[:-1]
 
     def adapt(self, data: Array, values: Values) -> None:
         self.dry = given("dry", DRY_SHARE * (float(data[0].max()) or 1.0))
 
     def primitive(self, conserved: State) -> State:
-        h, discharge = conserved
-        return State([h, discharge * h / (h * h + self.dry * self.dry)])
+        h, *discharges = conserved
+        return State([h, *(discharge * h / (h * h + self.dry * self.dry) for discharge in discharges)])
 
     def conserved(self, w: State) -> State:
-        return State([w[0], w[0] * w[1]])
+        return State([w[0], *(w[0] * w[index] for index in self.vector)])
 
     def flux(self, w: State) -> State:
-        h, u = w
-        return State([h * u, h * u * u + 0.5 * self.values["gravity"] * (h * h)])
+        pressure = 0.5 * self.values["gravity"] * (w[0] * w[0])
+        return self.conserved(w) * self.normal_part(w) + self.along_normal(pressure)
 
     def friction(self, w: State, dt: Node) -> State:
         """The root of u + dt·g n² u|u|/h^(4/3) = w[1], as a share of w[1]."""
         if "manning" not in self.values:
             return super().friction(w, dt)
-        drag = self.values["gravity"] * self.values["manning"] ** 2 * abs(w[1]) * (abs(w[0]) + self.dry) ** (-4 / 3)
-        return State([1, 2 / (1 + sqrt(1 + 4 * dt * drag))])
+        speed = abs(w[1]) if len(w) == 2 else sqrt(w[1] * w[1] + w[2] * w[2] + TINY)
+        drag = self.values["gravity"] * self.values["manning"] ** 2 * speed * (abs(w[0]) + self.dry) ** (-4 / 3)
+        return State([1, *[2 / (1 + sqrt(1 + 4 * dt * drag))] * len(self.vector)])
 
     def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
         """With no depth stated, the flow through the boundary is at most critical."""
@@ -60,13 +66,14 @@ class ShallowWater(Equation):
 
     def squared_scales(self, w: State) -> State:
         depth = w[0] + self.dry
-        return State([depth * depth, self.values["gravity"] * depth])
+        return State([depth * depth, *[self.values["gravity"] * depth] * len(self.vector)])
 
     def signal_speed(self, w: State) -> Node:
         return sqrt(self.squared_scales(w)[1])
 
     def speeds(self, w: State) -> State:
-        return State([w[1] - self.signal_speed(w), w[1] + self.signal_speed(w)])
+        u, waves = self.normal_part(w), self.signal_speed(w)
+        return State([u - waves, *[u] * len(self.contact_families), u + waves])
 
     def compression(self, left: State, right: State) -> Node:
-        return left[1] - right[1]
+        return self.normal_part(left - right)

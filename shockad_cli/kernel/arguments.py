@@ -1,5 +1,6 @@
 """Takes everything that is constant over a run out of a stencil, so that values never enter the source."""
 
+import dataclasses
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 
@@ -71,4 +72,4 @@ def separate(stencil: Stencil, perturbed: Collection[Hashable]) -> tuple[Stencil
         Loop({row: new[value] for row, value in loop.stores.items()}, {k: new[v] for k, v in loop.peaks.items()})
         for loop in stencil.loops
     ]
-    return Stencil(stencil.sources, stencil.targets, loops), arguments
+    return dataclasses.replace(stencil, loops=loops), arguments

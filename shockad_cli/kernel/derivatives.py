@@ -1,6 +1,7 @@
 """The tangent and the adjoint of a stencil, each again a stencil."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from shockad_cli.ad.graph import ZERO, Node, total
 from shockad_cli.ad.modes import forward, reverse
@@ -36,7 +37,7 @@ def with_tangent(stencil: Stencil, arguments: Arguments) -> Stencil:
         dots = {row: dot for row, dot in dots.items() if dot is not ZERO or row.array == "target"}
         active.update(dots)
         loops.append(Loop(loop.stores | {_linear(row): dot for row, dot in dots.items()}, loop.peaks))
-    return Stencil(stencil.sources, stencil.targets, loops)
+    return replace(stencil, loops=loops)
 
 
 def scalar_adjoint_rows(arguments: Arguments) -> dict[int, int]:
@@ -75,12 +76,12 @@ def adjoint(stencil: Stencil, arguments: Arguments) -> Stencil:
             if node.op == "fetch":
                 last.scatters.append((stored(node.args[0], back, linear=False), term))
             else:
-                row, offset = node.label if node.op == "cell" else (Row("profile", scalar_rows[node.label[0]]), 0)
-                terms[row].append(shifted(State([term]), -offset)[0])
+                row, offset = node.label if node.op == "cell" else (Row("profile", scalar_rows[node.label[0]]), (0, 0))
+                terms[row].append(shifted(shifted(State([term]), -offset[0]), -offset[1], 1)[0])
         loops.append(back)
 
     for index in range(stencil.sources):
         last.stores[Row("source", index, True)] = total(terms.pop(Row("source", index), []))
     for row, parts in terms.items():
         last.stores[_linear(row)] = cell(_linear(row)) + total(parts)
-    return Stencil(stencil.sources, stencil.targets, [*loops, last])
+    return replace(stencil, loops=[*loops, last])

@@ -2,6 +2,7 @@
 
 `states` is a ring of (copy, component, padded cell) and `paths` one of (copy, shock). Copy 0 is the solution, and the
 others are its tangents. `edges` and `probes` are small work arrays: [0] a kernel's source and [1] its target.
+`ghosts` holds columns of a state, as (axis, copied or filled, side, ghost), and `edges` has an axis in front.
 `tapped` holds the cells `taps` after each step, as (step, copy, component, tap), or on the way back their adjoints.
 """
 
@@ -20,6 +21,7 @@ from shockad_cli.kernel.layout import (
     MAX_LANES,
     PATHS,
     RUNNING,
+    SHARE_PEAKS,
     SOURCE,
     SOURCE_LINEAR,
     STEP,
@@ -28,10 +30,11 @@ from shockad_cli.kernel.layout import (
     TOO_LONG,
     UNPHYSICAL,
 )
-from shockad_cli.kernel.team import launch, sweep
+from shockad_cli.kernel.team import call, launch, sweep
 
 PROBE_HEAD = 4  # rows of `probes` before the states: position, family, and the centres of the two probed cells
 PROBED_CELLS = 5  # at the shock; the left probe and its outer neighbour; the same on the right
+ALL, READ = range(2)  # columns of `counts`. The ghosts that a step reads come first; its adjoint needs more
 RETRIES = 8  # halvings of a step that ends in an unphysical state
 OVERSHOOT = 1.1  # how far a step's Courant number may turn out above `cfl`
 
@@ -41,11 +44,12 @@ def _floats(dimensions: int) -> types.Array:
 
 
 _TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
-_RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), types.int64[:, ::1], _floats(4), _floats(4))
+_GHOSTS = (types.int64[:, :, :, ::1], types.int64[:, ::1], _floats(5))
+_RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), *_GHOSTS, _floats(4))
 _TAPS = (types.int64[::1], _floats(4))
 ASSIST = types.void(*_TEAM, types.int64)
 ADVANCE = types.int64(*_TEAM, *_RUN, *_TAPS, _floats(1))
-RETREAT = types.void(*_TEAM, *_RUN, *_TAPS, _floats(4), _floats(2))
+RETREAT = types.void(*_TEAM, *_RUN, *_TAPS, _floats(4), _floats(2), types.int64[::1])
 
 
 @helper
@@ -54,21 +58,20 @@ def _cell_address(ring: Array, slot: int, copy: int, pad: int) -> np.int64:
 
 
 @helper
-def _fill_ghosts(
-    records: Array, scratch: Array, state: Array, origins: Array, edges: Array, pad: int, cells: int
-) -> None:
-    copies, components, depth = state.shape[0], state.shape[1], origins.shape[1]
-    for copy in range(copies):
-        for row in range(2 * components):
-            side, component = divmod(row, components)
-            for ghost in range(depth):
-                edges[0, copy, row, ghost] = state[copy, component, pad + origins[side, ghost]]
-    launch(records, GHOSTS, 0, depth, scratch, 0)
-    for copy in range(copies):
-        for component in range(components):
-            for ghost in range(depth):
-                state[copy, component, pad - 1 - ghost] = edges[1, copy, component, ghost]
-                state[copy, component, pad + cells + ghost] = edges[1, copy, components + component, ghost]
+def _fill_ghosts(records: Array, scratch: Array, state: Array, ghosts: Array, counts: Array, edges: Array) -> None:
+    copies, components = state.shape[0], state.shape[1]
+    for axis in range(len(ghosts)):
+        for copy in range(copies):
+            for row in range(2 * components):
+                side, component = divmod(row, components)
+                for ghost in range(counts[axis, ALL]):
+                    edges[axis, 0, copy, row, ghost] = state[copy, component, ghosts[axis, 0, side, ghost]]
+        launch(records, GHOSTS + axis, 0, counts[axis, ALL], scratch, 0)
+        for copy in range(copies):
+            for row in range(2 * components):
+                side, component = divmod(row, components)
+                for ghost in range(counts[axis, ALL]):
+                    state[copy, component, ghosts[axis, 1, side, ghost]] = edges[axis, 1, copy, row, ghost]
 
 
 @helper
@@ -113,7 +116,8 @@ def advance(
     states: Array,
     paths: Array,
     log: Array,
-    origins: Array,
+    ghosts: Array,
+    counts: Array,
     edges: Array,
     probes: Array,
     taps: Array,
@@ -138,11 +142,15 @@ def advance(
         else:
             run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), stop - run.time) / (1 << retries)
         old, new = run.current, (run.current + 1) % len(states)
-        _fill_ghosts(records, scratch, states[old], origins, edges, run.pad, run.cells)
+        if run.share:
+            call((run.share, old))
+        _fill_ghosts(records, scratch, states[old], ghosts, counts, edges)
         for linear in range(2):
             records[STEP, SOURCE + linear] = _cell_address(states, old, linear, run.pad)
             records[STEP, TARGET + linear] = _cell_address(states, new, linear, run.pad)
         sweep(team, records, scratch)
+        if run.share:
+            call((run.share, SHARE_PEAKS))
         speed, broken = _take_peaks(scratch)
         courant = speed * run.dt / run.dx
         if speed < math.inf:
@@ -173,25 +181,23 @@ def advance(
 
 
 @helper
-def _return_ghosts(
-    records: Array, scratch: Array, bars: Array, origins: Array, edges: Array, pad: int, cells: int, halo: int
-) -> None:
-    """The transpose of filling the ghosts, which leaves their adjoints zero."""
+def _return_ghosts(records: Array, scratch: Array, bars: Array, ghosts: Array, counts: Array, edges: Array) -> None:
+    """The transpose of filling the ghosts that a step reads."""
     directions, components = bars.shape[0], bars.shape[1]
-    for direction in range(directions):
-        for component in range(components):
-            for ghost in range(halo):
-                for side in range(2):
-                    column = pad + cells + ghost if side else pad - 1 - ghost
-                    edges[1, 1 + direction, side * components + component, ghost] = bars[direction, component, column]
-            for ghost in range(pad):
-                bars[direction, component, ghost] = bars[direction, component, pad + cells + ghost] = 0
-    launch(records, GHOSTS_ADJOINT, 0, halo, scratch, 0)
-    for direction in range(directions):
-        for row in range(2 * components):
-            side, component = divmod(row, components)
-            for ghost in range(halo):
-                bars[direction, component, pad + origins[side, ghost]] += edges[0, 1 + direction, row, ghost]
+    for axis in range(len(ghosts) - 1, -1, -1):
+        for direction in range(directions):
+            for row in range(2 * components):
+                side, component = divmod(row, components)
+                for ghost in range(counts[axis, READ]):
+                    edges[axis, 1, 1 + direction, row, ghost] = bars[direction, component, ghosts[axis, 1, side, ghost]]
+        launch(records, GHOSTS_ADJOINT + axis, 0, counts[axis, READ], scratch, 0)
+        for direction in range(directions):
+            for row in range(2 * components):
+                side, component = divmod(row, components)
+                for ghost in range(counts[axis, READ]):
+                    bars[direction, component, ghosts[axis, 0, side, ghost]] += edges[
+                        axis, 0, 1 + direction, row, ghost
+                    ]
 
 
 def retreat(
@@ -202,17 +208,20 @@ def retreat(
     states: Array,
     paths: Array,
     log: Array,
-    origins: Array,
+    ghosts: Array,
+    counts: Array,
     edges: Array,
     probes: Array,
     taps: Array,
     tapped: Array,
     bars: Array,
     path_bars: Array,
+    outside: Array,
 ) -> None:
     """Carry the adjoints in bars[current] back over the logged steps, whose starts are states[0], states[1] …
 
     STEP and PATHS are adjoint kernels here. GHOSTS is the plain one, which fills the ghosts of each state.
+    `outside` lists the columns that hold no cell, whose adjoints must be zero.
     """
     run = control[0]
     directions, components = bars.shape[1], bars.shape[2]
@@ -223,12 +232,16 @@ def retreat(
             for direction in range(directions):
                 for component in range(components):
                     bars[later, direction, component, run.pad + taps[tap]] += tapped[step, direction, component, tap]
-        _fill_ghosts(records, scratch, states[step], origins, edges, run.pad, run.cells)
+        _fill_ghosts(records, scratch, states[step], ghosts, counts, edges)
         records[STEP, SOURCE] = _cell_address(states, step, 0, run.pad)
         records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)
         records[STEP, TARGET_LINEAR] = _cell_address(bars, later, 0, run.pad)
         sweep(team, records, scratch)
-        _return_ghosts(records, scratch, bars[earlier], origins, edges, run.pad, run.cells, run.halo)
+        _return_ghosts(records, scratch, bars[earlier], ghosts, counts, edges)
+        for direction in range(directions):
+            for component in range(components):
+                for column in outside:
+                    bars[earlier, direction, component, column] = 0
         run.current = earlier
         if not paths.shape[2]:
             continue

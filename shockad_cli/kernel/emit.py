@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from shockad_cli.ad.graph import ONE, Node, dependents, walk
-from shockad_cli.kernel.schedule import Schedule
+from shockad_cli.kernel.schedule import Margins, Schedule
 from shockad_cli.schemes.stencil import Loop, Row
 
 FORMS = {
@@ -67,7 +67,7 @@ def _is_linear(node: Node) -> bool:
     return node.op == "fetch" and bool(node.label)
 
 
-def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], prefetch: bool) -> Iterator[str]:
+def _loop_lines(loop: Loop, margins: Margins, plan: Schedule, plane: bool, prefetch: bool) -> Iterator[str]:
     machine = _instructions(loop.formulas())
     roots = [machine[formula] for formula in loop.formulas()]
     order = walk(roots)
@@ -76,14 +76,18 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], p
     varying = dependents(roots, lambda node: node.op == "cell") - linear
 
     def place(row: Row) -> str:
-        return f'"{row.array}", {slots.get(row, row.key)}'
+        return f'"{row.array}", {plan.slots.get(row, row.key)}'
+
+    def ring(row: Row) -> str:
+        return f", depth={plan.depths[row]}" if plan.depths.get(row, 1) > 1 else ""
 
     def line(node: Node) -> str:
         args, owner = [names[arg] for arg in node.args], "direction" if _is_linear(node) else "tile"
         match node.op:
             case "cell":
                 row, offset = node.label
-                text = f"{'direction' if row.linear else 'cells'}.load({place(row)}, {offset})"
+                steps = ", ".join(map(str, offset[: 1 + plane]))
+                text = f"{'direction' if row.linear else 'cells'}.load({place(row)}, {steps}{ring(row)})"
             case "number":
                 text = f'tile.number("{node.label!r}")'
             case "clock":
@@ -102,7 +106,11 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], p
         return names[machine[formula]]
 
     def stores(owner: str, wanted: bool) -> list[str]:
-        return [f"{owner}.store({place(row)}, {name(v)})" for row, v in loop.stores.items() if row.linear == wanted]
+        return [
+            f"{owner}.store({place(row)}, {name(v)}{ring(row)})"
+            for row, v in loop.stores.items()
+            if row.linear == wanted
+        ]
 
     inner = [line(node) for node in order if node in linear] + stores("direction", True)
     inner += [f"direction.scatter({name(index)}, {name(term)})" for index, term in loop.scatters]
@@ -113,7 +121,8 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], p
         inner += ["direction.prefetch()"] * prefetch
         outer += ["for direction in cells.directions():", *("    " + text for text in inner)]
     yield from (line(node) for node in order if node not in linear and node not in varying)
-    yield f"for cells in tile.cells(before={before}, after={after}):"
+    sides = ", ".join(f"{side}={cells}" for side, cells in list(margins._asdict().items())[: 4 if plane else 2])
+    yield f"for cells in {'line' if plane else 'tile'}.cells({sides}):"
     yield from ("    " + text for text in outer)
     yield ""
 
@@ -121,5 +130,9 @@ def _loop_lines(loop: Loop, before: int, after: int, slots: Mapping[Row, int], p
 def emit(plan: Schedule, rows: Mapping[str, int]) -> str:
     """`rows` gives the number of rows in each array, which is the distance between its linear copies."""
     longest = max(plan.loops, key=lambda entry: len(walk(entry[0].formulas())))
-    lines = (text for loop in plan.loops for text in _loop_lines(*loop, plan.slots, loop is longest))
+    plane = rows["dimensions"] > 1
+    lines = [text for loop in plan.loops for text in _loop_lines(*loop, plan, plane, loop is longest)]
+    if plane:
+        lead = max(margins.below + margins.above for _, margins in plan.loops)
+        lines = [f"for line in tile.lines(lead={lead}):", *("    " + text for text in lines)]
     return MODULE.format(body="\n".join(("    " + text).rstrip() for text in lines).rstrip(), rows=dict(rows))

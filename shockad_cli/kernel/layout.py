@@ -23,22 +23,28 @@ MAX_LANES = 8
     WIDTH,
     DIRECTIONS,
     TILE_CELLS,
-) = range(14)
-RECORD_LENGTH = 16
-KERNELS = STEP, GHOSTS, PATHS, GHOSTS_ADJOINT = range(4)  # the rows of a run's call records
+    STRIDE,  # in a plane: from one line of cells to the next
+    FIRST_COLUMN,
+    LAST_COLUMN,
+) = range(17)
+RECORD_LENGTH = 24
+# The rows of a run's call records. The ghosts have one for each axis.
+STEP, PATHS, GHOSTS, GHOSTS_ADJOINT, KERNELS = 0, 1, 2, 4, 6
 
 # Kernels read the first two fields by position.
 CONTROL = np.dtype(
     [
         *((name, "f8") for name in ("time", "dt", "dx", "delta", "speed", "cfl", "courant_limit", "longest")),
         *((name, "f8") for name in ("stop", "pause")),  # land on `stop`; return once past `pause`
-        *((name, "i8") for name in ("cells", "pad", "halo", "periodic", "replay", "current", "taken", "mark")),
+        *((name, "i8") for name in ("cells", "pad", "periodic", "replay", "current", "taken", "mark")),
+        ("share", "i8"),  # the address of a function by which MPI ranks share their halos and peaks, or 0
     ],
     align=True,
 )
 RUNNING, UNPHYSICAL, TOO_LONG = range(3)
+SHARE_PEAKS = -1  # what that function is asked, where it is not for the halos of a state in the ring
 
 # The team array: a header line, then one cache line for each thread's part of the grid.
 LINE = 16
-TICKET, YIELD, FIRST, LAST = range(4)
+TICKET, YIELD, FIRST, LAST, GRAIN, SLICE = range(6)  # parts are whole grains, and slices whole SLICEs
 CLAIMED, DONE = range(2)

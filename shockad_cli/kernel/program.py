@@ -58,9 +58,10 @@ def compile_stencil(
         "scratch": plan.rows(linear=True),
         "solution_scratch": plan.rows(linear=False),
         "one_direction": one_direction,
+        "dimensions": stencil.dimensions,
     }
     source = emit(plan, rows)
-    loops = [loop for loop, _, _ in plan.loops]
+    loops = [loop for loop, _ in plan.loops]
     operations, scatters = sum(len(walk(loop.formulas())) for loop in loops), any(loop.scatters for loop in loops)
     return Program(mode, source, compiled_kernel(f"{name}_{mode}", source), arguments, rows, operations, scatters)
 
@@ -107,7 +108,7 @@ class Call:
         start = copies.ctypes.data + 8 * column
         self.record[slot : slot + 2] = start, start + copies.strides[0]
 
-    def scalar_gradients(self, names: Collection[Hashable], owned: slice) -> dict[Any, Array]:
+    def scalar_gradients(self, names: Collection[Hashable], owned: slice | Array) -> dict[Any, Array]:
         """After an adjoint run over the `owned` columns: the gradient through scalars and tables, by name."""
         arguments = self.program.arguments
         bars = np.zeros((self.directions, len(arguments.scalars), 1))

@@ -23,17 +23,17 @@ from shockad_cli.kernel.layout import (
     DONE,
     FIRST,
     FUNCTION,
+    GRAIN,
     LAST,
     LINE,
-    MAX_LANES,
+    SLICE,
     STEP,
     TICKET,
-    TILE,
     YIELD,
 )
 from shockad_cli.reading.control_groups import cpu_quota
 
-SLICES = 16  # of a long part; a short one has slices of two tiles
+SLICES = 16  # of a long part; a short one has slices of two tiles, or as many lines as make up for starting a sweep
 SPINS = 20_000  # looks at a flag before the core is offered to others
 YIELDS = 20_000  # enough to outlast the work between two samples: waking a thread can take longer than that work
 
@@ -99,8 +99,8 @@ def launch(records: Array, kernel: int, first: int, last: int, scratch: Array, t
 @helper
 def _slicing(team: Array, parts: int) -> tuple[int, int, int]:
     """The cells of a part, those of a slice, and the slices of a part."""
-    share = -((team[FIRST] - team[LAST]) // (parts * MAX_LANES)) * MAX_LANES
-    size = share if parts == 1 else max(share // (SLICES * TILE), 2) * TILE
+    share = -((team[FIRST] - team[LAST]) // (parts * team[GRAIN])) * team[GRAIN]
+    size = share if parts == 1 else max(share // (SLICES * team[SLICE]), 2) * team[SLICE]
     return share, size, -(-share // size)
 
 

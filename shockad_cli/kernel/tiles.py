@@ -28,7 +28,7 @@ class Tile:
 
     def __init__(self, builder: Any, record: list[Any], rows: Mapping[str, int], buffers: list[Any]) -> None:
         self.builder, self.record, self.rows = builder, record, rows
-        self.scratch, self.peaks, self.first, self.last = buffers
+        self.scratch, self.peaks, self.first, self.last, self.bottom, self.top = buffers
         self.scalars = self.pointer(layout.SCALARS)
         self.vector = ir.VectorType(DOUBLE, lane_count())
 
@@ -70,54 +70,77 @@ class Tile:
         builder.position_at_end(done)
         return Lanes(builder, builder.load(low)) - start
 
-    def cells(self, before: int, after: int) -> Iterator[Cells]:
+    def lines(self, lead: int) -> Iterator[Line]:
+        """In a plane. The sweep starts `lead` lines early, to fill the scratch rows."""
+        start = self.builder.sub(self.bottom, INDEX(lead))
+        with cgutils.for_range_slice(self.builder, start, self.top, INDEX(1)) as (index, _):
+            yield Line(self, index)
+
+    def cells(self, before: int, after: int, line: Any = None) -> Iterator[Cells]:
         """Whole, aligned vectors that cover the tile and its margins. Surplus lanes hold values that nothing uses."""
         builder, lanes = self.builder, lane_count()
         start = builder.sub(self.first, INDEX(-(-before // lanes) * lanes))
         stop = builder.add(self.last, INDEX(after))
         with cgutils.for_range_slice(builder, start, stop, INDEX(lanes)) as (index, _):
-            yield Cells(self, index, builder.add(self.last, INDEX(min(after, 1))))
+            yield Cells(self, index, builder.add(self.last, INDEX(min(after, 1))), line)
+
+
+class Line:
+    def __init__(self, tile: Tile, index: Any) -> None:
+        self.tile, self.index = tile, index
+
+    def cells(self, before: int, after: int, below: int, above: int) -> Iterator[Cells]:
+        builder = self.tile.builder
+        line = builder.add(self.index, INDEX(above))
+        with builder.if_then(builder.icmp_signed(">=", line, builder.sub(self.tile.bottom, INDEX(below)))):
+            yield from self.tile.cells(before, after, line)
 
 
 class Cells:
     """One vector of cells: in the solution's rows or, with a direction, in that copy of the linear rows."""
 
-    def __init__(self, tile: Tile, index: Any, owned_end: Any, direction: Any = None) -> None:
+    def __init__(self, tile: Tile, index: Any, owned_end: Any, line: Any, direction: Any = None) -> None:
         self.tile, self.builder = tile, tile.builder
-        self.index, self.owned_end, self.direction = index, owned_end, direction
+        self.index, self.owned_end, self.line, self.direction = index, owned_end, line, direction
 
     def directions(self) -> Iterator[Cells]:
         count = INDEX(1) if self.tile.rows["one_direction"] else self.tile.record[layout.DIRECTIONS]
         self.builder.assume(self.builder.icmp_signed(">", count, INDEX(0)))
         with cgutils.for_range(self.builder, count) as loop:
-            yield Cells(self.tile, self.index, self.owned_end, loop.index)
+            yield Cells(self.tile, self.index, self.owned_end, self.line, loop.index)
 
-    def _address(self, array: str, row: int, offset: int) -> Any:
+    def _address(self, array: str, row: int, offset: int, rise: int = 0, depth: int = 1) -> Any:
         builder, tile, linear = self.builder, self.tile, self.direction is not None
         if array == "scratch":
             base, width = tile.scratch, INDEX(layout.ROW)
             column = builder.add(builder.sub(self.index, tile.first), INDEX(layout.MARGIN))
             row += linear * tile.rows["solution_scratch"]
+            if depth > 1:
+                turn = builder.urem(builder.add(self.line, INDEX(rise + depth * layout.MARGIN * 2)), INDEX(depth))
+                base = builder.gep(base, [builder.mul(turn, width)])
         else:
             base, width, column = tile.pointer(ARRAYS[array] + linear), tile.record[layout.WIDTH], self.index
+            if self.line is not None:
+                base = builder.gep(base, [builder.mul(builder.add(self.line, INDEX(rise)), tile.record[layout.STRIDE])])
         if linear:
             column = builder.add(column, builder.mul(self.direction, builder.mul(width, INDEX(tile.rows[array]))))
         place = builder.add(builder.mul(width, INDEX(row)), INDEX(offset))
         return builder.bitcast(builder.gep(builder.gep(base, [column]), [place]), tile.vector.as_pointer())
 
-    def load(self, array: str, row: int, offset: int) -> Lanes:
-        return Lanes(self.builder, self.builder.load(self._address(array, row, offset), align=8))
+    def load(self, array: str, row: int, offset: int, rise: int = 0, depth: int = 1) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._address(array, row, offset, rise, depth), align=8))
 
-    def store(self, array: str, row: int, value: Lanes) -> None:
-        self.builder.store(value.value, self._address(array, row, 0), align=8)
+    def store(self, array: str, row: int, value: Lanes, depth: int = 1) -> None:
+        self.builder.store(value.value, self._address(array, row, 0, 0, depth), align=8)
 
     def prefetch(self) -> None:
         """Ask for what the next tile reads and this one writes, so that memory works while the arithmetic does."""
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
         function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        for array, offset in (("source", layout.TILE), ("target", 0)):
+        ahead = [(layout.TILE, 0), (0, 0)] if self.line is None else [(0, 3), (0, 0)]
+        for array, offset in zip(("source", "target"), ahead, strict=True):
             for row in range(self.tile.rows[array]):
-                address = self.builder.bitcast(self._address(array, row, offset), cgutils.voidptr_t)
+                address = self.builder.bitcast(self._address(array, row, *offset), cgutils.voidptr_t)
                 self.builder.call(function, [address, LANE(0), LANE(2), LANE(1)])  # to read, into L2, as data
 
     def _owned(self) -> Lanes:
@@ -175,18 +198,20 @@ def _without_denormals(builder: Any) -> Iterator[None]:
 
 
 def vectorised(sweep: Callable[[Tile], None], rows: Mapping[str, int]) -> Any:
-    """A Numba intrinsic that runs `sweep` on each tile of the cells [first, last)."""
+    """A Numba intrinsic that runs `sweep` on each tile of the cells [first, last), or in a plane of those lines."""
 
     def generate(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
         address, first, last, *buffers = args
         fields = builder.inttoptr(address, INDEX.as_pointer())
         record = [builder.load(builder.gep(fields, [INDEX(slot)])) for slot in range(layout.RECORD_LENGTH)]
         buffers = [builder.inttoptr(buffer, DOUBLE.as_pointer()) for buffer in buffers]
-        size = record[layout.TILE_CELLS]
+        size, lines = record[layout.TILE_CELLS], (first, last)
+        if rows["dimensions"] > 1:
+            first, last = record[layout.FIRST_COLUMN], record[layout.LAST_COLUMN]
         with _without_denormals(builder), cgutils.for_range_slice(builder, first, last, size) as (start, _):
             end = builder.add(start, size)
             end = builder.select(builder.icmp_signed("<", end, last), end, last)
-            sweep(Tile(builder, record, rows, [*buffers, start, end]))
+            sweep(Tile(builder, record, rows, [*buffers, start, end, *lines]))
         return context.get_dummy_value()
 
     def run(context: Any, record: Any, first: Any, last: Any, scratch: Any, peaks: Any) -> Any:

@@ -16,7 +16,7 @@ from shockad_cli.objectives.signals import signal_functional
 from shockad_cli.objectives.trace import TAILS, Trace
 from shockad_cli.shocks.sharpen import sharpened
 from shockad_cli.shocks.thresholds import INTERACTION_CELLS, NEEDED
-from shockad_cli.shocks.trust import parameter_scales, unusable
+from shockad_cli.shocks.trust import unusable
 
 
 @dataclass
@@ -85,7 +85,7 @@ class Gauges:
 
     def _arrived(self, gauge: str, passing: Passing) -> _Arrived:
         trace, reading = self.traces[gauge], passing.reading
-        fine, scales = self._fine.measured(gauge, arrival_time(trace, passing)), parameter_scales(self.case)
+        fine, scales = self._fine.measured(gauge, arrival_time(trace, passing)), self.case.parameter_scales
         fine.error[: len(reading.spread)] = (reading.spread + reading.disagreement) * trace.interval
         fine.error += INTERACTION_CELLS * trace.interval / scales
         fine.scale, fine.unresolved = trace.times[-1], not passing.resolved

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, number, pull
+from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.state import State
 from shockad_cli.grids.switches import jumps
 from shockad_cli.problem.problem import Problem
@@ -47,19 +47,9 @@ def initial_jumps(problem: Problem) -> list[InitialJump]:
     return sorted(torn, key=lambda jump: jump.position)
 
 
-def cut_tangents(problem: Problem) -> Array:
-    """The derivative of each `until`, as (direction, until)."""
-    parameters, untils = problem.parameters, problem.initial.untils
-    if not parameters.directions or not untils:
-        return np.zeros((len(parameters.directions), len(untils)))
-    return parameters.by_direction(
-        pull(untils, parameters.values, np.eye(len(untils))[..., None], parameters.perturbed)
-    ).T
-
-
 def moving_cuts(problem: Problem) -> list[int]:
     """The `until`s that move with a perturbed parameter."""
-    return np.flatnonzero(cut_tangents(problem).any(axis=0)).tolist()
+    return np.flatnonzero(problem.cut_tangents.any(axis=0)).tolist()
 
 
 def movable_jumps(problem: Problem) -> list[int]:

@@ -22,7 +22,9 @@ def initial_speeds(problem: Problem) -> tuple[float, float]:
         for state, rows in ((left, padded[:, :-1]), (right, padded[:, 1:]))
         for node, row in zip(state, rows, strict=True)
     }
-    waves = evaluate([face_speeds(equation, problem.scheme, (left, right), (left, right))[1]], values | sides)
+    waves = evaluate(
+        [face_speeds(equation, problem.scheme, equation.compression(left, right), (left, right))[1]], values | sides
+    )
     rates = equation.on_rows(State([source_rate(equation)]), w, values | {"x": problem.grid.centres})
     return float(waves.max()), SOURCE_STEPS * problem.grid.dx * float(np.nan_to_num(rates, posinf=0).max())
 

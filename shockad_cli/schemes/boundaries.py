@@ -31,7 +31,7 @@ class Boundary:
 
     def ghost(self, equation: Equation, copied: State) -> State:
         if self.kind == "wall":
-            return copied * State(equation.mirror or ())
+            return equation.reflected(copied)
         if self.inlet:
             return equation.conserved(equation.inlet(self.inlet, equation.primitive(copied), self.inward))
         if not self.imposed:

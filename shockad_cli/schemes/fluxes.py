@@ -36,15 +36,18 @@ def flux_hll(equation: Equation, left: State, right: State) -> State:
 def flux_hllc(equation: Equation, left: State, right: State) -> State:
     """HLL with the contact restored (Toro, Spruce and Speares): f + s (U* − U) on the contact's upwind side."""
     slowest, fastest = equation.speed_range(left, right)
-    swept_left, swept_right = left[0] * (slowest - left[1]), right[0] * (fastest - right[1])
-    contact = (right[2] - left[2] + swept_left * left[1] - swept_right * right[1]) / (swept_left - swept_right)
+    u_left, u_right = equation.normal_part(left), equation.normal_part(right)
+    swept_left, swept_right = left[0] * (slowest - u_left), right[0] * (fastest - u_right)
+    contact = (right[-1] - left[-1] + swept_left * u_left - swept_right * u_right) / (swept_left - swept_right)
+
     from_left = contact > 0
     w = choose(from_left, left, right)
     speed, swept = where(from_left, slowest, fastest), where(from_left, swept_left, swept_right)
-    (rho, u, p), energy = w, equation.conserved(w)[2]
+    rho, u, p, energy = w[0], equation.normal_part(w), w[-1], equation.conserved(w)[-1]
     crossing = where(from_left, minimum(slowest, 0), maximum(fastest, 0))
     # U* − U with its common factor taken out, so that uniform flow gives exactly f.
-    star_change = State([rho, rho * speed, energy + p + swept * contact])
+    _, *velocity, _ = w - equation.along_normal(u) + equation.along_normal(speed)
+    star_change = State([rho, *(rho * part for part in velocity), energy + p + swept * contact])
     return equation.flux(w) + star_change * (crossing * (contact - u) / (speed - contact))
 
 
@@ -53,17 +56,17 @@ def flux_ausm(equation: Equation, left: State, right: State) -> State:
 
     def split(w: State, sign: int) -> tuple[Node, Node, State]:
         sound = equation.signal_speed(w)
-        mach = sign * w[1] / sound
+        mach = sign * equation.normal_part(w) / sound
         subsonic, quadratic = abs(mach) < 1, (mach + 1) * (mach + 1) * 0.25
-        pressure = w[2] * where(subsonic, quadratic * (2 - mach), where(mach > 0, 1, 0))
-        carried = (equation.conserved(w) + State([0, 0, w[2]])) * sound
+        pressure = w[-1] * where(subsonic, quadratic * (2 - mach), where(mach > 0, 1, 0))
+        carried = (equation.conserved(w) + State([*[0] * (len(w) - 1), w[-1]])) * sound
         return sign * where(subsonic, quadratic, maximum(mach, 0)), pressure, carried
 
     mach_left, pressure_left, carried_left = split(left, 1)
     mach_right, pressure_right, carried_right = split(right, -1)
     mach = mach_left + mach_right
     convected = ((carried_left + carried_right) * mach - (carried_right - carried_left) * abs(mach)) / 2
-    return convected + State([0, pressure_left + pressure_right, 0])
+    return convected + equation.along_normal(pressure_left + pressure_right)
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,11 @@ FaceFlux = Callable[[State, State], State]
 class Straight:
     """A plain conservation law."""
 
-    def __init__(self, equation: Equation) -> None:
-        self.equation = equation
+    def __init__(self, equation: Equation, axis: int = 0) -> None:
+        self.equation, self.axis = equation, axis
+
+    def behind(self, values: State) -> State:
+        return shifted(values, -1, self.axis)
 
     def tilt(self, slope: Slope) -> Node:
         """The change of the geometry across a cell."""
@@ -31,7 +34,7 @@ class Straight:
 
     def jump(self, state: State, w: State) -> State:
         """The difference of U across a face, on which the viscosity acts."""
-        return state - shifted(state, -1)
+        return state - self.behind(state)
 
     def face(self, left: State, right: State, tilt: Node, flux: FaceFlux) -> tuple[State, State]:
         """The flux out of the cell on the left of a face, and that into the cell on its right."""
@@ -89,8 +92,8 @@ class Bed(Straight):
     A film that is thinner than a step of the bed feels the whole step, as Chen and Noelle (2017) showed how.
     """
 
-    def __init__(self, equation: Equation) -> None:
-        super().__init__(equation)
+    def __init__(self, equation: Equation, axis: int = 0) -> None:
+        super().__init__(equation, axis)
         weight = X**equation.radial_power
         self.bed = profile(equation.values["bed"] * weight) / (profile(weight) if equation.radial_power else 1)
 
@@ -99,15 +102,15 @@ class Bed(Straight):
         return slope(self.bed, 0)
 
     def drive(self, w: State, tilt: Node) -> State:
-        return State([0, -(self.equation.values["gravity"] * w[0] * tilt)])
+        return self.equation.along_normal(-(self.equation.values["gravity"] * w[0] * tilt))
 
     def unevenness(self, w: State) -> Node:
-        step = abs(self.bed - shifted(State([self.bed]), -1)[0])
-        return BED_ONSET * step / (minimum(w[0], shifted(w, -1)[0]) + self.equation.dry)
+        step = abs(self.bed - self.behind(State([self.bed]))[0])
+        return BED_ONSET * step / (minimum(w[0], self.behind(w)[0]) + self.equation.dry)
 
     def slope_share(self, w: State) -> Node:
         """None at a shore, where the bed rises and the depth cannot fall to match. All where the depth is smooth."""
-        depths, beds = zip(*(shifted(State([w[0], self.bed]), side) for side in (-1, 0, 1)), strict=True)
+        depths, beds = zip(*(shifted(State([w[0], self.bed]), side, self.axis) for side in (-1, 0, 1)), strict=True)
         least, relief = minimum(*depths), maximum(*beds) - minimum(*beds)
         shoaling = minimum(maximum(*depths) - least, RELIEF * relief) + self.equation.dry
         share = minimum(2 * least / (least + shoaling), 1)
@@ -117,14 +120,14 @@ class Bed(Straight):
     def _over(left: State, right: State, rise: Node) -> tuple[State, State]:
         """The water on each side that stands above a step in the bed."""
         depths = maximum(left[0] - maximum(rise, 0), 0), maximum(right[0] - maximum(-rise, 0), 0)
-        return State([depths[0], left[1]]), State([depths[1], right[1]])
+        return State([depths[0], *left.components[1:]]), State([depths[1], *right.components[1:]])
 
     def jump(self, state: State, w: State) -> State:
-        left, right = self._over(shifted(w, -1), w, self.bed - shifted(State([self.bed]), -1)[0])
+        left, right = self._over(self.behind(w), w, self.bed - self.behind(State([self.bed]))[0])
         return self.equation.conserved(right) - self.equation.conserved(left)
 
     def face(self, left: State, right: State, tilt: Node, flux: FaceFlux) -> tuple[State, State]:
-        rise, thrust = self.bed - tilt * 0.5 - shifted(State([self.bed + tilt * 0.5]), -1)[0], self.equation.thrust
+        rise, thrust = self.bed - tilt * 0.5 - self.behind(State([self.bed + tilt * 0.5]))[0], self.equation.thrust
         over_left, over_right = self._over(left, right, rise)
         through = flux(over_left, over_right)
         falls = self.drive(left, maximum(-rise - right[0], 0)), self.drive(right, maximum(rise - left[0], 0))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, variable, walk
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import T, X
+from shockad_cli.equations.base import T, X, Y
 
 DT, DX = variable(("grid", "dt")), variable(("grid", "dx"))
 FACING = variable(("grid", "facing"))  # in a profile: 1 in the flow, −1 behind a wall, 0 where a state is imposed
@@ -26,17 +26,27 @@ class Row(NamedTuple):
     linear: bool = False
 
 
-def cell(row: Row, offset: int = 0) -> Node:
+Offset = tuple[int, int]  # along each axis. A line has only the first
+
+
+def cell(row: Row, offset: Offset = (0, 0)) -> Node:
     return Node("cell", label=(row, offset))
 
 
-def reads(values: Iterable[Node]) -> list[tuple[Row, int]]:
+def reads(values: Iterable[Node]) -> list[tuple[Row, Offset]]:
     return [node.label for node in walk(values) if node.op == "cell"]
 
 
-def shifted(values: State, offset: int) -> State:
-    """The same formulas, `offset` cells to the right."""
-    return State(rewrite(values, lambda n: cell(n.label[0], n.label[1] + offset) if n.op == "cell" else None))
+def shifted(values: State, cells: int, axis: int = 0) -> State:
+    """The same formulas, so many cells further along an axis."""
+
+    def moved(node: Node) -> Node | None:
+        if node.op != "cell":
+            return None
+        row, (i, j) = node.label
+        return cell(row, (i, j + cells) if axis else (i + cells, j))
+
+    return State(rewrite(values, moved))
 
 
 def profile(formula: Node) -> Node:
@@ -45,9 +55,9 @@ def profile(formula: Node) -> Node:
 
 
 def with_profiles(formulas: State, fields: State) -> State:
-    """Formulas in the fields, x and t, with each part that varies in x alone turned into a profile."""
+    """Formulas in the fields, x and t, with each part that varies in space alone turned into a profile."""
     changing = dependents(formulas, lambda node: node in (T, DT) or node in fields.components)
-    fixed = dependents(formulas, lambda node: node is X) - changing
+    fixed = dependents(formulas, lambda node: node in (X, Y)) - changing
     return State(rewrite(formulas, lambda n: profile(n) if n in fixed and n.op not in CONDITIONS else None))
 
 
@@ -69,6 +79,7 @@ class Stencil:
     sources: int
     targets: int = 0
     loops: list[Loop] = field(default_factory=list)
+    dimensions: int = 1
 
     @property
     def source(self) -> State:

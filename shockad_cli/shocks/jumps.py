@@ -19,7 +19,6 @@ from shockad_cli.shocks.life_cycle import SHARP, Event, Track
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
 from shockad_cli.shocks.tracking import ShockTracker, smearing
-from shockad_cli.shocks.trust import parameter_scales
 from shockad_cli.shocks.window import Window
 
 
@@ -78,7 +77,7 @@ class JumpFinder:
         self.tracker = ShockTracker(
             grid.cells, grid.dx, problem.periodic, order, problem.scheme.viscosity > 0, inlets, splitting
         )
-        self._expected_steps, self._cell = steps, 1 / parameter_scales(problem)
+        self._expected_steps, self._cell = steps, 1 / problem.parameter_scales
         self._profiles: dict[int, Array] = {}  # the bed or the area, on each grid
         self._chosen = None if half_width is None else half_width / grid.dx
 

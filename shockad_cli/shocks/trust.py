@@ -7,16 +7,9 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, NEGLIGIBLE, UNCERTAIN, UNUSABLE
-
-
-def parameter_scales(problem: Problem) -> Array:
-    """A parameter that places a jump may be near zero, but its scale is the domain's."""
-    rates, grid = abs(cut_tangents(problem)).max(axis=1, initial=0), problem.grid
-    return np.maximum(problem.parameters.sizes, (grid.end - grid.start) / 10 / np.where(rates > 0, rates, np.inf))
 
 
 def unusable(derivatives: Array, errors: Array, units: Array) -> Array:
@@ -26,7 +19,7 @@ def unusable(derivatives: Array, errors: Array, units: Array) -> Array:
 
 def flag_unusable(problem: Problem, paths: list[Path]) -> None:
     """Points whose error estimate swamps their ξ become unresolved."""
-    units = (problem.grid.end - problem.grid.start) / parameter_scales(problem)
+    units = (problem.grid.end - problem.grid.start) / problem.parameter_scales
     for path in (path for path in paths if len(path.end.tangent)):
         tangents, errors = np.array([(point.tangent, point.error) for point in path.points]).swapaxes(0, 1)
         swamped = unusable(tangents, errors, units)
@@ -46,7 +39,7 @@ def _starts_beside_a_boundary(problem: Problem, path: Path) -> bool:
 
 
 def jump_warnings(problem: Problem, alive: Mapping[int, Path]) -> Iterator[str]:
-    scales, labels = parameter_scales(problem), problem.parameters.labels
+    scales, labels = problem.parameter_scales, problem.parameters.labels
     for k, path in alive.items():
         end = path.end
         name = advice.jump_name(k, path.kind, float(problem.wrapped(end.position)))

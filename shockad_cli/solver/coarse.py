@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.problem.initial_jumps import initial_jumps
-from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE
+from shockad_cli.problem.setting import DEFAULT_COURANT_SHARE
 from shockad_cli.problem.speeds import initial_speeds
 from shockad_cli.shocks.methods import method_of
 from shockad_cli.solver.grid_run import GridRun

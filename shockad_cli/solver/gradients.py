@@ -13,7 +13,7 @@ from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.positions import chosen_jump, position
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.thresholds import UNUSABLE
-from shockad_cli.shocks.trust import parameter_scales, unusable
+from shockad_cli.shocks.trust import unusable
 from shockad_cli.solver.forward import ForwardRun
 from shockad_cli.solver.grid_run import GridRun
 
@@ -95,7 +95,7 @@ class FinalObjectives:
         self._extrapolate()
         self.combined = combined = combine(case, self.measured)
         coarse = {name: replace(self.measured[name], gradient=gradient) for name, gradient in self.coarse.items()}
-        units = combined.scales[:, None] / parameter_scales(case)
+        units = combined.scales[:, None] / case.parameter_scales
         self.errors = (
             combined.errors
             + abs(combine(case, self.measured | coarse).gradients - combined.gradients)

@@ -9,7 +9,7 @@ from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.case.case import Case
 from shockad_cli.objectives.measured import Instant, Integrals, Placed
 from shockad_cli.objectives.trace import Trace, traces_of
-from shockad_cli.problem.initial_jumps import Followed, cut_tangents
+from shockad_cli.problem.initial_jumps import Followed
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.window import Window
@@ -36,7 +36,7 @@ class GridRun:
         self.copies = 1 if case.adjoint else 1 + self.stepper.directions
         self.history, self.integrals = History(), Integrals()
         self.checkpoints = Checkpoints(self.stepper) if case.adjoint else None
-        self._cut_tangents = cut_tangents(case)
+        self._cut_tangents = case.cut_tangents
 
     def _advance(self, stop: float, pause: float, most: int) -> None:
         if self.checkpoints:

@@ -17,7 +17,7 @@ from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.results.result import Result
 from shockad_cli.shocks.paths import path_arrays
 from shockad_cli.shocks.sharpen import in_fields, sharpened
-from shockad_cli.shocks.trust import flag_unusable, jump_warnings, parameter_scales
+from shockad_cli.shocks.trust import flag_unusable, jump_warnings
 from shockad_cli.solver.characteristic_count import boundary_warnings
 from shockad_cli.solver.coarse import CoarseRun
 from shockad_cli.solver.forward import ForwardRun
@@ -117,8 +117,7 @@ class Outcome:
             names, grids = case.parameters.labels, [run.stepper.state[: run.copies] for run in (forward, coarse) if run]
             sizes = np.maximum(*(abs(state).mean(axis=1) for state in (case.initial_state, grids[0][0])))
             units = (
-                np.where(sizes > STILL * sizes.max(), sizes, np.inf)
-                / parameter_scales(case)[: forward.copies - 1, None]
+                np.where(sizes > STILL * sizes.max(), sizes, np.inf) / case.parameter_scales[: forward.copies - 1, None]
             )
             found = runaway(grids[0][1:], grids[-1][1:], units)
         return advice.runaway(case, names[found[0]], case.grid.centres[found[1]], case.adjoint) if found else ""

@@ -12,9 +12,7 @@ from shockad_cli.case.objectives import Integral
 from shockad_cli.errors import ComputationError
 from shockad_cli.kernel import layout
 from shockad_cli.kernel.program import aligned
-from shockad_cli.problem.initial_jumps import cut_tangents
 from shockad_cli.results.restart import Record, record_of
-from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.checkpoints import Point
 from shockad_cli.solver.grid_run import GridRun
 from shockad_cli.solver.kernels import Kernels
@@ -101,24 +99,15 @@ class ReverseSweep:
                     states[stretch], paths[stretch], log[start : self.at], self.bar_ring, self.path_bars, taps=taps
                 )
                 if start in seeded:
-                    self._seed(seeded[start], states[start - first, 0, :, self.kernels.inside])
+                    self._seed(seeded[start], self.kernels.cells_of(states[start - first, 0]))
                 if start == 0:
                     np.add.at(self.bars.T, recorder.taps, recorder.on_taps(on_gauges[:1]).sum(axis=0).T)
                 self.at = start
                 yield
 
     def _gradient_terms(self) -> Iterator[dict[Any, Array]]:
-        case, kernels, names = self.case, self.kernels, self.case.parameters.perturbed
-        yield from case.initial_averages.pull(self.bars, names)
-        owned = kernels.owned_columns()
-        for kernel, columns in owned.items():
-            yield kernels.calls[kernel].scalar_gradients(names, columns)
-        step, columns = kernels.step, owned[layout.STEP]
-        origins = kernels.column_origins[columns]
-        for formula, row in step.program.arguments.profiles.items():
-            if formula is not FACING:
-                bars = [np.bincount(origins, terms, case.grid.cells) for terms in step.profiles[1:, row, columns]]
-                yield from kernels.profile_averages(formula).pull(np.array(bars)[:, None], names)
+        yield from self.case.initial_averages.pull(self.bars, self.case.parameters.perturbed)
+        yield from self.kernels.gradient_terms()
 
     def gradients(self) -> Array:
         """As (objective, direction), once the sweep is done."""
@@ -128,7 +117,7 @@ class ReverseSweep:
         for index, (jump, _, _) in enumerate(self.followed):
             if jump.cut is not None:
                 cut_bars[:, jump.cut] += self.path_bars[:, index]
-        gradients = sum(map(case.parameters.by_direction, self._gradient_terms()), cut_bars @ cut_tangents(case).T)
+        gradients = sum(map(case.parameters.by_direction, self._gradient_terms()), cut_bars @ case.cut_tangents.T)
         if not (np.isfinite(gradients).all() and np.isfinite(self.bars).all()):
             bad = ~np.isfinite(self.bars).all(axis=(0, 1))
             place = case.grid.centres[bad.argmax()] if bad.any() else None
@@ -143,7 +132,9 @@ class ReverseSweep:
         return np.stack([by_field[name] for name in equation.fields], axis=1)
 
     def _memory(self) -> list[Array]:
-        sums = [array[1:] for call in self.kernels.calls.values() for array in (call.profiles, call.scalars)]
+        order = layout.STEP, layout.GHOSTS, layout.PATHS, layout.GHOSTS_ADJOINT, layout.GHOSTS_ADJOINT + 1
+        calls = [self.kernels.calls[kernel] for kernel in order if kernel in self.kernels.calls]
+        sums = [array[1:] for call in calls for array in (call.profiles, call.scalars)]
         return [self.bars, self.path_bars, self.cut_bars, *sums]
 
     def saved(self) -> Record:

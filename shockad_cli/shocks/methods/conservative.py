@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.initial_jumps import cut_tangents, initial_jumps, movable_jumps
+from shockad_cli.problem.initial_jumps import initial_jumps, movable_jumps
 from shockad_cli.problem.problem import Problem
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks import thresholds as limit
@@ -88,7 +88,7 @@ class Conservative(ShockMethod):
         )
 
     def paths(self, times: list[float]) -> list[Path]:
-        self._times, tracker, rates = times, self.finder.tracker, cut_tangents(self.problem)
+        self._times, tracker, rates = times, self.finder.tracker, self.problem.cut_tangents
         origins = [
             (jump.position, np.zeros(len(rates)) if jump.cut is None else rates[:, jump.cut])
             for jump in initial_jumps(self.problem)
