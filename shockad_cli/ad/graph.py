@@ -178,7 +178,7 @@ def interpolate(knots: str, values: str, at: Node) -> Node:
     index = Node("locate", (at,), knots)
     x0, x1, y0, y1 = (Node("entry", (i,), name) for name in (knots, values) for i in (index, index + 1))
     share = (at - x0) / (x1 - x0)
-    return y0 + where(share < 0, 0, where(share > 1, 1, share)) * (y1 - y0)
+    return y0 + maximum(0, minimum(1, share)) * (y1 - y0)
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:

@@ -1,17 +1,13 @@
 """The checks of a case that need its data on the grid."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.case.case import Case
-from shockad_cli.case.gauges import Signal
+from shockad_cli.case.common import AnyCase
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps, refuse_steep_fronts
-from shockad_cli.case.objectives import Integral
-from shockad_cli.equations.custom import Custom
 from shockad_cli.equations.euler import Euler
 from shockad_cli.grids.averages import Averages
 from shockad_cli.grids.switches import SAMPLES
@@ -25,11 +21,12 @@ WORKING_COPIES = 34  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 16
 
 
-def check_memory(case: Case, frames: int = 0) -> None:
+def check_memory(case: AnyCase, frames: int = 0) -> None:
     """`frames` is how many saved times stay in memory. A run that writes a file keeps none."""
     directions = 0 if case.adjoint else len(case.parameters.directions)
+    cells = math.prod(case.shape)
     copies = WORKING_COPIES + directions * TANGENT_COPIES + frames * (1 + 2 * directions)
-    needed = 8.0 * (case.grid.cells * len(case.equation.fields) * copies + len(case.parameters.directions) * directions)
+    needed = 8.0 * (cells * len(case.equation.fields) * copies + len(case.parameters.directions) * directions)
     if needed > (available := limits.available_memory()):
         saved = f", {frames} saved times" * bool(frames)
         others = ', or mode = "adjoint"' * (directions > 10) + ", or `shockad run`, which writes as it goes" * bool(
@@ -37,26 +34,31 @@ def check_memory(case: Case, frames: int = 0) -> None:
         )
         raise CaseError(
             ("grid", "cells"),
-            f"{case.grid.cells:g} cells{saved} and {directions} tangents need about {needed / 2**30:.3g} GB, "
+            f"{cells:g} cells{saved} and {directions} tangents need about {needed / 2**30:.3g} GB, "
             f"over the {available / 2**30:.3g} GB of memory available. Use fewer of them{others}.",
         )
 
 
-def _check_values(key: Key, values: Array, name: str, places: Array, above: float, may_equal: bool = False) -> None:
+def _named(names: str, place: Array) -> str:
+    """`names` has a letter for each coordinate."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, np.atleast_1d(place), strict=True))
+
+
+def check_values(key: Key, values: Array, name: str, places: Array, above: float, may_equal: bool = False) -> None:
     bad = ~np.isfinite(values) | (values < above if may_equal else values <= above)
     if bad.any():
-        value, place = values[bad][0], places[bad][0]
+        value, place = values[bad][0], _named(name, places[..., bad.argmax()])
         wanted = "a finite number" if not math.isfinite(value) else f"{'at least' if may_equal else 'above'} {above:g}"
-        raise CaseError(key, f"this is {value:g} at {name} = {place:.6g}. Change it so that it is {wanted} throughout.")
+        raise CaseError(key, f"this is {value:g} at {place}. Change it so that it is {wanted} throughout.")
 
 
-def _check_field(case: Case, key: Key, field: int, values: Array, name: str, places: Array) -> None:
+def check_field(case: AnyCase, key: Key, field: int, values: Array, name: str, places: Array) -> None:
     equation = case.equation
     above = 0 if field in equation.positive else -math.inf
-    _check_values((*key, equation.fields[field]), values, name, places, above, equation.can_vanish)
+    check_values((*key, equation.fields[field]), values, name, places, above, equation.can_vanish)
     low, high = equation.data_range
     for index in np.flatnonzero((values < low - ROUND_OFF) | (values > high + ROUND_OFF))[:1]:
-        cause = f"this is {values[index]:g} at {name} = {places[index]:.6g}"
+        cause = f"this is {values[index]:g} at {_named(name, places[..., index])}"
         raise CaseError((*key, equation.fields[field]), f"{cause}. Keep it in [{low:g}, {high:g}].")
 
 
@@ -71,16 +73,16 @@ def _check_initial(case: Case) -> None:
         previous = until
     for piece, points, _, _ in case.initial_averages.blocks():
         for field, row in enumerate(evaluate(case.initial.pieces[piece], points, len(points["x"]))):
-            _check_field(case, ("initial", piece), field, row, "x", points["x"])
+            check_field(case, ("initial", piece), field, row, "x", points["x"])
     for field, row in enumerate(case.fields_of(case.initial_state)):
-        _check_field(case, ("initial", 0), field, row, "x", grid.centres)
+        check_field(case, ("initial", 0), field, row, "x", grid.centres)
 
 
 def _check_inlet(case: Case, key: Key, boundary: Boundary, times: Array) -> None:
     equation, values = case.equation, case.parameters.values | {"t": times}
     for name, formula in boundary.inlet.items():
         above = -math.inf if name in ("q", "u") else 0
-        _check_values((*key, name), evaluate([formula], values, len(times))[0], "t", times, above, name == "h")
+        check_values((*key, name), evaluate([formula], values, len(times))[0], "t", times, above, name == "h")
     if isinstance(equation, Euler) and len(boundary.inlet) > len(equation.inlet_keys):
         cooling = evaluate([equation.cooling(boundary.inlet, equation.symbols)], values, len(times))[0]
         for time in times[~((cooling > 0) & (cooling < 1))][:1]:
@@ -102,10 +104,10 @@ def _check_surroundings(case: Case, times: Array) -> None:
                 raise CaseError(
                     ("equation", name), 'this is 0 at x = 0. For a centre, use grid.symmetry = "spherical".'
                 )
-            _check_values(("equation", name), row, "x", x, constant.above, constant.may_equal)
+            check_values(("equation", name), row, "x", x, constant.above, constant.may_equal)
     for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
         for field, formula in boundary.imposed.items():
-            _check_field(
+            check_field(
                 case, ("boundary", side), field, evaluate([formula], {**values, "t": times}, len(times))[0], "t", times
             )
         if boundary.inlet:
@@ -119,7 +121,7 @@ def _check_surroundings(case: Case, times: Array) -> None:
                     "this is not finite on dry ground, where h = 0. For bed friction, remove it and set manning = … "
                     "in [equation]. For anything else, write max(h, 1e-6) where it divides by h.",
                 )
-            _check_values(("equation", "source", index), row, "x", x, -math.inf)
+            check_values(("equation", "source", index), row, "x", x, -math.inf)
 
 
 def _check_exact(case: Case) -> None:
@@ -128,41 +130,12 @@ def _check_exact(case: Case) -> None:
     values = {**case.parameters.values, "t": case.time.end}
     untils = evaluate(case.exact.untils, values)[:, 0]
     for index in range(len(untils)):
-        _check_values(("exact", index, "until"), untils[[index]], "t", np.array([case.time.end]), -math.inf)
+        check_values(("exact", index, "until"), untils[[index]], "t", np.array([case.time.end]), -math.inf)
     for piece, points, _, _ in Averages(case.exact, case.grid, values).blocks():
         for name, row in zip(
             case.equation.fields, evaluate(case.exact.pieces[piece], points, len(points["x"])), strict=True
         ):
-            _check_values(("exact", piece, name), row, "x", points["x"], -math.inf)
-
-
-def _formulas(case: Case) -> Iterator[tuple[Key, Node]]:
-    """Every formula that is differentiated, with its key."""
-    equation = case.equation
-    for name, piecewise in (("initial", case.initial), ("exact", case.exact)):
-        for index, piece in enumerate(piecewise.pieces if piecewise else ()):
-            yield from (((name, index, field), node) for field, node in zip(equation.fields, piece, strict=True))
-    for side, boundary in zip(("left", "right"), case.boundaries, strict=True):
-        yield from ((("boundary", side, equation.fields[field]), node) for field, node in boundary.imposed.items())
-        yield from ((("boundary", side, name), node) for name, node in boundary.inlet.items())
-    yield from ((("equation", name), node) for name, node in equation.values.items())
-    yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))
-    if isinstance(equation, Custom):
-        yield from ((("equation", "flux", index), node) for index, node in enumerate(equation.typed_flux))
-    for name, objective in case.objectives.measured.items():
-        if isinstance(objective, Integral):
-            yield ("objectives", name, "integral"), objective.integrand
-        elif isinstance(objective, Signal):
-            yield ("objectives", name, objective.reduction), objective.integrand
-    for name, gauge in case.gauges.items():
-        yield from ((("gauges", name), node) for node in gauge.place)
-
-
-def without_effect(case: Case) -> list[str]:
-    """The perturbed names that nothing uses."""
-    nodes = [node for key, node in _formulas(case) if key[0] != "exact"]
-    used = names_in([*nodes, *case.initial.untils, *case.objectives.formulas.values()])
-    return [name for name in case.parameters.perturbed if name not in used]
+            check_values(("exact", piece, name), row, "x", points["x"], -math.inf)
 
 
 def _check_hidden_jumps(case: Case, times: Array) -> None:
@@ -173,7 +146,7 @@ def _check_hidden_jumps(case: Case, times: Array) -> None:
     for index, row in enumerate(case.fields_of(case.initial_state)):
         ranges[equation.fields[index]] = field_samples(abs(row).max(), index in equation.positive)
     cuts = [case.grid.start, *evaluate(case.initial.untils, parameters.values)[:, 0], case.grid.end]
-    for key, formula in _formulas(case):
+    for key, formula in case.formulas():
         own = {}
         if key[0] == "initial":
             low, high = cuts[int(key[1]) : int(key[1]) + 2]

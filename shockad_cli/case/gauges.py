@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from shockad_cli.ad.graph import Node, substitute
 from shockad_cli.case.models import GaugeTable, ObjectiveTable
-from shockad_cli.equations.base import X
+from shockad_cli.equations.base import X, Y
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.problem.setting import Gauge
@@ -38,7 +38,8 @@ def build_gauges(tables: Mapping[str, GaugeTable], parameters: Parameters) -> di
         rise = parameters.fixed((*key, "rise"), table.rise or 0)
         if rise < 0:
             raise CaseError((*key, "rise"), f"{rise:g} is negative. Leave it out for an ideal sensor.")
-        gauges[name] = Gauge((parameters.scope.parse((*key, "x"), table.x),), rise)
+        texts = {axis: text for axis, text in (("x", table.x), ("y", table.y)) if text is not None}
+        gauges[name] = Gauge(tuple(parameters.scope.parse((*key, axis), text) for axis, text in texts.items()), rise)
     return gauges
 
 
@@ -69,4 +70,6 @@ def gauge_objective(
     if not 0 <= low < high <= end * (1 + 1e-12):
         raise CaseError((*key, "t"), f"[{low:g}, {high:g}] must ascend and lie in the run, [0, {end:g}].")
     formula = scope.parse((*key, reduction), getattr(table, reduction))
-    return Signal(name, reduction, substitute([formula], dict(zip([X], gauges[name].place, strict=True)))[0], low, high)
+    return Signal(
+        name, reduction, substitute([formula], dict(zip((X, Y), gauges[name].place, strict=False)))[0], low, high
+    )

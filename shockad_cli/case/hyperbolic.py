@@ -36,6 +36,8 @@ def check_hyperbolic(equation: Custom, data: Array, values: Values) -> None:
     bad = (abs(roots.imag) > slack).any(axis=1)
     cause = f"the flux is not hyperbolic: its wave speeds ({listed(roots, bad)}) are complex"
     refuse("flux", bad, cause, "Check its signs, and the data.")
+    if not equation.has_exact_speeds:
+        return
     typed = equation.on_rows(equation.typed_speeds, data, values).T
     bad = ~(abs(typed - roots.real) <= slack + 1e-60).all(axis=1)
     cause = f"the speeds ({listed(typed, bad)}) do not match the eigenvalues of the flux ({listed(roots.real, bad)})"

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.case.case import Case, build_case
-from shockad_cli.case.checks import checked
+from shockad_cli.case.build import checked_case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import CaseError, Key, fold, quoted
 from shockad_cli.reading.settings import apply_setting, apply_settings
@@ -48,12 +48,12 @@ def _overlap(a: Key, b: Key) -> bool:
 
 def case_from_text(
     text: str, name: str, folder: Path, settings: Mapping[str, Any] | None = None, varied: Collection[str] = ()
-) -> Case:
+) -> AnyCase:
     """`varied` are the settings that a sweep makes."""
     data = parse_toml(text, name)
     changed = apply_settings(data, settings or {}, varied)
     try:
-        return checked(build_case(data, folder))
+        return checked_case(data, folder)
     except CaseError as error:
         setting = next((text for text, key in changed.items() if _overlap(key, error.key)), None)
         line = line_of(text, error.key)
@@ -61,22 +61,22 @@ def case_from_text(
         raise InputError(f"{name}{place}: {error}") from error
 
 
-def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
+def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> AnyCase:
     return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
 
 
-def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Case:
+def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> AnyCase:
     """Its CSV files are sought from the working folder."""
     data = plain(tables)
     apply_settings(data, settings or {})
-    return checked(build_case(data, Path()))
+    return checked_case(data, Path())
 
 
-def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
+def changed(case: AnyCase, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> AnyCase:
     data = {name: table for name, table in case.tables.items() if name not in without}
     # Copying a long table number by number would take longer than a run.
     points = {id(column): list(column) for table in data.get("tables", {}).values() for column in table.values()}
     data = copy.deepcopy(data, points)
     for key, value in settings.items():
         apply_setting(data, key, value)
-    return checked(build_case(data, Path(), case.notes))
+    return checked_case(data, Path(), case.notes)

@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from shockad_cli.equations import EQUATIONS
+from shockad_cli.grids.plane import SIDES
 from shockad_cli.problem.methods import CONSERVATIVE, METHOD_KINDS
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
@@ -91,9 +92,10 @@ ReconstructionName: Any = _choice(RECONSTRUCTIONS)
 IntegratorName: Any = _choice(INTEGRATORS)
 Method: Any = _choice(METHOD_KINDS)
 RADIAL_POWERS = {"planar": 0, "cylindrical": 1, "spherical": 2}
-Symmetry: Any = _choice(RADIAL_POWERS)
+Symmetry: Any = _choice((*RADIAL_POWERS, "axial"))
+OneOrTwo: Any = _either(Expression, list, Range)
 Mode: Any = _choice(("tangent", "adjoint"))
-Over: Any = _choice(("space", "space-time"))
+Over: Any = _choice(("space", "space-time", *SIDES))
 Kind: Any = _choice(("shock", "contact"))
 Epsilon: Any = _either(Expression, dict, dict[str, Expression])
 Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
@@ -129,6 +131,7 @@ class _EquationBase(Table):
     name: EquationName
     fields: FieldNames | None = _doc("custom: the names of the conserved fields")
     flux: Expressions | None = _doc("custom: the flux of each field")
+    flux_y: Expressions | None = _doc("custom, in two dimensions: the flux of each field along y")
     speeds: Expressions | None = _doc("custom: the eigenvalues, needed from three fields on")
     positive: Names | None = _doc("custom: the fields that must stay above zero")
     mirror: list[Literal[1, -1]] | None = _doc("custom: the sign that each field takes behind a wall")
@@ -138,13 +141,21 @@ class _EquationBase(Table):
 _CONSTANTS: dict[str, Any] = {
     name: (Expression, _doc(f"a constant of {kind.name}")) for kind in EQUATIONS.values() for name in kind.constants
 }
+_CONSTANTS["speed"] = (OneOrTwo, _doc("of advection; in two dimensions, [along x, along y]"))
 EquationTable: Any = create_model("EquationTable", __base__=_EquationBase, **_CONSTANTS)
 
 
+class MapTable(Table):
+    x: Expression = _doc("an expression of s1 and s2, which run from 0 to 1", ...)
+    y: Expression = _doc("an expression of s1 and s2", ...)
+
+
 class GridTable(Table):
-    x: Range = _doc("the two ends of the domain", ...)
-    cells: Expression = _doc("the number of cells", ...)
-    symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere")
+    x: Range | None = _doc("the two ends of the domain")
+    y: Range | None = _doc("the same along y, for a rectangle")
+    cells: OneOrTwo = _doc("the number of cells; two numbers make the case two-dimensional", ...)
+    map: MapTable | None = _doc("a curved grid, in place of x and y")
+    symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
 
 class TimeTable(Table):
@@ -157,6 +168,8 @@ class TimeTable(Table):
 class BoundaryTable(Table):
     left: Side = "outflow"
     right: Side = "outflow"
+    bottom: Side | None = None
+    top: Side | None = None
 
 
 class SchemeTable(Table):
@@ -181,7 +194,11 @@ class PerturbationTable(Table):
 class ObjectiveTable(Table):
     integral: Expression = _doc("an expression of the fields, x, t, parameters and tables")
     x: Range | None = _doc("the part of the domain to integrate over")
+    y: Range | None = None
     over: Over | None = None
+    line: Annotated[list[Range], Field(min_length=2, max_length=2)] | None = _doc(
+        "in two dimensions: two points. The objective is the distance from the first to a front"
+    )
     shock: Expression = _doc("the position of a jump at the end: 0 is the leftmost, -1 the rightmost")
     near: Expression = _doc("the position of the jump nearest to this place")
     kind: Kind | None = None
@@ -194,6 +211,7 @@ class ObjectiveTable(Table):
 
 class GaugeTable(Table):
     x: Expression = _doc("its place", ...)
+    y: Expression = None
     rise: Expression = _doc("the standard deviation in time of the sensor's Gaussian response")
 
 
@@ -263,7 +281,7 @@ class CaseFile(Table):
     equation: EquationTable
     grid: GridTable
     time: TimeTable
-    initial: Pieces = _doc("pieces from left to right; all but the last end at `until`", ...)
+    initial: Pieces = _doc("pieces; all but the last end at `until`, or in two dimensions have a `region`", ...)
     exact: Pieces | None = _doc("a known solution in x and t, for `shockad convergence`")
     boundary: BoundaryTable = Field(default_factory=BoundaryTable.model_construct)
     scheme: SchemeTable = Field(default_factory=SchemeTable.model_construct)

@@ -1,15 +1,20 @@
 """The objectives of a case."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from shockad_cli.ad.graph import Node, variable
+import numpy as np
+
+from shockad_cli.ad.arrays import evaluate
+from shockad_cli.ad.graph import ALWAYS, Node, given, variable
+from shockad_cli.ad.state import State
 from shockad_cli.case.gauges import Arrival, Signal, gauge_objective
 from shockad_cli.case.models import ObjectiveTable
 from shockad_cli.case.physics import flow_scope
-from shockad_cli.equations.base import Equation
+from shockad_cli.equations.base import NX, NY, Equation, X, Y
 from shockad_cli.grids.line import Grid
+from shockad_cli.grids.plane import SIDES
 from shockad_cli.problem.parameters import Parameters, in_order
 from shockad_cli.problem.setting import Gauge
 from shockad_cli.reading.keys import CaseError
@@ -31,18 +36,37 @@ class Position:
 
 
 @dataclass(frozen=True)
+class PlaneIntegral:
+    integrand: Node  # in the fields' names, x, y and t, and on a side in nx and ny
+    inside: Node  # the condition on x and y
+    side: int | None  # or else it is over the area
+    over_time: bool
+
+
+@dataclass(frozen=True)
+class LineCrossing:
+    rank: int
+    kind: str | None
+    ends: tuple[State, State]
+
+
+Measurable = Integral | Position | Arrival | Signal | PlaneIntegral | LineCrossing
+
+
+@dataclass(frozen=True)
 class Objectives:
-    measured: dict[str, Integral | Position | Arrival | Signal]
+    measured: dict[str, Measurable]
     formulas: dict[str, Node]  # every objective, in the parameters and the names of the measured ones
 
     @property
     def over_time(self) -> bool:
-        return any(isinstance(objective, Integral) and objective.over_time for objective in self.measured.values())
+        return any(isinstance(each, Integral | PlaneIntegral) and each.over_time for each in self.measured.values())
 
 
 FORMS = (  # the keys that an objective needs, and those that it may have
-    ("integral", "x over"),
+    ("integral", "x y over"),
     ("shock", "kind"),
+    ("line", "shock kind"),
     ("near", "kind"),
     ("arrival", "shock kind"),
     ("integral gauge", "t"),
@@ -51,7 +75,7 @@ FORMS = (  # the keys that an objective needs, and those that it may have
 )
 
 
-def _measured(
+def line_objective(
     name: str, table: ObjectiveTable, equation: Equation, grid: Grid, parameters: Parameters
 ) -> Integral | Position:
     key = ("objectives", name)
@@ -68,25 +92,47 @@ def _measured(
     return Integral(integrand, low, high, table.over == "space-time")
 
 
+def plane_objective(
+    name: str, table: ObjectiveTable, equation: Equation, parameters: Parameters
+) -> PlaneIntegral | LineCrossing:
+    key = ("objectives", name)
+    if table.line is not None:
+        first, last = (State(parameters.scope.parse((*key, "line"), text) for text in point) for point in table.line)
+        if not 0 < np.linalg.norm(evaluate(last - first, parameters.values)) < np.inf:
+            raise CaseError((*key, "line"), "its two points are the same, or not finite. Move one.")
+        return LineCrossing(parameters.whole((*key, "shock"), table.shock or 0, -(10**6)), table.kind, (first, last))
+    if table.integral is None:
+        raise CaseError(key, "in two dimensions a jump is a curve. Say where to meet it: line = [[x0, y0], [x1, y1]].")
+    side, inside = SIDES.index(table.over) if table.over in SIDES else None, ALWAYS
+    for axis, node, ends in (("x", X, table.x), ("y", Y, table.y)):
+        if ends:
+            low, high = (parameters.fixed((*key, axis), end) for end in ends)
+            if not low < high:
+                raise CaseError((*key, axis), f"[{low:g}, {high:g}] does not ascend. Put the lower end first.")
+            inside &= (node >= given(f"{axis} from", low)) & (node <= given(f"{axis} to", high))
+    scope = flow_scope(parameters, equation).plus({} if side is None else {"nx": NX, "ny": NY})
+    return PlaneIntegral(scope.parse((*key, "integral"), table.integral), inside, side, table.over == "space-time")
+
+
 def build_objectives(
     tables: dict[str, Any],
     equation: Equation,
-    grid: Grid,
+    in_space: Callable[[str, ObjectiveTable], Measurable],
     gauges: Mapping[str, Gauge],
     end: float,
     parameters: Parameters,
 ) -> Objectives:
-    def build(name: str, table: ObjectiveTable) -> Integral | Position | Arrival | Signal:
+    def build(name: str, table: ObjectiveTable) -> Measurable:
         key, keys = ("objectives", name), set(table.model_dump(exclude_none=True))
         if not any({*needed.split()} <= keys <= {*needed.split(), *more.split()} for needed, more in FORMS):
             raise CaseError(
                 key,
-                "give either `integral` (with `x` or `over`), or one of `shock` and `near` (with `kind`), or "
+                "give either `integral` (with `x` or `over`), or `shock`, `near` or `line` (with `kind`), or "
                 "`arrival`, or `gauge` with one of `integral`, `peak` and `value`.",
             )
         if keys & {"arrival", "gauge"}:
             return gauge_objective(key, table, gauges, end, parameters, flow_scope(parameters, equation))
-        return _measured(name, table, equation, grid, parameters)
+        return in_space(name, table)
 
     measured = {name: build(name, table) for name, table in tables.items() if isinstance(table, ObjectiveTable)}
     formulas = {name: variable(name) for name in measured}

@@ -7,8 +7,9 @@ from shockad_cli.ad.graph import given, names_in, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
 from shockad_cli.equations import EQUATIONS
-from shockad_cli.equations.base import Equation, T, X
+from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.equations.custom import Custom
+from shockad_cli.equations.plane_custom import PlaneCustom
 from shockad_cli.grids.averages import Piecewise
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
@@ -18,9 +19,15 @@ from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.step import Scheme
 
 
+def space_scope(parameters: Parameters, dimensions: int) -> Scope:
+    return parameters.scope.plus(dict(zip("xy"[:dimensions], (X, Y), strict=False)))
+
+
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
     """For expressions of the fields, x and t."""
-    return parameters.scope.plus({"x": X, "t": T, **dict(zip(equation.fields, equation.symbols, strict=True))})
+    return space_scope(parameters, len(equation.normal)).plus(
+        {"t": T, **dict(zip(equation.fields, equation.symbols, strict=True))}
+    )
 
 
 def one_for_each(name: str, expressions: list[Any], fields: tuple[str, ...], scope: Scope) -> State:
@@ -37,7 +44,7 @@ def equation_keys(table: Any) -> dict[str, Any]:
     allowed = [
         *constants,
         "source",
-        *(("fields", "flux", "speeds", "positive", "mirror") if table.name == "custom" else ()),
+        *(("fields", "flux", "flux_y", "speeds", "positive", "mirror") if table.name == "custom" else ()),
     ]
     for key in keys:
         if key not in ("name", *allowed):
@@ -54,9 +61,11 @@ def equation_keys(table: Any) -> dict[str, Any]:
 
 
 def _refuse_flux_in_x(keys: Mapping[str, Any], scope: Scope) -> None:
-    for index, text in enumerate(keys["flux"]):
-        key = ("equation", "flux", index)
-        if "x" in names_in([scope.plus({"x": X}).parse(key, text)]):
+    space = {"x": X} | ({"y": Y} if "flux_y" in keys else {})
+    for key, text in [
+        (("equation", name, k), text) for name in ("flux", "flux_y") for k, text in enumerate(keys.get(name, ()))
+    ]:
+        if names_in([scope.plus(space).parse(key, text)]) & {X.label, Y.label}:
             raise CaseError(
                 key,
                 'a flux cannot use x. Make what varies a field of its own, with the flux 0: fields = ["rho", "limit"], '
@@ -71,12 +80,14 @@ def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
     fields = tuple(keys["fields"])
     if "until" in map(fold, fields):
         raise CaseError(("equation", "fields"), "'until' is the key that ends a piece. Choose another name.")
-    if len(fields) > 2 and "speeds" not in keys:
+    if len(fields) > 2 and keys.keys().isdisjoint({"speeds", "flux_y"}):
         raise CaseError(("equation", "speeds"), "this is needed from three fields on. List the eigenvalues of f′.")
     scope = parameters.scope.plus({name: variable(name) for name in fields})
     _refuse_flux_in_x(keys, scope)
+    flux, *more = (one_for_each(name, keys[name], fields, scope) for name in ("flux", "flux_y") if name in keys)
+    scope = scope.plus({"nx": NX, "ny": NY}) if more else scope
     speeds = one_for_each("speeds", keys["speeds"], fields, scope) if "speeds" in keys else None
-    equation = Custom({}, fields, one_for_each("flux", keys["flux"], fields, scope), speeds)
+    equation = PlaneCustom(fields, (flux, more[0]), speeds) if more else Custom({}, fields, flux, speeds)
     if "positive" in keys:
         named = by_field(("equation", "positive"), dict.fromkeys(keys["positive"]), fields)
         equation.stated_positive = tuple(sorted(map(fields.index, named)))
@@ -95,16 +106,20 @@ def apply_symmetry(equation: Equation, symmetry: str | None, grid: Grid) -> None
         raise CaseError(("equation", "area"), f"the {symmetry} symmetry already sets the area. Keep one of the two.")
 
 
-def build_equation(keys: Mapping[str, Any], parameters: Parameters) -> Equation:
+def build_equation(keys: Mapping[str, Any], parameters: Parameters, dimensions: int = 1) -> Equation:
     kind, values = EQUATIONS[keys["name"]], {}
-    for name, constant in kind.constants.items():
-        key = ("equation", name)
+    constants = dict(kind.constants)
+    if dimensions > 1 and "speed" in keys:
+        keys = {**keys, **dict(zip(("speed", "speed_y"), keys["speed"], strict=True))}
+        constants["speed_y"] = constants["speed"]
+    for name, constant in constants.items():
+        key = ("equation", name.removesuffix("_y"))
         if constant.profile and name in keys:
-            values[name] = parameters.scope.plus({"x": X}).parse(key, keys[name])
+            values[name] = space_scope(parameters, dimensions).parse(key, keys[name])
         elif name in keys:
             parameters.fixed(key, keys[name], above=constant.above, varies=True)
             values[name] = given(name, parameters.scope.parse(key, keys[name]))
-    equation = _custom(keys, parameters) if kind is Custom else kind(values)
+    equation = _custom(keys, parameters) if kind is Custom else kind(values, dimensions)
     if "source" in keys:
         equation.source = one_for_each("source", keys["source"], equation.fields, flow_scope(parameters, equation))
     return equation

@@ -64,6 +64,10 @@ class Custom(Equation):
             spread = sqrt((a - d) * (a - d) * 0.25 + b * c + TINY)
             self.typed_speeds = State([(a + d) * 0.5 - spread, (a + d) * 0.5 + spread])
 
+    @property
+    def has_exact_speeds(self) -> bool:
+        return self._given_speeds is not None or len(self.fields) < 3
+
     def _keep_roots_real(self, data: Array, values: Values) -> None:
         """In h^(5/3) on dry ground, the least undershoot has no root, and zero has an infinite second derivative."""
         for node in walk(self.typed_flux):

@@ -1,9 +1,9 @@
 """The conserved state of each cell, from fields that are given as formulas."""
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import maximum, where
+from shockad_cli.ad.graph import maximum, minimum
 from shockad_cli.ad.state import State, choose
-from shockad_cli.equations.base import Equation, X
+from shockad_cli.equations.base import TINY, Equation, X
 from shockad_cli.grids.averages import Averages, CombinedAverages, Piecewise, means
 from shockad_cli.grids.line import Grid
 
@@ -22,7 +22,8 @@ def levelled(conserved: State, surface: State) -> State:
 
 def shore_terms(equation: Equation, w: State) -> State:
     bed = equation.values["bed"]
-    return State([where(w[0] > 0, 1, 0), where(w[0] > 0, w[0] + bed, 0), bed])
+    wet = minimum(maximum(w[0], 0) / TINY, 1)  # as a comparison, a shore in a plane would count as a cut
+    return State([wet, wet * (w[0] + bed), bed])
 
 
 def cell_states(

@@ -17,9 +17,9 @@ from shockad_cli.reading.expressions import RESERVED, Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 
 
-def check_names(groups: Mapping[Key, Iterable[str]], fields: Iterable[str] = ()) -> None:
+def check_names(groups: Mapping[Key, Iterable[str]], fields: Iterable[str] = (), reserved: Iterable[str] = ()) -> None:
     """Users' names must be usable in expressions, and be all different."""
-    taken = dict.fromkeys(RESERVED, "built in") | dict.fromkeys(fields, "a field")
+    taken = dict.fromkeys([*RESERVED, *reserved], "built in") | dict.fromkeys(fields, "a field")
     for group, names in groups.items():
         for name in names:
             if not name.isidentifier() or not re.fullmatch(r"\w+", name):

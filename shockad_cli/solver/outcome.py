@@ -9,7 +9,6 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, number
-from shockad_cli.case.checks import without_effect
 from shockad_cli.equations.base import TINY
 from shockad_cli.errors import ComputationError
 from shockad_cli.objectives.arrivals import path_crossings
@@ -125,7 +124,7 @@ class Outcome:
     def _run_warnings(self) -> Iterator[str]:
         case, watch = self.case, self.forward.watch
         yield from case.notes
-        yield from map(advice.no_effect, without_effect(case))
+        yield from map(advice.no_effect, case.without_effect())
         yield from boundary_warnings(case, self.forward.stepper.state[0], self.forward.stepper.time)
         if case.time.steady and not watch.change < case.time.steady:
             yield advice.not_steady(case.time.steady, watch.change)

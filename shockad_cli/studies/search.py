@@ -9,7 +9,6 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.case.checks import without_effect
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 
@@ -36,7 +35,7 @@ class ParameterSearch:
             raise InputError(f"the case has no [{table}]. Add it, with {self.needs}.")
         if not parameters.directions:
             raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
-        if len(idle := without_effect(case)) == len(parameters.perturbed):
+        if len(idle := case.without_effect()) == len(parameters.perturbed):
             raise InputError(f"the parameter '{idle[0]}' has no effect: nothing in the case uses it. Perturb another.")
         self.case, self.threads, self.report, self.keep = case, threads, report, keep
         self._kept_at = time.monotonic()

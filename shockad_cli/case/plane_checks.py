@@ -1,0 +1,157 @@
+"""The checks of a case in a plane that need its grid and its data."""
+
+import math
+
+import numpy as np
+
+from shockad_cli import advice
+from shockad_cli.ad.arrays import evaluate
+from shockad_cli.ad.graph import substitute, variable
+from shockad_cli.ad.state import State
+from shockad_cli.case.checks import check_field, check_memory, check_values
+from shockad_cli.case.common import AnyCase
+from shockad_cli.case.gauges import Arrival, Signal
+from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
+from shockad_cli.case.objectives import PlaneIntegral
+from shockad_cli.case.plane import PlaneCase, side_places
+from shockad_cli.equations.base import NX, NY, X, Y
+from shockad_cli.grids.patch import BLOCK
+from shockad_cli.grids.plane import SIDES
+from shockad_cli.grids.switches import SAMPLES
+from shockad_cli.reading import limits
+from shockad_cli.reading.keys import CaseError
+from shockad_cli.schemes.metric import CORNERS, cell_area, cross
+
+FLAT = 1e-9  # of the square of a cell's size: an area that is round-off
+OUTSIDE = 0.25  # cells by which a typed point may miss a wall
+SIDE_SAMPLES, TIME_SAMPLES = 128, 33
+
+
+def _check_map(case: PlaneCase) -> None:
+    """A cell must turn the same way at all its corners. One of its edges may have no length."""
+    grid, values, key = case.grid, case.parameters.values, ("grid", "map" if case.grid.rectangle is None else "y")
+    ring = [CORNERS[corner] for corner in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    turns = [cross(ring[k - 1] - ring[k - 2], ring[k] - ring[k - 1]) for k in range(4)]
+    diagonals = State([*(ring[2] - ring[0]), *(ring[3] - ring[1])])
+    size, step = diagonals.dot(diagonals), max(BLOCK // grid.cells[0], 1)
+    formulas = [cell_area() / size, *(turn / size for turn in turns), *(corner[1] / size**0.5 for corner in ring)]
+    for first in range(0, 1 if grid.rectangle else grid.cells[1], step):
+        area, *rows = case.patch(lines=np.arange(first, min(first + step, grid.cells[1]))).evaluate(formulas)
+        for bad, cause, fix in (
+            (grid.axial & (np.min(rows[4:], axis=0) < -1e-6), "the radius y is negative", "Keep y at 0 or above."),
+            (np.min(rows[:4], axis=0) < -FLAT, "the grid folds over", "Change the map so that no grid lines cross."),
+            (
+                ~(area > FLAT),
+                "the grid is degenerate: a cell has no area, or is not finite",
+                "Make x and y change with both s1 and s2.",
+            ),
+        ):
+            for line, column in np.argwhere(bad)[:1]:
+                place = np.array([[column], [first + line]]) + 0.5
+                s1, s2 = place[:, 0] / grid.cells
+                raise CaseError(
+                    key,
+                    f"{cause} at s1 = {s1:.4g}, s2 = {s2:.4g} ({advice.named(grid.at(values, place)[:, 0])}). {fix}",
+                )
+    for axis in np.flatnonzero(grid.periodic).tolist():
+        low, high = (grid.at(values, side_places(grid, 2 * axis + side, SIDE_SAMPLES)) for side in (0, 1))
+        if np.ptp(high - low, axis=1).max() > 1e-6 * np.ptp(low, axis=1).max() or (
+            grid.axial and abs(high - low)[1].max() > 1e-6 * low[1].max()
+        ):
+            raise CaseError(
+                ("boundary", SIDES[2 * axis]),
+                "periodic sides must be the same curve, or shifted copies of it. Change the map.",
+            )
+
+
+def _check_data(case: PlaneCase) -> None:
+    equation, values, count = case.equation, case.probed_values | {"t": 0.0}, case.probed_places.shape[1]
+    points, free = np.array([values[X.label], values[Y.label]]), np.ones(count, bool)
+    for index, piece in enumerate(case.pieces):
+        holds = free & (evaluate(case.regions[index : index + 1], values, count) > 0).all(axis=0)
+        for field, row in enumerate(evaluate(piece, values, count)):
+            check_field(case, ("initial", index), field, row[holds], "xy", points[:, holds])
+        free &= ~holds
+    for name, constant in equation.constants.items():
+        if constant.profile and name in equation.values:
+            row = evaluate([equation.values[name]], values, count)[0]
+            check_values(("equation", name), row, "xy", points, constant.above, constant.may_equal)
+    for index, row in enumerate(evaluate(equation.at(equation.source or State([]), case.initial), values, count)):
+        check_values(("equation", "source", index), row, "xy", points, -math.inf)
+    for side, boundary in enumerate(case.boundaries):
+        x, y = np.tile(case.grid.at(values, side_places(case.grid, side, SIDE_SAMPLES)), TIME_SAMPLES)
+        t = np.repeat((np.arange(TIME_SAMPLES) + 0.5) * case.time.end / TIME_SAMPLES, SIDE_SAMPLES)
+        for field, formula in boundary.imposed.items():
+            row = evaluate([formula], values | {X.label: x, Y.label: y, "t": t}, len(t))[0]
+            check_field(case, ("boundary", SIDES[side]), field, row, "xyt", np.array([x, y, t]))
+
+
+def _check_hidden_jumps(case: PlaneCase) -> None:
+    """Jumps in the initial and the imposed data are averaged, and may move."""
+    fields, values = case.equation.fields, case.probed_values
+    names = {Y: variable("y"), NX: variable("nx"), NY: variable("ny")}
+    ranges = {
+        name: np.linspace(values[node.label].min(), values[node.label].max(), SAMPLES)
+        for name, node in (("x", X), ("y", Y))
+    }
+    ranges |= {"t": np.linspace(0, case.time.end, SAMPLES), **dict.fromkeys(("nx", "ny"), np.linspace(-1, 1, SAMPLES))}
+    for index, row in enumerate(evaluate(case.initial, values)):
+        ranges[fields[index]] = field_samples(abs(row).max(), index in case.equation.positive)
+    for key, formula in AnyCase.formulas(case) if case.parameters.perturbed else ():
+        if key[:2] not in (("equation", "bed"), ("equation", "manning")):
+            refuse_moving_jumps(
+                key,
+                substitute([formula], names)[0],
+                ranges,
+                [*case.parameters.perturbed, *fields],
+                case.parameters.values,
+            )
+
+
+def _check_aims(case: PlaneCase) -> None:
+    values = case.parameters.values
+    for name, gauge in case.gauges.items():
+        point = evaluate(gauge.place, values)[:, 0]
+        if not np.isfinite(point).all() or case.grid.locate(values, point)[1] > OUTSIDE:
+            raise CaseError(
+                ("gauges", name),
+                f"{advice.named(point)} is outside the flow. Put the gauge on the grid, or on its edge.",
+            )
+    for name, each in case.objectives.measured.items() if case.time.steady else ():
+        if (
+            isinstance(each, Arrival)
+            or (isinstance(each, Signal) and each.reduction != "value")
+            or (isinstance(each, PlaneIntegral) and each.over_time)
+        ):
+            raise CaseError(
+                ("objectives", name),
+                "a steady run in two dimensions has no history. Remove time.steady, or this objective.",
+            )
+
+
+def _check_steps(case: PlaneCase) -> None:
+    equation, time, count = case.equation, case.time, case.probed_places.shape[1]
+    gradients, rate = np.linalg.inv(case.grid.edges(case.parameters.values, case.probed_places)), 0.0
+    for gradient in gradients.transpose(1, 2, 0):
+        size = np.hypot(*gradient)
+        values = case.probed_values | dict(zip((NX.label, NY.label), gradient / size, strict=True))
+        rate += (
+            size * evaluate([equation.facing(State([NX, NY])).max_speed(case.initial, case.initial)], values, count)[0]
+        )
+    needed = float(np.max(rate)) * time.end / case.scheme.courant_limit
+    if not time.steady and not needed <= limits.STEPS:
+        fix = "Shorten the run, use fewer cells, or check the units."
+        raise CaseError(
+            ("time", "end"), f"this takes about {needed:.2g} steps, over the limit of {limits.STEPS:g}. {fix}"
+        )
+    if time.steps and needed > time.steps * (1 + 1e-9):
+        cause = f"{time.steps} steps are unstable from the start: the Courant numbers of both axes add up"
+        raise CaseError(("time", "steps"), f"{cause}. Use at least {math.ceil(needed)} steps, or `cfl`.")
+
+
+def checked_plane(case: AnyCase) -> PlaneCase:
+    assert isinstance(case, PlaneCase)
+    check_memory(case)
+    for check in (_check_map, _check_data, _check_hidden_jumps, _check_aims, _check_steps):
+        check(case)
+    return case
