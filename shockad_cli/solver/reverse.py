@@ -103,7 +103,7 @@ class ReverseSweep:
                 if start in seeded:
                     self._seed(seeded[start], states[start - first, 0, :, self.kernels.inside])
                 if start == 0:
-                    np.add.at(self.bars.T, recorder.taps, recorder.on_taps(on_gauges[:1])[0].T)
+                    np.add.at(self.bars.T, recorder.taps, recorder.on_taps(on_gauges[:1]).sum(axis=0).T)
                 self.at = start
                 yield
 
