@@ -156,3 +156,23 @@ def test_uncertainty_is_carried_to_first_order(shockad):
 def test_bad_gauges_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         build(gauged(*SOD, 0.8, 0.2, 100), **settings)
+
+
+def test_a_steady_flow_is_held_until_the_end():
+    late = {"gauge": "g", "t": [1800, 2000]}
+    objectives = {"last": {"value": "p", "gauge": "g"}, "sum": {"integral": "p"} | late, "top": {"peak": "p"} | late}
+    settings = {f"objectives.{name}": each for name, each in (objectives | {"timed": {"integral": "t"} | late}).items()}
+    result = solve("nozzle", grid__cells=100, gauges={"g": {"x": 8}}, **settings)
+    assert result.time[-1] < 1800
+    last = objective(result, "last")
+    for name, factor in (("sum", 200), ("top", 1)):
+        assert objective(result, name)["value"] == pytest.approx(factor * last["value"])
+        assert objective(result, name)["gradient"]["p_out"] == pytest.approx(factor * last["gradient"]["p_out"])
+    assert not objective(result, "timed")["resolved"]
+
+
+def test_the_time_in_a_peak_moves_with_the_shock(within):
+    """A step of height a reaches x = 1 at t = 1/a, where u/(1 + t) peaks at a²/(a + 1)."""
+    pieces, top = [{"until": 0.5, "u": "a"}, {"u": 0}], {"top": {"peak": "u / (1 + t)", "gauge": "g"}}
+    result = solve(line("burgers", pieces, 800, 1.5, (0, 2), {"a": 1.0}, gauges={"g": {"x": 1}}, objectives=top))
+    within("gradient", result.objective_gradient[0, 0], 0.75, 0.01)

@@ -19,7 +19,10 @@ from shockad_cli.solver.solve import solve_to_file
 
 AIMS = {"front": {"shock": -1}, "load": {"integral": "p * x", "over": "space-time"}}
 TUBE = tube((1, 0, 1), (0.125, 0, 0.1), 0.2, 400, ["p_l", "wall"], objectives=AIMS, output={"times": 3})
+GAUGED = {"gauges": {"g": {"x": 0.7}}, "objectives.hit": {"arrival": "g"}}
 RUNS = {
+    "gauges": (TUBE, GAUGED),
+    "gauges in adjoint mode": (TUBE, GAUGED | {"perturbation.mode": "adjoint"}),
     "tangent": (TUBE, {}),
     "adjoint": (TUBE, {"perturbation.mode": "adjoint"}),
     "paper": ("paper-ramp", {"grid.cells": 516, "time.steps": 860}),

@@ -18,6 +18,7 @@ from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
+from shockad_cli.shocks.window import Window
 
 
 @dataclass
@@ -42,6 +43,7 @@ class Passing:
     strength: float
     kind: str
     reading: Reading = None  # type: ignore[assignment]
+    sides: Window = None  # type: ignore[assignment]  # whose lines give the states before and after
     resolved: bool = False
 
     @property
@@ -129,6 +131,9 @@ def read_arrivals(trace: Trace, crossings: Sequence[Crossing], tangents: bool) -
         halves, roomy = half_widths(passing, 1, min(rooms), None)
         passing.reading = WindowReader(False)(flux, passing.centre, halves, roomy, passing)
         passing.resolved = passing.reading.clear and passing.place == passing.reading.window.position
+        halves, roomy = half_widths(passing, limit.CLEAR_OF_SPIKE, min(rooms), None)
+        wide = WindowReader(False)(flux[:1], passing.centre, halves, roomy, passing)
+        passing.sides = (wide if wide.clear else passing.reading).window
     return found
 
 

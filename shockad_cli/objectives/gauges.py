@@ -15,7 +15,7 @@ from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.signals import signal_functional
 from shockad_cli.objectives.trace import TAILS, Trace
 from shockad_cli.shocks.sharpen import sharpened
-from shockad_cli.shocks.thresholds import INTERACTION_CELLS, NEEDED
+from shockad_cli.shocks.thresholds import ASYMPTOTIC, INTERACTION_CELLS, NEEDED
 from shockad_cli.shocks.trust import parameter_scales, unusable
 
 
@@ -31,6 +31,13 @@ class _Grid:
         trace = self.traces[gauge]
         gradient = functional.direct + trace.mix @ np.tensordot(trace.copies[1:], functional.weights, 2)
         return Measured(functional.value, gradient, np.zeros(len(gradient)))
+
+
+def _is_first_order(passing: Passing, partner: Passing | None) -> bool:
+    """Whether an arrival's error goes with Δx. A contact's tails converge faster, so its sides must be straight."""
+    if not (partner and passing.resolved and partner.resolved):
+        return False
+    return passing.kind == "shock" or max(passing.reading.misfit, partner.reading.misfit) < ASYMPTOTIC["contact"]
 
 
 @dataclass
@@ -103,7 +110,7 @@ class Gauges:
                 error + abs(theirs.gradient - fine.gradient),
                 time_error + abs(theirs.value - fine.value),
             )
-            best = fine.extrapolated(theirs, self.ratio) if passing.resolved and partner.resolved else fine
+            best = fine.extrapolated(theirs, self.ratio) if _is_first_order(passing, partner) else fine
         elif self.coarse_traces:
             fine.unresolved = True
         swamped = self._tangents and unusable(fine.gradient, error, fine.scale / scales).any()
@@ -124,7 +131,7 @@ class Gauges:
             chosen.fine,
             arrival_time(self.traces[gauge], chosen.passing),
         )
-        self.first_order += [name] * chosen.is_clear
+        self.first_order += [name] * _is_first_order(chosen.passing, chosen.partner)
         if chosen.partner:
             self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
             self.coarse[name] = self._coarse.measured(gauge, theirs)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import names_in
 from shockad_cli.case.gauges import Signal
 from shockad_cli.objectives.arrivals import Passing, arrival_time
 from shockad_cli.objectives.functional import Functional
@@ -30,27 +31,31 @@ def _summed(trace: Trace, objective: Signal, state: Array, weights: Array) -> Fu
 
 def _limit(trace: Trace, objective: Signal, passing: Passing, side: int) -> Functional:
     """g just before or just after a jump. That instant moves with the jump."""
-    window, count = passing.reading.window, len(trace.times)
+    window, count = passing.sides, len(trace.times)
     cells, index = np.clip(window.cells, 0, count - 1), min(int(passing.place), count - 1)
-    on_limit, on_slope = window.line_weights[:, side] @ [1, window.cut], window.line_weights[:, side, 1]
+    on_limit = window.line_weights[:, side] @ [1, window.cut]
     state = trace.copies[0].copy()
     state[:, index] = state[:, cells] @ on_limit
     found, arrival = _summed(trace, objective, state, 1.0 * (np.arange(count) == index)), arrival_time(trace, passing)
     slopes = found.weights[:, index]
-    rate = slopes @ trace.copies[0][:, cells] @ on_slope / trace.interval
+    # The same line through ∂U/∂t, so that the tail of the tangent's spike cancels.
+    rate = slopes @ np.gradient(trace.copies[0], trace.interval, axis=1)[:, cells] @ on_limit
+    rate += trace.explicit_rate(objective.integrand, state[:, index], index)
     weights = rate * arrival.weights
     np.add.at(weights.T, cells, np.outer(on_limit, slopes))
     return Functional(found.value, weights, found.direct + rate * arrival.direct)
 
 
 def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passing]) -> tuple[Functional, float, bool]:
-    """Also returns the objective's scale, and whether it rests on a jump that is not resolved."""
+    """Also returns the objective's scale, and whether it rests on an unresolved jump or on times never reached."""
     times, half, index = trace.times, trace.interval / 2, np.arange(len(trace.times))
-    low, high = objective.low, min(objective.high, times[-1])
-    lengths = np.maximum(np.minimum(times + half, high) - np.maximum(times - half, low), 0)
+    low, high = objective.low, objective.high
+    # The last instant stands for all the time after it, as a run that has become steady stops early.
+    lengths = np.maximum(np.minimum(np.append(times[:-1] + half, high), high) - np.maximum(times - half, low), 0)
+    cut_short = high > times[-1] + half and "t" in names_in([objective.integrand])
     g = trace.values([objective.integrand], trace.signal[0])[0]
     if objective.reduction == "integral":
-        return _summed(trace, objective, trace.copies[0], lengths), float(weighted(lengths, abs(g)).sum()), False
+        return _summed(trace, objective, trace.copies[0], lengths), float(weighted(lengths, abs(g)).sum()), cut_short
     scale = float(abs(np.nan_to_num(g, posinf=0, neginf=0)).max())
     if objective.reduction == "value":
         return _summed(trace, objective, trace.copies[0], 1.0 * (index == index[-1])), scale, False
@@ -65,4 +70,4 @@ def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passin
     top = np.where(eligible, np.nan_to_num(g, nan=-np.inf), -np.inf).argmax()
     candidates.append((_summed(trace, objective, trace.copies[0], 1.0 * (index == top)), False))
     best, doubtful = max(candidates, key=lambda entry: np.nan_to_num(entry[0].value, nan=-np.inf))
-    return best, scale, doubtful
+    return best, scale, doubtful or cut_short

@@ -62,6 +62,13 @@ class Trace:
         on_rows[:, used] = [by_name[name][0] for name in fields]
         return on_rows, parameters.by_direction(by_name)[0] if parameters.directions else 0.0
 
+    def explicit_rate(self, formula: Node, state: Array, index: int) -> float:
+        """∂/∂t of a formula at one instant, with the conserved state held."""
+        equation = self.problem.equation
+        fields = evaluate(equation.primitive(equation.symbols), self._values(state[:, None]), 1)
+        values = self._values(fields) | {"t": self.times[[index]]}
+        return float(push([formula], values, {"t": np.ones((1, 1))}, (1, 1)).sum())
+
     def sensed(self, rows: Array, transposed: bool = False) -> Array:
         """What a sensor with a rise time shows. The signal is held before the start and after the end."""
         count, reach = len(self.times), min(int(TAILS * self.rise / self.interval), 5 * len(self.times))

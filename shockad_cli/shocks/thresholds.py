@@ -51,6 +51,7 @@ BOUNDARY_CELLS = 2  # a front that reaches into these may be a boundary layer of
 # The read-out: δ is the half width of a window's core, in cells.
 NARROWEST = 2  # δ: a line on each side needs two cells
 NEEDED = 1.25  # δ over the width of the front, at the least, or its tails would tilt the lines
+CLEAR_OF_SPIKE = 2  # times that, for a tangent's limit at a jump: the spike's tail is as high on every grid
 TRIED = 5  # values of δ, each a quarter above the last: the one with the straightest sides is taken
 SHOULDER = 32  # δ is always tried up to this: a narrow jump has tails, and a contact keeps the shoulders of its birth
 ROUGHEST = 0.02  # how far the sides may be from straight, as a share of the jump
