@@ -110,3 +110,22 @@ def test_a_bound_that_holds_the_fit_back_is_named():
 def test_bad_measurements_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         fit(build(traces(cells=100), **settings))
+
+
+def test_with_no_coarse_run_the_grid_error_is_unknown():
+    summary = fit(build(traces(cells=200), shocks__method="black-box"), 1).summary()
+    assert summary["fit"]["grid_error"] == dict.fromkeys(TRUTH)
+    assert any("the grid's error is unknown" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize("late", [0, 0.02])
+def test_a_wrong_trigger_is_noticed_with_no_sigma(late):
+    offsets = {f"tables.{name}_trace.offset": [late, 0] for name in PLACES}
+    result = fit(build(traces(cells=400, sigma=False, by=("p_l",), start=(1.3, 1)), **offsets), 1)
+    assert any("times the scatter" in warning for warning in result.attrs["warnings"]) == bool(late)
+
+
+@pytest.mark.parametrize("samples", [12, 100])
+def test_the_errors_allow_for_sparse_samples(samples):
+    found, noise, grid = figures(fit(traces(cells=400, samples=samples), 1))
+    assert (abs(found - list(TRUTH.values())) < 2 * np.hypot(noise, grid)).all()

@@ -68,8 +68,8 @@ def _print_search(summary: dict[str, Any], result: Result) -> None:
     columns = {"parameter": result["parameter"], "start": history[0], "best": history[-1]}
     if fit:
         noise, grid = result["fit_standard_error"], result["fit_grid_error"]
-        columns |= {"± noise": [f"{each:.2g}" for each in noise], "± grid": [f"{each:.2g}" for each in grid]}
-        columns["± both"] = [f"{each:.2g}" for each in (noise**2 + grid**2) ** 0.5]
+        errors = {"± noise": noise, "± grid": grid, "± both": (noise**2 + grid**2) ** 0.5}
+        columns |= {name: [f"{each:.2g}".replace("nan", "–") for each in row] for name, row in errors.items()}
     rows = list(zip(*columns.values(), strict=True))
     rows[SHOWN:] = [(f"… {len(rows) - SHOWN} more", *[""] * (len(columns) - 1))] * (len(rows) > SHOWN)
     _print_table(list(columns), rows)

@@ -15,6 +15,21 @@ MOST_PANELS = 4
 MOST_DOTS = 5000
 
 
+def _short_ticks(grid: Any) -> None:
+    """Seconds and pascals have long labels, which would run into each other."""
+    for axes in grid.flat:
+        axes.locator_params(axis="x", nbins=5)
+        axes.ticklabel_format(scilimits=(-2, 4))
+
+
+def _with_error(value: float, error: float) -> str:
+    """The value to the second digit of its error."""
+    if not (0 < error < np.inf and value):
+        return f"{value:.5g} ± {error:.2g}".replace("nan", "unknown")
+    digits = int(np.clip(np.floor(np.log10(abs(value))) - np.floor(np.log10(error)) + 2, 1, 12))
+    return f"{float(f'{value:.{digits}g}'):.12g} ± {float(f'{error:.2g}'):g}"
+
+
 def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     if "gauge" not in result:
         raise InputError("this run has no gauges. Add [gauges] to its case.")
@@ -22,6 +37,7 @@ def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> N
     columns = 1 + ("gauge_tangent" in result)
     figure.set_size_inches(4.2 * columns + 1, 2.1 * len(rows) + 1)
     grid = figure.subplots(len(rows), columns, squeeze=False, sharex=True)
+    _short_ticks(grid)
     spread, shifts = deviation(result, "gauge_tangent"), deviation(result, "arrival_tangent")
     for panels, index in zip(grid, rows, strict=True):
         field = result["field"][index]
@@ -61,10 +77,12 @@ def _residuals(axes: Any, result: Result, chosen: Any, at: Any) -> None:
 
 def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     tables = tomli.loads(result.attrs["case"])["fit"]["data"]
-    series = [index for index, table in enumerate(tables) if "table" in table][:MOST_PANELS]
+    every = [index for index, table in enumerate(tables) if "table" in table]
+    series = every[:MOST_PANELS]
     singles = np.flatnonzero(np.isnan(result["datum_at"]))
-    figure.set_size_inches(3.9 * (len(series) + bool(len(singles))) + 1.2, 5.4)
+    figure.set_size_inches(max(3.9 * (len(series) + bool(len(singles))) + 1.2, 6.5), 5.4)
     grid = figure.subplots(2, len(series) + bool(len(singles)), squeeze=False, sharex="col", height_ratios=(2.2, 1))
+    _short_ticks(grid)
     for (top, bottom), index in zip(grid.T, series, strict=False):
         chosen, table = np.flatnonzero(result["datum_set"] == index), tables[index]
         chosen = chosen[:: -(-len(chosen) // MOST_DOTS)]
@@ -87,6 +105,12 @@ def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None
         bottom.set_xticks(ranks, [tables[index]["objective"] for index in result["datum_set"][singles]])
     errors = np.hypot(result["fit_standard_error"], result["fit_grid_error"])
     found = zip(result["parameter"][:MOST_PANELS], result["history_parameter"][-1], errors, strict=False)
-    caption = ",  ".join(f"{name} = {value:.5g} ± {error:.2g}" for name, value, error in found)
-    caption += f";  reduced χ² = {result.attrs['reduced_chi_square']:.3g}"
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, title=caption)
+    caption = ",  ".join(f"{name} = {_with_error(value, error)}" for name, value, error in found)
+    if any("sigma" in table for table in tables):  # or it is 1 by construction
+        caption += f";  reduced χ² = {result.attrs['reduced_chi_square']:.3g}"
+    caption += ";  NOT converged" * (not result.attrs["converged"])
+    notes = ["grey residuals: near a jump, left out of χ²"] * (not result["datum_counted"].all())
+    notes += [f"the first {MOST_PANELS} tables"] * (len(every) > MOST_PANELS)
+    caption = "\n".join([caption, "; ".join(notes)]).strip()
+    legend = figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, title=caption)
+    legend.get_title().set_multialignment("center")

@@ -56,6 +56,10 @@ class Outcome:
         coarse = self.forward.coarse
         return coarse if coarse and coarse.stepper.time >= self.forward.stepper.time else None
 
+    @property
+    def has_coarse(self) -> bool:
+        return self._coarse is not None
+
     def profiles(self) -> list[tuple[Array, Array]]:
         """x and the fields with their raw tangents at the end, on the run's grid and then on the coarse one."""
         runs = [run for run in (self.forward, self._coarse) if run]

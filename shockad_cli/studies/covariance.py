@@ -47,6 +47,8 @@ class Errors:
         for each, comparison, gain in zip(data, comparisons, gains, strict=True):
             for change in each.unsampled(comparison):
                 self.grid = np.hypot(self.grid, gain @ change)
+        if not all(each.has_coarse for each in comparisons):
+            self.grid[:] = np.nan
         for members in self.open:
             self.standard[members] = self.grid[members] = np.inf
 

@@ -26,6 +26,7 @@ ROUGHLY = 0.2  # times the width, of each parameter's size: a remaining step tha
 SETTLED = 0.05  # of each parameter's error: one that ends the last stage
 FINEST = 1e-6  # of its size: the same, for data with no noise
 POOR = 3  # a reduced χ² that the noise does not explain
+ENOUGH = 30  # samples, for their scatter to show the noise
 
 
 class _Settled(Exception):
@@ -84,7 +85,7 @@ class Fit(ParameterSearch):
         if self.width:
             return bool((self._remaining() <= ROUGHLY * self.width * self.sizes).all())
         errors = Errors(self.data, self.kernels, self.best.comparisons)
-        allowed = share * np.hypot(np.nan_to_num(errors.standard), errors.grid)
+        allowed = share * np.hypot(*np.nan_to_num([errors.standard, errors.grid], posinf=np.inf))
         return bool((self._remaining() <= np.maximum(allowed, FINEST * self.sizes)).all())
 
     def _accept(self, stage: Stage) -> None:
@@ -161,6 +162,18 @@ class Fit(ParameterSearch):
                 notes[f"left {index}"] = (
                     f"fit.data[{index}]: {each.left_out} samples lie outside the run, and were left out."
                 )
+            # With no sigma, χ² is 1 by construction. The weight is then the scatter from sample to sample.
+            if not each.stated and errors.counted[index].sum() > ENOUGH and errors.noise[index] ** 2 > POOR:
+                notes[f"poor {index}"] = (
+                    f"fit.data[{index}]: the residuals are {errors.noise[index]:.3g} times the scatter from sample to "
+                    "sample. The model misses the data, or the noise is correlated, so the errors are too low. Look "
+                    "at the residuals with `shockad plot`, and check the table's `scale` and `offset`."
+                )
+        if np.isnan(errors.grid).any():
+            notes["grid"] = (
+                "there was no coarse run, so the grid's error is unknown. It may far exceed the standard error. "
+                'Use shocks.method = "conservative", with more cells if that is the method already.'
+            )
         at_bound = (
             np.minimum(best.values - self.low, self.high - best.values)
             < np.maximum(self._remaining(), 1e-4 * self.sizes) * 1.01

@@ -33,6 +33,7 @@ class Comparison:
     grid_change: Array  # of the residuals, on the coarse grid
     jacobian_change: Array
     jumps: list[tuple[float, float]]  # the place of each, and how far it is smeared
+    has_coarse: bool  # if not, the changes are zero and the grid's error is unknown
 
 
 class SeriesData:
@@ -80,7 +81,8 @@ class SeriesData:
         curves, jumps = self._curves(outcome)
         models = [Resampling(knots, lows, highs)(copies[:, self.series.field]) / self.sigma for knots, copies in curves]
         change = models[-1] - models[0]
-        return Comparison(models[0][0] - self.values / self.sigma, models[0][1:].T, change[0], change[1:].T, jumps)
+        residuals = models[0][0] - self.values / self.sigma
+        return Comparison(residuals, models[0][1:].T, change[0], change[1:].T, jumps, len(models) > 1)
 
     def counted(self, comparison: Comparison) -> Array:
         """How much each sample counts in χ². One where the grid's error outweighs the noise cannot show the noise."""
@@ -122,7 +124,7 @@ class ValueData:
             found.errors[row],
         )
         residuals, jacobian, error, jacobian_error = (part / self.sigma for part in parts)
-        return Comparison(residuals, jacobian, error, jacobian_error, [])
+        return Comparison(residuals, jacobian, error, jacobian_error, [], outcome.has_coarse)
 
     def counted(self, comparison: Comparison) -> Array:
         return np.ones(1)
