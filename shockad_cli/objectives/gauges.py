@@ -173,7 +173,7 @@ class Gauges:
     def seeds(self, coarse: bool) -> Array:
         """For a reverse sweep: the weights on the gauges' states, as (step, measured objective, component, gauge)."""
         grid, measured = self._coarse if coarse else self._fine, self.case.objectives.measured
-        steps = next((trace.from_steps.knots for trace in grid.traces.values()), 0)
+        steps = next((trace.from_steps.knots for trace in grid.traces.values()), 1)  # the start, at least
         seeds = np.zeros((steps, len(measured), len(self.case.equation.fields), len(grid.traces)))
         for row, (name, objective) in enumerate(measured.items()):
             if name in grid.functionals and isinstance(objective, Arrival | Signal):
