@@ -215,3 +215,36 @@ def unresolved_arrivals(gauge: str, times: Sequence[float]) -> str:
         f"at the gauge '{gauge}', the arrival at t = {listed} is unresolved: it is too close to another wave, or to "
         "the start or the end of the run. Use more cells, or a later end."
     )
+
+
+FRONT_OBSTACLES = {
+    "slip": "it is a slip line, which is unstable, so its ξ has no limit on finer grids",
+    "crowded": "it is too close to another front or to a boundary. Use more cells",
+    "rough": "the flow beside it is not smooth on this grid. Use more cells",
+    "differs": "the grid with half as many cells does not confirm it. Use more cells",
+    "unsettled": "the flow has not settled",
+}
+
+
+def unresolved_fronts(fronts: Sequence[tuple[int, str, str]]) -> str:
+    named = [f"front {k}, a {kind}, is mostly unresolved: {FRONT_OBSTACLES[obstacle]}." for k, kind, obstacle in fronts]
+    return " ".join(named[:3]) + f" So are {len(named) - 3} more." * (len(named) > 3)
+
+
+def missing_crossing(name: str, crossings: Sequence[tuple[str, float]]) -> str:
+    found = ", ".join(f"a {kind} at a distance of {distance:.6g}" for kind, distance in crossings[:8]) or "no front"
+    return (
+        f"the objective '{name}' names a front that its line does not meet at the end. The line meets {found}. "
+        "Change the line, `shock` or `kind`."
+    )
+
+
+def never_steady(wanted: float, change: float) -> str:
+    return (
+        f"the flow does not settle to time.steady = {wanted:g}: it goes on changing by {change:.2g}. It may have no "
+        "steady state: check the boundaries, or remove time.steady and follow it in time."
+    )
+
+
+def adjoint_not_steady(change: float) -> str:
+    return f'the adjoint does not settle: it goes on changing by {change:.2g}. Check it with mode = "tangent".'

@@ -87,7 +87,7 @@ def _half_width(keys: Mapping[str, Any], grid: Grid, parameters: Parameters) -> 
 
 
 def _refuse_plane_keys(tables: Mapping[str, Any]) -> None:
-    entries = [((name,), tables[name]) for name in ("grid", "equation", "boundary")]
+    entries: list[tuple[Key, Any]] = [((name,), tables[name]) for name in ("grid", "equation", "boundary")]
     entries += [((name, own), each) for name in ("gauges", "objectives") for own, each in tables.get(name, {}).items()]
     for key, table in [(key, table) for key, table in entries if isinstance(table, dict)]:
         for name, value in table.items():

@@ -12,6 +12,7 @@ from shockad_cli.case.checks import check_field, check_memory, check_values
 from shockad_cli.case.common import AnyCase
 from shockad_cli.case.gauges import Arrival, Signal
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
+from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import PlaneIntegral
 from shockad_cli.case.plane import PlaneCase, side_places
 from shockad_cli.equations.base import NX, NY, X, Y
@@ -116,6 +117,12 @@ def _check_aims(case: PlaneCase) -> None:
             raise CaseError(
                 ("gauges", name),
                 f"{advice.named(point)} is outside the flow. Put the gauge on the grid, or on its edge.",
+            )
+    for index, data in enumerate(case.measurements):
+        if isinstance(data, Series) and (case.time.steady or not data.gauge):
+            fix = "Fit the traces of gauges in an unsteady run, or single values of objectives."
+            raise CaseError(
+                ("fit", "data", index), f"two dimensions have no profile in x, and if steady no history. {fix}"
             )
     for name, each in case.objectives.measured.items() if case.time.steady else ():
         if (

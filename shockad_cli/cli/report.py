@@ -63,6 +63,30 @@ def _jump_table(shocks: list[dict[str, Any]]) -> list[str]:
     return full if known and max(map(len, full)) <= WIDTH else lines(len(header) - 1)
 
 
+def _print_fronts(fronts: list[dict[str, Any]], result: Result) -> None:
+    """With the range of ξ over the resolved points, and its largest error there."""
+    rows, usable = [], (result["front_time"] == result["time"][-1]) & (result["front_resolved"] > 0)
+    names = result["parameter"].tolist()[:SHOWN] if "front_tangent" in result else []
+    for front in fronts[: 2 * SHOWN]:
+        head, chosen = (
+            [front["id"], front["kind"], front["points"], f"{front['resolved_share']:.0%}"],
+            usable & (result["front_id"] == front["id"]),
+        )
+        lines = [
+            [name, f"{rates[chosen].min():.4g}", f"{rates[chosen].max():.4g}", f"{errors[chosen].max():.1e}"]
+            for name, rates, errors in zip(
+                names, result.get("front_tangent", ()), result.get("front_error", ()), strict=False
+            )
+            if chosen.any()
+        ]
+        rows += [
+            [*(head if rank == 0 else [""] * 4), *line] for rank, line in enumerate(lines or [[""] * 4 * bool(names)])
+        ]
+    _print_table(["front", "kind", "points", "resolved", *["by", "ξ from", "to", "± error"] * bool(names)], rows)
+    if len(fronts) > 2 * SHOWN:
+        click.echo(f"… {len(fronts) - 2 * SHOWN} more")
+
+
 def _print_search(summary: dict[str, Any], result: Result) -> None:
     history, fit = result["history_parameter"], summary.get("fit")
     columns = {"parameter": result["parameter"], "start": history[0], "best": history[-1]}
@@ -91,9 +115,10 @@ def _print_deviations(summary: dict[str, Any], arrivals: list[tuple[str, dict[st
 
 
 def _print_run(summary: dict[str, Any], result: Result) -> None:
+    cells = " × ".join(map(str, summary["cells"])) if "fronts" in summary else summary["cells"]
     resumed = "" if summary["resumed_from"] is None else f", resumed from t = {summary['resumed_from']:.6g}"
     click.echo(
-        f"{summary['result']}: t = {summary['time']:.6g}, {summary['cells']} cells, {summary['steps']} steps, "
+        f"{summary['result']}: t = {summary['time']:.6g}, {cells} cells, {summary['steps']} steps, "
         f"{summary['seconds']:.3g} s{resumed}"
     )
     if "converged" in summary:
@@ -102,7 +127,9 @@ def _print_run(summary: dict[str, Any], result: Result) -> None:
         _print_search(summary, result)
     if summary["shocks"]:
         click.echo("\n".join(_jump_table(summary["shocks"])))
-    elif "shock" in result:
+    elif summary.get("fronts"):
+        _print_fronts(summary["fronts"], result)
+    elif "shock" in result or "front_id" in result:
         click.echo("\nno jumps at the end")
     arrivals = [(name, each) for name, gauge in summary.get("gauges", {}).items() for each in gauge["arrivals"]]
     if arrivals:

@@ -15,6 +15,7 @@ from shockad_cli.equations.base import TINY
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
@@ -80,8 +81,10 @@ def path_crossings(problem: Problem, x: float, paths: Sequence[Path], times: Arr
             yield Crossing(path.kind, time, leeway, 0 < k < len(when) - 2, np.diff(point.sides)[:, 0])
 
 
-def flux_formulas(problem: Problem) -> State:
-    return problem.equation.flux(problem.equation.primitive(problem.equation.symbols))
+def flux_formulas(problem: Setting) -> State:
+    """In a plane no one flux is conserved at a point, and one may not jump at all. There the state stands in."""
+    equation = problem.equation
+    return equation.flux(equation.primitive(equation.symbols)) if len(equation.normal) == 1 else equation.symbols
 
 
 def _located(trace: Trace, crossing: Crossing) -> Passing | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.case.gauges import Arrival, Signal
 from shockad_cli.objectives.arrivals import Crossing, Passing, arrival_time, read_arrivals
 from shockad_cli.objectives.functional import Functional
@@ -60,7 +60,7 @@ class Gauges:
 
     def __init__(
         self,
-        case: Case,
+        case: AnyCase,
         fine: dict[str, Trace],
         coarse: dict[str, Trace],
         crossings: Mapping[str, Sequence[Crossing]],

@@ -1,6 +1,6 @@
 """The history of one gauge on an even axis of time. All that is taken from it is linear in its tangent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, pull, push
 from shockad_cli.ad.graph import Node
 from shockad_cli.grids.resampling import Resampling
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks.sharpen import in_fields
 
 FEWEST_INTERVALS, MOST_INTERVALS = 200, 20_000  # between them, an interval is the mean step
@@ -19,7 +19,7 @@ TAILS = 5  # standard deviations of a sensor's response
 
 @dataclass
 class Trace:
-    problem: Problem
+    problem: Setting
     rise: float
     times: Array
     from_steps: Resampling
@@ -89,8 +89,13 @@ class Trace:
         return self.sensed(in_fields(self.problem, self.state))
 
 
-def traces_of(problem: Problem, recorded: list[Array], mix: Array) -> dict[str, Trace]:
-    """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction."""
+def traces_of(
+    problem: Setting, recorded: list[Array], mix: Array, places: Sequence[Sequence[Node]]
+) -> dict[str, Trace]:
+    """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction.
+
+    `places` are the gauges' coordinates, by which their other channels are slopes.
+    """
     if not recorded:
         return {}
     (steps, readings), parameters, traces = recorded, problem.parameters, {}
@@ -99,7 +104,7 @@ def traces_of(problem: Problem, recorded: list[Array], mix: Array) -> dict[str, 
     from_steps = Resampling(steps, edges[:-1], edges[1:])
     for rank, (name, gauge) in enumerate(problem.gauges.items()):
         channels = from_steps(readings[..., rank, :].T).swapaxes(1, 2)  # as (channel, copy, component, time)
-        moves = push(gauge.place, parameters.values, parameters.seeds, (len(mix), 1))[..., 0]
+        moves = push(places[rank], parameters.values, parameters.seeds, (len(mix), 1))[..., 0]
         copies = np.concatenate([channels[0], channels[1:, 0]])
         traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves]))
     return traces

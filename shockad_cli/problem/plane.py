@@ -49,11 +49,11 @@ class PlaneProblem(Setting):
         columns: Array | None = None,
         lines: Array | None = None,
         rows: Mapping[Any, Array] | None = None,
-        **moved: float,
+        moved: Mapping[str, float] | None = None,
     ) -> Patch:
         """All cells, unless some are named. `moved` displaces the initial jumps, by changes of parameters."""
         values, (width, height) = self.parameters.values, self.grid.cells
-        values = values | {("cut", name): values[name] + moved.get(name, 0) for name in self.displaced}
+        values = values | {("cut", name): values[name] + (moved or {}).get(name, 0) for name in self.displaced}
         return Patch(
             self.grid,
             values,
@@ -89,7 +89,8 @@ class PlaneProblem(Setting):
 
         That part of the tangent comes from displaced runs.
         """
-        parameters, found = self.parameters, {}
+        parameters = self.parameters
+        found: dict[str, float] = {}
         if self.time.steady or not self.shocks.seeks_jumps:
             return {}
         stride = max(max(self.grid.cells) / PROBED, 1)

@@ -18,9 +18,9 @@ IN_MEMORY = 2**20  # bytes: a short run needs no file
 class Frames:
     """Each frame is (copy, field, cell): the solution, then v in each direction, then the raw tangents."""
 
-    def __init__(self, directions: int, fields: int, cells: int, result: Path | None = None) -> None:
+    def __init__(self, directions: int, fields: int, cells: tuple[int, ...], result: Path | None = None) -> None:
         """The draft has no name, so nothing is left of it if the process is killed. It lies beside the `result`."""
-        self.directions, self.shape = directions, (1 + 2 * directions, fields, cells)
+        self.directions, self.shape = directions, (1 + 2 * directions, fields, *cells)
         self.times: list[float] = []
         self.frame_bytes = 8 * math.prod(self.shape)
         folder = result.resolve().parent if result else Path(tempfile.gettempdir())
@@ -52,7 +52,7 @@ class Frames:
 
 @dataclass(frozen=True)
 class Framed:
-    """A dataset with the last axes (time, field, x), which is read when it is asked for."""
+    """A dataset over time, field and space, and perhaps first parameter. It is read when it is asked for."""
 
     frames: Frames
     copies: slice
@@ -65,10 +65,10 @@ class Framed:
 
     def at(self, times: slice) -> Array:
         chosen = range(len(self.frames))[times]
-        block = np.empty((*self.shape[:-3], len(chosen), *self.shape[-2:]))
+        block = np.empty((self.shape[0] if self.by_parameter else 1, len(chosen), *self.frames.shape[1:]))
         for rank, index in enumerate(chosen):
-            block[..., rank, :, :] = self.frames.read(index, self.copies)
-        return block
+            block[:, rank] = self.frames.read(index, self.copies)
+        return block if self.by_parameter else block[0]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self.at(slice(None))

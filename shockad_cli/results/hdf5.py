@@ -14,7 +14,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.results.frames import Framed
-from shockad_cli.results.layout import FORMAT_VERSION, JSON_ATTRIBUTES, KINDS, axes_of
+from shockad_cli.results.layout import JSON_ATTRIBUTES, KINDS, PLANE_FORMAT_VERSION, axes_of
 
 
 class _Draft(io.FileIO):
@@ -59,21 +59,24 @@ def _add_dataset(file: Any, name: str, values: Array | Framed, draft: _Draft) ->
     if not isinstance(values, Framed):
         return file.create_dataset(name, data=values, **summed)
     dataset = file.create_dataset(name, values.shape, values.dtype, **summed)
-    for first in range(0, values.shape[-3], dataset.chunks[-3]):
-        times = slice(first, first + dataset.chunks[-3])
-        dataset[..., times, :, :] = values.at(times)
+    axis = int(values.by_parameter)
+    for first in range(0, values.shape[axis], dataset.chunks[axis]):
+        times = slice(first, first + dataset.chunks[axis])
+        dataset[(slice(None),) * axis + (times,)] = values.at(times)
         draft.check()
     return dataset
 
 
 def write(path: Path, arrays: Mapping[str, Array | Framed], attrs: Mapping[str, Any]) -> None:
-    axes = axes_of(attrs["kind"])
+    axes = axes_of(attrs["kind"], arrays)
     with _Draft(path, "w+") as draft:
         try:
             with h5py.File(draft, "w", track_order=True) as file:
                 for name, value in attrs.items():
                     file.attrs[name] = json.dumps(value) if name in JSON_ATTRIBUTES else value
-                for name in sorted(arrays, key=list(axes).index):  # coordinates come first
+                for name in sorted(
+                    arrays, key=lambda name: (axes[name] != (name,), list(axes).index(name))
+                ):  # coordinates come first
                     dataset = _add_dataset(file, name, arrays[name], draft)
                     draft.check()
                     if axes[name] == (name,):
@@ -101,9 +104,9 @@ def opened(path: Path) -> Iterator[Any]:
             version = file.attrs.get("format_version")
             if not isinstance(version, np.integer) or "shockad_version" not in file.attrs:
                 raise InputError(f"{path} is not a shockad result: another program wrote it, or it is damaged.")
-            if version > FORMAT_VERSION or file.attrs["kind"] not in KINDS:
+            if version > PLANE_FORMAT_VERSION or file.attrs["kind"] not in KINDS:
                 raise InputError(
-                    f"{path} has the newer format version {version}; this shockad reads {FORMAT_VERSION}. "
+                    f"{path} has the newer format version {version}; this shockad reads {PLANE_FORMAT_VERSION}. "
                     "Upgrade shockad."
                 )
             yield file

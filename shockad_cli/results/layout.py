@@ -1,6 +1,9 @@
 """Each dataset of a result file with its axes, and the attributes."""
 
+from collections.abc import Container
+
 FORMAT_VERSION = 1
+PLANE_FORMAT_VERSION = 2  # a result in two dimensions, which a reader of version 1 would misread
 KINDS = ("run", "convergence", "optimization", "fit")
 JSON_ATTRIBUTES = ("parameters", "warnings")
 
@@ -44,5 +47,20 @@ CONVERGENCE_AXES: dict[str, tuple[str, ...]] = {
 }
 
 
-def axes_of(kind: str) -> dict[str, tuple[str, ...]]:
-    return CONVERGENCE_AXES if kind == "convergence" else AXES
+FRONT_COLUMNS = ("time", "id", "kind", "x", "y", "resolved")
+PLANE_AXES: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2")},
+    **{f"front_{name}": ("front_point",) for name in FRONT_COLUMNS},
+    "front_normal": ("front_point", "component"),
+    **dict.fromkeys(("front_tangent", "front_error"), ("parameter", "front_point")),
+    **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),
+}
+
+
+def axes_of(kind: str, datasets: Container[str] = ()) -> dict[str, tuple[str, ...]]:
+    """The names of the `datasets` tell a line from a rectangle and a map."""
+    if kind == "convergence" or "y" not in datasets:
+        return CONVERGENCE_AXES if kind == "convergence" else AXES
+    space = ("s2", "s1") if "s1" in datasets else ("y", "x")
+    spread = {name: (*axes[:-1], *space) if axes[-1] == "x" else axes for name, axes in AXES.items()}
+    return spread | {"x": space, "y": space} | {name: (name,) for name in space} | PLANE_AXES

@@ -15,7 +15,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.results import hdf5
 from shockad_cli.results.atomic import check_writable, replacing
-from shockad_cli.results.layout import COORDINATES, FORMAT_VERSION, JSON_ATTRIBUTES, axes_of
+from shockad_cli.results.layout import COORDINATES, FORMAT_VERSION, JSON_ATTRIBUTES, PLANE_FORMAT_VERSION, axes_of
 from shockad_cli.results.summary import summarise
 from shockad_cli.version import __version__
 
@@ -33,7 +33,7 @@ class Result(Mapping[str, Array]):
     @classmethod
     def new(cls, kind: str, status: str, case: str, arrays: dict[str, Array], **facts: Any) -> Result:
         head = {
-            "format_version": FORMAT_VERSION,
+            "format_version": PLANE_FORMAT_VERSION if "y" in arrays else FORMAT_VERSION,
             "kind": kind,
             "status": status,
             "case": case,
@@ -71,11 +71,11 @@ class Result(Mapping[str, Array]):
             import xarray
         except ImportError as error:
             raise ImportError("to_xarray needs the package xarray. Install it: pip install xarray") from error
-        axes = axes_of(self.attrs["kind"])
+        axes = axes_of(self.attrs["kind"], self)
         attrs = {name: json.dumps(value) if name in JSON_ATTRIBUTES else value for name, value in self.attrs.items()}
         dataset = xarray.Dataset({name: (axes[name], self[name]) for name in self}, attrs=attrs)
         # xarray finds only the coordinates that are named as their one axis.
-        return dataset.set_coords([name for name in self if name in COORDINATES])
+        return dataset.set_coords([name for name in self if name in (*COORDINATES, "y")])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
@@ -94,7 +94,7 @@ def read_result(path: str | os.PathLike[str], skip: tuple[str, ...] = (), most_t
         attrs = hdf5.attributes(file)
         arrays = {
             name: hdf5.read_dataset(file[name], axes, most_times)
-            for name, axes in axes_of(attrs["kind"]).items()
+            for name, axes in axes_of(attrs["kind"], file).items()
             if name in file and name not in skip
         }
         result = Result(arrays, attrs)

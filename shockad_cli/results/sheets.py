@@ -28,8 +28,11 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> str:
 def last_frame(arrays: Mapping[str, Array]) -> str:
     """x, the fields and their tangents at the last time."""
     fields = arrays["field"].tolist()
-    names, columns = ["x", *fields], [arrays["x"], *arrays["solution"][-1]]
+    places = [arrays["x"]]
+    if "y" in arrays:
+        places = list(np.meshgrid(arrays["x"], arrays["y"])) if arrays["y"].ndim == 1 else [arrays["x"], arrays["y"]]
+    names, columns = [*"xy"[: len(places)], *fields], [*places, *arrays["solution"][-1]]
     for parameter, tangent in zip(arrays.get("parameter", ()), arrays.get("tangent", ()), strict=False):
         names += [f"d_{field}/d_{parameter}" for field in fields]
         columns += list(tangent[-1])
-    return as_csv([names, *np.transpose(columns).tolist()])
+    return as_csv([names, *np.reshape(columns, (len(columns), -1)).T.tolist()])

@@ -82,6 +82,22 @@ def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
     ]
 
 
+def _fronts(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
+    if "front_id" not in arrays:
+        return []
+    last = arrays["front_time"] == arrays["time"][-1]
+    ids, kinds, resolved = (arrays[f"front_{name}"][last] for name in ("id", "kind", "resolved"))
+    return [
+        {
+            "id": k,
+            "kind": str(kinds[ids == k][0]),
+            "points": int((ids == k).sum()),
+            "resolved_share": float(resolved[ids == k].mean()),
+        }
+        for k in np.unique(ids).tolist()
+    ]
+
+
 def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any]:
     objectives = {
         str(name): {
@@ -97,11 +113,12 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
         "status": attrs["status"],
         "time": float(arrays["time"][-1]),
         "steps": attrs["steps"],
-        "cells": len(arrays["x"]),
+        "cells": [len(arrays[f"node_{axis}"]) - 1 for axis in ("s1", "s2")] if "y" in arrays else len(arrays["x"]),
         "seconds": attrs["seconds"],
         "resumed_from": attrs.get("resumed_from"),
         "parameters": attrs["parameters"],
         "shocks": _shocks(arrays),
+        **({"fronts": _fronts(arrays)} if "y" in arrays else {}),
         **({"gauges": _gauges(arrays)} if "gauge" in arrays else {}),
         "objectives": objectives,
         "warnings": attrs["warnings"],

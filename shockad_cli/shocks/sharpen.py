@@ -4,12 +4,14 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, push
 from shockad_cli.grids.line import cells_at
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks.window import Window, fade, offsets
 
 
-def in_fields(problem: Problem, state: Array) -> Array:
+def in_fields(problem: Setting, state: Array) -> Array:
     """From conserved components to fields, as (copy, component, point)."""
+    if state.ndim > 3:
+        return in_fields(problem, state.reshape(*state.shape[:2], -1)).reshape(state.shape)
     equation, parameters = problem.equation, problem.parameters
     fields = np.empty_like(state)
     fields[0] = problem.fields_of(state[0])
@@ -20,7 +22,7 @@ def in_fields(problem: Problem, state: Array) -> Array:
     return fields
 
 
-def sharpened(problem: Problem, state: Array, windows: list[Window], periodic: bool) -> Array:
+def sharpened(problem: Setting, state: Array, windows: list[Window], periodic: bool) -> Array:
     """The fields and their tangents along a line in space or time, with each side continued up to its jump."""
     count, sides = state.shape[-1], []
     for window in windows:

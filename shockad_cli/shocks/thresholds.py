@@ -87,3 +87,19 @@ TRACING_SLACK = 0.05  # of the distance that it is traced back over
 BOUNDARY_LAYER = 20  # cells: a jump that ends this near a boundary or another jump has met it
 ARRIVED = 0.3  # of a jump: what a gauge must show of it, where the jump itself was not seen to pass
 FADED = 0.01  # strength: a jump that ends weaker than this has died away, and is not lost
+
+
+# Fronts in a plane. Distances are in cells.
+SQUARELY = 0.85  # of its slope along the other axis: the least slope along a line that reads a front
+SAME_POINT = 0.6  # nearer crossings of the two axes' lines are one point
+LINK, LINK_ASIDE = 2.6, 1.0  # the furthest that the next point of a curve may be, and off the curve's tangent
+ALIGNED = 0.7  # the least cosine between the normals of two neighbours
+SHORTEST = 8  # points: a shorter curve is part of a junction
+FIT_CELLS, FIT_SHARE = 3.0, 1 / 32  # the width of the fit along a curve: at least this, or this share of the grid
+JUNCTION = 2.5  # widths: a point this near another front has that front in its window
+SHEAR = 0.05  # of the fastest wave: a jump of the tangential velocity that makes a contact a slip line
+NARROWING = {"shock": 0.68, "contact": 0.62}  # a jump's width in cells on half the cells, at the least. Smooth: 0.5
+STEADY_STRENGTH = 1.35  # the factor by which a jump's strength may differ on the two grids. A ripple's halves
+SPIKE = 2.5  # widths: how far the raw tangent's spike reaches
+UNSETTLED = 100  # times the last change of a steady run: how far it may be from its end
+MOSTLY = 0.5  # a front with less of its points resolved is warned of

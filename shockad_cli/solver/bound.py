@@ -135,6 +135,7 @@ class BoundKernels:
         self, states: Array, paths: Array, log: Array, *adjoints: Array, taps: tuple[Array, Array] = NO_TAPS
     ) -> int:
         """Call the time loop of this mode: `driver.advance`, or with `adjoints`, `driver.retreat`."""
+        self.states = states
         work: tuple[Array, ...] = self.ghosts, self.counts, self.edges, self.probes, *taps
         work += (*adjoints, self.outside) if adjoints else (self.marks,)
         for part in range(1, self.threads):

@@ -1,7 +1,7 @@
 """States kept on the way forward, from which the reverse sweep works out the others again."""
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.solver.stepper import TimeStepper
+from shockad_cli.solver.stepper import Stepper
 
 BUDGET = 192 * 2**20  # bytes, for the checkpoints and again for the states between two of them
 CACHED = 4 * 2**20  # a stretch of states this large stays in the processor's cache
@@ -12,7 +12,7 @@ Point = tuple[Array, Array]  # a padded solution and the paths, each with one co
 class Checkpoints:
     """Evenly spaced. When they fill the budget, every second one goes."""
 
-    def __init__(self, stepper: TimeStepper) -> None:
+    def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         size = stepper.ring[0, 0].nbytes
         self.capacity = max(BUDGET // size, 4)

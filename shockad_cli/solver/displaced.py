@@ -10,9 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.cell_states import cell_states
-from shockad_cli.problem.problem import Problem
-from shockad_cli.solver.kernels import Kernels
+from shockad_cli.solver.bound import BoundKernels
 
 
 def differenced_steps(cells: int) -> int:
@@ -21,17 +19,13 @@ def differenced_steps(cells: int) -> int:
 
 
 class DisplacedRuns:
-    def __init__(self, problem: Problem, cuts: Sequence[int], threads: int | None) -> None:
-        self._problem, self._cuts, self._runs = problem, len(cuts), []
-        for cut in cuts:
-            for way in (-1, 1):
-                kernels = Kernels(problem, "plain", 0, [], threads, {})
-                kernels.control[["replay", "courant_limit"]] = 1, np.inf
-                self._runs.append((kernels, kernels.ring(1)))
-                moves = way * (np.arange(len(problem.initial.untils)) == cut)
-                self.states[-1][0] = cell_states(
-                    problem.equation, problem.initial, problem.grid, problem.parameters.values, moves
-                ).averages()
+    def __init__(self, runs: Sequence[tuple[BoundKernels, Array]], moves: Sequence[float], components: int) -> None:
+        """Two runs for each jump, with their initial states: it is displaced by minus and by plus its `move`."""
+        self._moves, self._components = np.array(moves), components
+        self._runs = [(kernels, kernels.ring(1)) for kernels, _ in runs]
+        for (kernels, start), state in zip(runs, self.states, strict=True):
+            kernels.control[["replay", "courant_limit"]] = 1, np.inf
+            state[0] = start
 
     def __bool__(self) -> bool:
         return bool(self._runs)
@@ -42,13 +36,20 @@ class DisplacedRuns:
 
     def replay(self, log: Array, taps: Array) -> Array:
         """Returns the `slopes` in the tapped cells, as (step, jump, component, tap). They are zero once stopped."""
-        tapped = np.zeros((2 * self._cuts, len(log), 1, len(self._problem.equation.fields), len(taps)))
+        tapped = np.zeros((2 * len(self._moves), len(log), 1, self._components, len(taps)))
         for (kernels, ring), mine in zip(self._runs, tapped, strict=False):
             kernels.check(kernels.run(ring, np.zeros((2, 1, 0)), log, taps=(taps, mine)), ring)
         return self._differences(tapped[:, :, 0]).swapaxes(0, 1)
 
+    def tapped(self, columns: Array) -> Array:
+        """The same for the present states."""
+        tapped = np.zeros((2 * len(self._moves), self._components, len(columns)))
+        for (kernels, ring), mine in zip(self._runs, tapped, strict=False):
+            mine[:] = ring[kernels.control["current"][0], 0][:, columns]
+        return self._differences(tapped)
+
     def _differences(self, states: Array) -> Array:
-        return (states[1::2] - states[::2]) / (2 * self._problem.grid.dx)
+        return ((states[1::2] - states[::2]).T / (2 * self._moves)).T
 
     def slopes(self) -> Array:
         """The derivative of the solution by the place of each jump, as (jump, component, cell)."""

@@ -51,6 +51,10 @@ class ForwardRun(GridRun):
         self.coarse = CoarseRun(case, coarse_cells(case), threads) if possible else None
         self._saved = case.time.saved_on_steps
 
+    @property
+    def progress(self) -> float:
+        return self.stepper.time / self.case.time.end
+
     def _next_sample(self) -> float:
         last, end = self.history.times[-1], self.case.time.end
         if not self.sampled:

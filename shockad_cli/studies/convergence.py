@@ -9,6 +9,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.case.load import changed
 from shockad_cli.errors import InputError, ShockadError
 from shockad_cli.reading.keys import matching, quoted, suggestion
@@ -32,6 +33,12 @@ class Row:
     message: str = ""
 
 
+def _changed(case: Case, settings: dict[str, Any], without: tuple[str, ...] = ()) -> Case:
+    variant = changed(case, settings, without)
+    assert isinstance(variant, Case)
+    return variant
+
+
 def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
     """The case with one tangent and nothing else to compute, and its `epsilon` for that parameter."""
     labels = case.parameters.labels
@@ -44,7 +51,7 @@ def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
     epsilon = (
         0.0 if typed is None or not names else case.parameters.fixed(("perturbation", "epsilon"), typed, varies=True)
     )
-    return changed(
+    return _changed(
         case,
         {"perturbation": {"parameters": names}, "output": {}},
         without=("objectives", "optimize", "gauges", "fit", "uncertainty"),
@@ -74,12 +81,13 @@ class Study:
 
     def __init__(
         self,
-        case: Case,
+        case: AnyCase,
         cells: Sequence[float] | None = None,
         epsilons: Sequence[float] | None = None,
         parameter: str | None = None,
         field_name: str | None = None,
     ) -> None:
+        assert isinstance(case, Case)
         self.original, fields = case, case.equation.fields
         self.case, self.shift = case, _ = _narrowed(case, parameter)
         self.field = fields[0] if field_name is None else matching(field_name, fields) or ""
@@ -124,7 +132,7 @@ class Study:
                 settings["time"] = {"end": case.time.end}
                 settings.pop("time.steps", None)
         try:
-            return changed(case, settings)
+            return _changed(case, settings)
         except InputError as error:
             cause = f"with {self.label} changed by {epsilon:g}, the perturbed case is unphysical or invalid: " * bool(
                 epsilon

@@ -38,10 +38,12 @@ class Request:
 
 
 def computed(request: Request) -> Profile:
+    from shockad_cli.solver.line_outcome import LineOutcome
     from shockad_cli.solver.solve import Options, solve
 
     case, row = request.case, request.row
     outcome = solve(case, Options(request.threads, estimates=bool(case.parameters.directions)))
+    assert isinstance(outcome, LineOutcome)
     result = outcome.result
     profile = Profile(float(result["time"][-1]), result["solution"][-1, row], seconds=result.attrs["seconds"])
     profile.warnings = list(result.attrs["warnings"])

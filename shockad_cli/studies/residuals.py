@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, eye
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.case.measurements import Series, SingleValue
 from shockad_cli.errors import InputError
 from shockad_cli.grids.resampling import Resampling
@@ -37,9 +38,11 @@ class Comparison:
 
 
 class SeriesData:
-    def __init__(self, case: Case, index: int, series: Series) -> None:
+    def __init__(self, case: AnyCase, index: int, series: Series) -> None:
         at, values = (case.parameters.values[name] for name in (f"{series.table}.at", series.table))
-        low, high = (0, case.time.end) if series.gauge else (case.grid.start, case.grid.end)
+        low, high = (
+            (case.grid.start, case.grid.end) if isinstance(case, Case) and not series.gauge else (0, case.time.end)
+        )
         slack = 1e-9 * (high - low)
         inside = (low - slack <= at) & (at <= high + slack)
         if inside.sum() < 2:
@@ -52,9 +55,7 @@ class SeriesData:
         # A second difference of noise has 6 times its variance, and 0.6745 is the median of |z|.
         noise = np.median(abs(np.diff(self.values, 2))) / (0.6745 * 6**0.5) if len(self.at) > 2 else 0
         self.sigma = series.sigma or max(float(noise), QUIETEST * float(np.ptp(self.values) or abs(values).max() or 1))
-        self.narrowest = max(
-            SMEAR / max(np.atleast_1d(case.grid.cells)), min(np.median(np.diff(self.at)) / self.span, SPARSE)
-        )
+        self.narrowest = max(SMEAR / max(case.shape), min(np.median(np.diff(self.at)) / self.span, SPARSE))
 
     def kernel(self, width: float) -> Any:
         """Gaussians a width apart, scaled so that smooth residuals keep their sum of squares."""
@@ -67,9 +68,7 @@ class SeriesData:
 
     def _curves(self, outcome: Outcome) -> tuple[list[tuple[Array, Array]], list[tuple[float, float]]]:
         if (gauge := self.series.gauge) is None:
-            return outcome.profiles(), [
-                (float(outcome.case.wrapped(path.end.position)), path.end.half_width) for path in outcome.alive.values()
-            ]
+            return outcome.profiles(), outcome.smears()
         traces = [each[gauge] for each in (outcome.gauges.traces, outcome.gauges.coarse_traces) if each]
         return [(trace.times, trace.signal) for trace in traces], outcome.gauges.smears(gauge)
 
@@ -136,7 +135,7 @@ class ValueData:
 Data = SeriesData | ValueData
 
 
-def data_of(case: Case) -> list[Data]:
+def data_of(case: AnyCase) -> list[Data]:
     return [
         SeriesData(case, index, each) if isinstance(each, Series) else ValueData(each)
         for index, each in enumerate(case.measurements)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 
@@ -21,7 +21,7 @@ class ParameterSearch:
 
     def __init__(
         self,
-        case: Case,
+        case: AnyCase,
         threads: int | None,
         report: Callable[[int, float, float, int], None] = lambda *progress: None,
         keep: Callable[[Result], None] = lambda result: None,

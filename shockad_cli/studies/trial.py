@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import names_in
-from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.case.load import changed, plain
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
@@ -30,7 +30,7 @@ def listed(labels: list[str]) -> str:
     return ", ".join(labels[:6]) + " …" * (len(labels) > 6)
 
 
-def checked_values(case: Case, given: Any) -> Array:
+def checked_values(case: AnyCase, given: Any) -> Array:
     """A caller's values, one for each direction. A single number may stand for a list of one."""
     labels, values = case.parameters.labels, plain(given, ("values",))
     values = values if isinstance(values, list) else [values]
@@ -41,14 +41,14 @@ def checked_values(case: Case, given: Any) -> Array:
     return np.array(values, float)
 
 
-def case_at(case: Case, values: Array, mode: str | None = None) -> Case:
+def case_at(case: AnyCase, values: Array, mode: str | None = None) -> AnyCase:
     """Unless one is named, it runs in whichever mode gives the objectives' gradients more cheaply."""
     adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
     mode = mode or ("adjoint" if adjoint < TANGENT_COST * len(values) else "tangent")
     return changed(case, {**dict(zip(case.parameters.labels, values.tolist(), strict=True)), "perturbation.mode": mode})
 
 
-def evaluate(case: Case, name: str, values: Array, threads: int | None) -> Trial:
+def evaluate(case: AnyCase, name: str, values: Array, threads: int | None) -> Trial:
     """A search's only contact with the solver."""
     outcome = solve(case_at(case, values), Options(threads))
     result, objectives, row = outcome.result, outcome.objectives, list(case.objectives.formulas).index(name)
@@ -56,7 +56,6 @@ def evaluate(case: Case, name: str, values: Array, threads: int | None) -> Trial
     if not np.isfinite([cost, *gradient]).all():
         raise InputError(outcome.failure)
     used = names_in([case.objectives.formulas[name]])
-    chosen = {position: jump for position, jump in objectives.chosen.items() if position in used}
-    jumps = {position: outcome.identity(jump) for position, jump in chosen.items()}
-    errors = {position: float(result["shock_position_error"][-1, jump]) for position, jump in chosen.items()}
+    jumps = {position: identity for position, identity in objectives.identities.items() if position in used}
+    errors = {position: objectives.position_errors[position] for position in jumps}
     return Trial(values, cost, gradient, objectives.errors[row], result, bool(objectives.sound[row]), jumps, errors)

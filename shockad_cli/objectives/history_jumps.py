@@ -1,0 +1,58 @@
+"""The jumps that pass a gauge in a plane, where no paths are followed. They are the steep places of its history that
+grow steeper on the finer grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import TINY
+from shockad_cli.kernel.cache import compiled
+from shockad_cli.objectives.arrivals import Crossing
+from shockad_cli.objectives.trace import Trace
+from shockad_cli.shocks import scan
+from shockad_cli.shocks import thresholds as limit
+
+SHARPENING = 1.25  # the least factor by which a jump passes sooner on twice the cells. A smooth wave has 1
+PRESSURE_SHARE = 0.3  # of the first field's relative jump: a contact's pressure changes by less
+
+
+def _steps(trace: Trace) -> Iterator[tuple[float, float, Array]]:
+    """The time, the duration and the two states of each steep place."""
+    marker, count = trace.copies[0, 0], len(trace.times)
+    sizes = np.maximum(abs(marker), limit.SIZE_FLOOR * abs(marker).max()) + TINY
+    slopes, peaks = np.pad(abs(np.diff(marker)), (count + 1, count)), np.empty((count // 2 + 1, len(scan.PEAK_COLUMNS)))
+    for centre, width, low, high, *_ in peaks[
+        : compiled(scan.find_peaks, scan.FIND_PEAKS)(slopes, sizes, count / 5, peaks)
+    ]:
+        ends = np.clip([int(low), int(high)], 0, count - 1)
+        if abs(np.diff(marker[ends])) > limit.FADED * sizes[ends].max():
+            yield (centre - 0.5) * trace.interval, width * trace.interval, trace.copies[0][:, ends]
+
+
+def _kind(trace: Trace, states: Array) -> str | None:
+    equation = trace.problem.equation
+    if len(equation.fields) in (1, len(equation.contact_families)) or not equation.vector:
+        return "contact" if len(equation.contact_families) == len(equation.fields) else "shock"
+    w = equation.primitive(equation.symbols)
+    rows = equation.on_rows(
+        State([w[0], equation.normal_part(equation.thrust(w))]), states, trace.problem.parameters.values
+    )
+    first, pressure = np.diff(rows)[:, 0] / (abs(rows).max(axis=1) + TINY)
+    return "contact" if abs(pressure) < PRESSURE_SHARE * abs(first) else "shock" if pressure > 0 else None
+
+
+def history_crossings(fine: Trace, coarse: Trace) -> list[Crossing]:
+    theirs, found = list(_steps(coarse)), []
+    for time, duration, states in _steps(fine):
+        jump = np.diff(states)[:, 0]
+        sharpens = any(
+            abs(time - other) < longer
+            and longer > SHARPENING * duration
+            and 1 / limit.SIMILAR < np.diff(ends[0])[0] / jump[0] < limit.SIMILAR
+            for other, longer, ends in theirs
+        )
+        if sharpens and (kind := _kind(fine, states)):
+            found.append(Crossing(kind, time, 2 * duration + 2 * coarse.interval, True, jump))
+    return found

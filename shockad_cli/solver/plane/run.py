@@ -1,0 +1,134 @@
+"""A case in a plane on one grid."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.objectives import PlaneIntegral
+from shockad_cli.case.plane import PlaneCase
+from shockad_cli.objectives.measured import Measured
+from shockad_cli.objectives.plane import plane_integral
+from shockad_cli.results.restart import Record, record_of
+from shockad_cli.solver.displaced import differenced_steps
+from shockad_cli.solver.logged_run import History, LoggedRun
+from shockad_cli.solver.plane.stepper import PlaneStepper
+from shockad_cli.solver.ranks import Ranks
+from shockad_cli.solver.steady import change_of_sums, mixed_seeds
+
+STALLED = 40  # looks in which the change has not halved, and half of all so far: the flow will not settle
+
+
+@dataclass
+class PlaneWatch:
+    before: Array | None = None  # the state at the last look for a steady one
+    changes: list[float] = field(default_factory=list)  # from each look to the next
+    finished: bool = False
+
+    @property
+    def change(self) -> float:
+        return self.changes[-1] if self.changes else math.inf
+
+    @property
+    def has_stalled(self) -> bool:
+        recent = max(STALLED, len(self.changes) // 2)
+        return len(self.changes) > recent and min(self.changes[-recent:]) > min(self.changes[:-recent]) / 2
+
+
+class PlaneGridRun(LoggedRun):
+    case: PlaneCase
+    stepper: PlaneStepper
+
+    def __init__(self, case: PlaneCase, threads: int | None, ranks: Ranks) -> None:
+        settles_in_time = case.time.steady and not case.local_steps
+        seeds = case.parameters.seeds if not case.adjoint else mixed_seeds(case.parameters) if settles_in_time else {}
+        super().__init__(
+            case, PlaneStepper(case, seeds, threads, ranks, case.displaced), case.adjoint and not case.local_steps
+        )
+        self.ranks, self.watch, self.period = ranks, PlaneWatch(), max(case.grid.cells)
+        self.samples: list[dict[str, Measured]] = []  # of the integrals over space and time
+
+    def whole(self) -> Array:
+        """The solution and the case's tangents. Only the first rank gets all lines."""
+        return self.ranks.gathered(self.stepper.whole_state()[: self.copies])
+
+    def advance(self, stop: float, pause: float = math.inf) -> None:
+        """A fraction of a second's work."""
+        stepper, watch, steady = self.stepper, self.watch, self.case.time.steady
+        self._advance(
+            stop, pause, min(stepper.chunk, self.period - stepper.steps % self.period) if steady else stepper.chunk
+        )
+        if steady and stepper.steps % self.period == 0:
+            self._look()
+        settled = steady and (watch.change < steady or (self.case.local_steps and watch.has_stalled))
+        watch.finished = bool(settled) or stepper.time >= self.case.time.end
+
+    def _sums(self, block: Array) -> Array:
+        """Over all cells, line by line, so that they do not depend on the ranks."""
+        return np.concatenate(self.ranks.each(abs(block).sum(axis=-1)), axis=-1).sum(axis=-1)
+
+    def _look(self) -> None:
+        state, watch = self.stepper.state.copy(), self.watch
+        self.stepper.check_tangents()
+        if watch.before is not None:
+            sizes = self.case.parameters.sizes if self.copies > 1 else 1.0
+            watch.changes.append(change_of_sums(self._sums(state), self._sums(state - watch.before), sizes))
+        watch.before = state
+
+    def start_from(self, whole: Array) -> None:
+        """A state on any grid of the same map, with as many of its tangents as fit."""
+        state = self.stepper.state
+        for axis, count in zip((-2, -1), self.case.shape, strict=True):
+            cells = np.array(self.stepper.kernels.lines) if axis == -2 else np.arange(count)
+            place = np.clip((cells + 0.5) * whole.shape[axis] / count - 0.5, 0, whole.shape[axis] - 1)
+            low, share = place.astype(int), (place % 1).reshape(-1, *[1] * (axis == -2))
+            whole = whole.take(low, axis) * (1 - share) + whole.take(low + 1, axis, mode="clip") * share
+        state[: len(whole)] = whole[: len(state)]
+        self.stepper.measure_speed()
+
+    def sample(self) -> None:
+        case, stepper = self.case, self.stepper
+        self._note_sample(self.watch.finished or stepper.steps >= differenced_steps(self.period))
+        stepper.check_tangents()
+        if case.time.steady and self.watch.finished:
+            stepper.record_steady()
+        if case.objectives.over_time:
+            whole = self.whole()
+            self.samples.append(self.ranks.on_first(lambda: self.integrals(whole, over_time=True)) or {})
+
+    def integrals(self, whole: Array, over_time: bool) -> dict[str, Measured]:
+        found = {}
+        for name, objective in self.case.objectives.measured.items():
+            if isinstance(objective, PlaneIntegral) and objective.over_time == over_time:
+                functional, scale = plane_integral(self.case, objective, whole[0], self.stepper.time)
+                gradient = functional.direct + self.applied(functional.weights, whole)
+                found[name] = Measured(functional.value, gradient, np.zeros(len(gradient)), scale)
+        return found
+
+    def applied(self, weights: Array, whole: Array) -> Array:
+        return self.contract(weights) if self.case.adjoint else np.tensordot(whole[1:], weights, 3)
+
+    def totals(self, whole: Array) -> dict[str, Measured]:
+        """All integrals, at the end."""
+        found = self.integrals(whole, over_time=False)
+        for index, sample in enumerate(self.samples):
+            for name, each in sample.items():
+                found[name] = (found.get(name) or each.plus(each, -1)).plus(each, self.history.span_of(index))
+        return found
+
+    def saved(self) -> Record:
+        before = None if self.watch.before is None else self.ranks.gathered(self.watch.before)
+        integrals = [{name: record_of("measured", each) for name, each in sample.items()} for sample in self.samples]
+        parts = {
+            "history": record_of("history", self.history),
+            "watch": record_of("plane watch", self.watch, before=before),
+        }
+        return record_of("plane run", self, stepper=self.stepper.saved(), integrals=integrals, **parts)
+
+    def restore(self, record: Record) -> None:
+        self.history, self.watch = History(**record["history"]), PlaneWatch(**record["watch"])
+        if self.watch.before is not None:
+            self.watch.before = self.stepper.own_part(self.watch.before).copy()
+        self.samples = [{name: Measured(**each) for name, each in sample.items()} for sample in record["integrals"]]
+        self.stepper.restore(record["stepper"])

@@ -1,0 +1,43 @@
+"""The processes that share a grid, each with a block of its lines. One alone has nothing to share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from shockad_cli.ad.arrays import Array
+
+Answer = TypeVar("Answer")
+
+
+class Ranks:
+    rank, size = 0, 1
+
+    @property
+    def is_first(self) -> bool:
+        return self.rank == 0
+
+    def lines(self, count: int) -> range:
+        return range(self.rank * count // self.size, (self.rank + 1) * count // self.size)
+
+    def gathered(self, block: Array) -> Array:
+        """On the first rank, all blocks joined along their last axis but one. The others get their own back."""
+        return block
+
+    def each(self, value: Any) -> list[Any]:
+        """That of every rank, on every rank."""
+        return [value]
+
+    def largest(self, values: Sequence[int]) -> list[int]:
+        return [max(column) for column in zip(*self.each(values), strict=True)]
+
+    def on_first(self, work: Callable[[], Answer]) -> Answer | None:
+        """Its error is raised on all ranks."""
+        return work()
+
+    def share_halos(self, lines: Array, first: int, last: int, depth: int, periodic: bool) -> None:
+        """Fill so many lines on both sides of the block [first, last), of an array as (…, line, column)."""
+
+    def share_peaks(self, peaks: Array) -> None:
+        """Replace each number by the largest on any rank."""
+
+
+ALONE = Ranks()
