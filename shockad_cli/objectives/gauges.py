@@ -136,11 +136,16 @@ class Gauges:
             self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
             self.coarse[name] = self._coarse.measured(gauge, theirs)
 
-    def smears(self, gauge: str) -> list[tuple[float, float]]:
-        """The time of each jump that the scheme smears more than the sensor does, and how far that reaches."""
+    def smears(self, gauge: str) -> Iterator[tuple[float, float, float]]:
+        """Of each jump that the scheme smears more than the sensor does: its time, how far the smear reaches, and
+        how much later it comes in the coarse run.
+        """
         trace = self.traces[gauge]
-        spans = [(each.fine.value, NEEDED * each.passing.width * trace.interval) for each in self.arrivals[gauge]]
-        return [(time, smear + 2 * trace.rise) for time, smear in spans if trace.rise < smear / 2]
+        for each in self.arrivals[gauge]:
+            smear, time = NEEDED * each.passing.width * trace.interval, each.fine.value
+            if trace.rise < smear / 2:
+                theirs = (each.partner.place - 0.5) * self.coarse_traces[gauge].interval if each.partner else time
+                yield time, smear + 2 * trace.rise, theirs - time
 
     def _is_passing_at(self, gauge: str, time: float) -> bool:
         """Whether the smear of a jump covers an instant, so that it is not known on which side of it the jump is."""

@@ -42,8 +42,13 @@ class Errors:
         with np.errstate(invalid="ignore", divide="ignore"):
             self.correlation = covariance / np.outer(self.standard, self.standard)
 
-        shifts = np.array([gain @ each.grid_change for gain, each in zip(gains, comparisons, strict=True)])
-        self.grid = np.maximum(abs(shifts.sum(axis=0)), np.linalg.norm(shifts, axis=0))
+        self.grid = np.zeros(count)
+        for changes in (
+            [each.grid_change for each in comparisons],
+            [each.displaced(comparison) for each, comparison in zip(data, comparisons, strict=True)],
+        ):
+            shifts = np.array([gain @ change for gain, change in zip(gains, changes, strict=True)])
+            self.grid = np.max([self.grid, abs(shifts.sum(axis=0)), np.linalg.norm(shifts, axis=0)], axis=0)
         for each, comparison, gain in zip(data, comparisons, gains, strict=True):
             for change in each.unsampled(comparison):
                 self.grid = np.hypot(self.grid, gain @ change)

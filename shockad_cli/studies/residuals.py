@@ -23,6 +23,8 @@ TAILS = 4  # widths
 QUIETEST = 1e-3  # of the data's range: the least noise that is assumed for a weight
 ROUGH_VALUE = 0.01  # of a single value with no sigma: the same
 
+Smear = tuple[float, float, float]  # a jump's place, how far it is smeared, and how far the grid may displace it
+
 
 @dataclass
 class Comparison:
@@ -32,7 +34,7 @@ class Comparison:
     jacobian: Array  # as (sample, direction)
     grid_change: Array  # of the residuals, on the coarse grid
     jacobian_change: Array
-    jumps: list[tuple[float, float]]  # the place of each, and how far it is smeared
+    jumps: list[Smear]
     has_coarse: bool  # if not, the changes are zero and the grid's error is unknown
 
 
@@ -65,13 +67,14 @@ class SeriesData:
         weights = bells / np.sqrt(np.bincount(rows.ravel(), bells.ravel())[rows] * bells.sum(axis=1, keepdims=True))
         return csr_array((weights.ravel(), (rows.ravel(), np.repeat(np.arange(len(place)), rows.shape[1]))))
 
-    def _curves(self, outcome: Outcome) -> tuple[list[tuple[Array, Array]], list[tuple[float, float]]]:
+    def _curves(self, outcome: Outcome) -> tuple[list[tuple[Array, Array]], list[Smear]]:
         if (gauge := self.series.gauge) is None:
             return outcome.profiles(), [
-                (float(outcome.case.wrapped(path.end.position)), path.end.half_width) for path in outcome.alive.values()
+                (float(outcome.case.wrapped(path.end.position)), path.end.half_width, path.end.position_error)
+                for path in outcome.alive.values()
             ]
         traces = [each[gauge] for each in (outcome.gauges.traces, outcome.gauges.coarse_traces) if each]
-        return [(trace.times, trace.signal) for trace in traces], outcome.gauges.smears(gauge)
+        return [(trace.times, trace.signal) for trace in traces], list(outcome.gauges.smears(gauge))
 
     def compare(self, outcome: Outcome, width: float) -> Comparison:
         """The model is averaged up to halfway to the next sample, so that no jump slips between two."""
@@ -87,14 +90,23 @@ class SeriesData:
     def counted(self, comparison: Comparison) -> Array:
         """How much each sample counts in χ². One where the grid's error outweighs the noise cannot show the noise."""
         shares = 1 / (1 + comparison.grid_change**2) ** 2
-        for place, smear in comparison.jumps:
+        for place, smear, _ in comparison.jumps:
             shares[abs(self.at - place) <= smear] = 0
         return shares
+
+    def displaced(self, comparison: Comparison) -> Array:
+        """The change of the residuals if each jump moves as far as the grid displaces it, and keeps its shape.
+
+        The coarse run's own residuals show only a part of that move, as its jumps are wider too.
+        """
+        slopes = np.gradient(comparison.residuals + self.values / self.sigma, self.at)
+        moves = sum(move * (abs(self.at - place) <= smear) for place, smear, move in comparison.jumps)
+        return -slopes * moves
 
     def unsampled(self, comparison: Comparison) -> list[Array]:
         """A jump may lie anywhere between two samples. For each jump, the change of the residuals that this allows."""
         model, changes = comparison.residuals + self.values / self.sigma, []
-        for place, smear in comparison.jumps:
+        for place, smear, _ in comparison.jumps:
             after = int(np.searchsorted(self.at, place))
             if 0 < after < len(self.at):
                 steps = np.where(
@@ -128,6 +140,9 @@ class ValueData:
 
     def counted(self, comparison: Comparison) -> Array:
         return np.ones(1)
+
+    def displaced(self, comparison: Comparison) -> Array:
+        return comparison.grid_change
 
     def unsampled(self, comparison: Comparison) -> list[Array]:
         return []
