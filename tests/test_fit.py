@@ -1,11 +1,14 @@
 """Fits to exact solutions with seeded noise."""
 
 import json
+import re
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
 from exact import Riemann
-from helpers import build, tube, write
+from helpers import CASES, build, tube, write
 from scipy.special import ndtr
 
 from shockad_cli import InputError, fit, open_result
@@ -129,3 +132,24 @@ def test_a_wrong_trigger_is_noticed_with_no_sigma(late):
 def test_the_errors_allow_for_sparse_samples(samples):
     found, noise, grid = figures(fit(traces(cells=400, samples=samples), 1))
     assert (abs(found - list(TRUTH.values())) < 2 * np.hypot(noise, grid)).all()
+
+
+@pytest.mark.parametrize("cells", [500, 1000])
+def test_the_tutorial_covers_its_truth(shockad, cells):
+    """Its weak shock is smeared far more than its sensors' rise, so the grid's error rules."""
+    page = (CASES.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    for language, name in (("python", "scope.py"), ("toml", "tube.toml")):
+        Path(name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1], encoding="utf-8")
+    runpy.run_path("scope.py")
+    shockad("fit", "tube.toml", "--set", f"grid.cells={cells}")
+    result = open_result("tube-fit.h5")
+    found, noise, grid = figures(result)
+    assert abs(found - 8e5) < 2 * np.hypot(noise, grid) < 0.02 * 8e5
+    assert result.attrs["converged"]
+
+
+def test_the_bundled_traces_give_their_driver_pressure():
+    result = fit(build("fit-gauges"), 1)
+    found, noise, grid = figures(result)
+    assert abs(found - 8e5) < 2 * np.hypot(noise, grid) < 0.02 * 8e5
+    assert not result.attrs["warnings"]
