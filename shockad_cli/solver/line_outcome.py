@@ -58,8 +58,9 @@ class LineOutcome(Outcome):
         runs = [run for run in (self.forward, self._coarse) if run]
         return [(run.case.grid.centres, in_fields(self.case, run.stepper.state[: run.copies])) for run in runs]
 
-    def smears(self) -> list[tuple[float, float]]:
-        return [(float(self.case.wrapped(path.end.position)), path.end.half_width) for path in self.alive.values()]
+    def smears(self) -> list[tuple[float, float, float]]:
+        ends = [path.end for path in self.alive.values()]
+        return [(float(self.case.wrapped(end.position)), end.half_width, end.position_error) for end in ends]
 
     def position_seeds(self, run: LoggedRun) -> tuple[Array, Array]:
         assert isinstance(run, GridRun)

@@ -37,8 +37,8 @@ class Outcome:
         """On a line: x and the fields with their raw tangents at the end, on the run's grid and on the coarse one."""
         raise NotImplementedError
 
-    def smears(self) -> list[tuple[float, float]]:
-        """On a line: the place of each jump at the end, and how far it is smeared."""
+    def smears(self) -> list[tuple[float, float, float]]:
+        """On a line: the place of each jump at the end, how far it is smeared, and the error of that place."""
         raise NotImplementedError
 
     def position_seeds(self, run: LoggedRun) -> tuple[Array, Array]:
