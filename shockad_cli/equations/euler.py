@@ -20,7 +20,6 @@ class Euler(Equation):
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
     plane_fields = ("rho", "u", "v", "p")
-    plane_defaults = SchemeDefaults(flux="hllc", viscosity=0.5)
     marker = 0
     inlet_keys = ("total_pressure", "total_temperature")
 

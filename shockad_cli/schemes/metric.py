@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shockad_cli.ad.graph import ONE, ZERO, Node, sqrt, variable, where
+from shockad_cli.ad.graph import ONE, ZERO, Node, minimum, sqrt, variable, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY
 from shockad_cli.schemes.stencil import DX, profile
@@ -74,6 +74,7 @@ class Axis:
     normal: State
     weight: Node  # of the face's flux
     spacing: Node  # between the cells on both sides of the face
+    slenderness: Node  # the other axis's spacing over this one's, or 1 if that is less
     gradient: State
 
 
@@ -86,7 +87,7 @@ class Metric:
 
 def uniform_metric() -> Metric:
     normals, sizes = (State([1, 0]), State([0, 1])), (DX, DY)
-    return Metric(tuple(Axis(n, 1 / h, h, n / h) for n, h in zip(normals, sizes, strict=True)), ONE, ZERO)
+    return Metric(tuple(Axis(n, 1 / h, h, minimum(*sizes) / h, n / h) for n, h in zip(normals, sizes, strict=True)), ONE, ZERO)
 
 
 def mapped_metric(axial: bool) -> Metric:
@@ -98,8 +99,9 @@ def mapped_metric(axial: bool) -> Metric:
     def axis_of(axis: int) -> Axis:
         face, gradient = face_of(axis, 0), index_gradient(axis)
         weight = face.length * (face.middle[1] if axial else 1)
-        spacing = 1 / sqrt(gradient.dot(gradient) + TINY)
-        return Axis(State(map(row, face.normal)), row(weight), row(spacing), State(map(row, gradient)))
+        spacings = [1 / sqrt(each.dot(each) + TINY) for each in map(index_gradient, (0, 1))]
+        spacing, slenderness = spacings[axis], minimum(*spacings) / spacings[axis]
+        return Axis(State(map(row, face.normal)), row(weight), row(spacing), row(slenderness), State(map(row, gradient)))
 
     per_volume = _inverse(cell_volume(axial))
     return Metric((axis_of(0), axis_of(1)), row(per_volume), row(cell_area() * per_volume) if axial else ZERO)

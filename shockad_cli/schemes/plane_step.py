@@ -1,6 +1,6 @@
 """One time step in a plane: the step of a line, summed over two axes."""
 
-from shockad_cli.ad.graph import ZERO, Node, maximum, total, variable
+from shockad_cli.ad.graph import ZERO, Node, maximum, minimum, total, variable
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import Equation, T
@@ -37,7 +37,10 @@ class _PlaneStep(Step):
         return rate if self.equation.source is None else maximum(rate, SOURCE_STEPS * self._source_rate(w, time))
 
     def _reconstruct(self, w: State, time: Node) -> list[State]:
-        """For each axis: the fields at a cell's low and high face, then its tilt and its rate of compression."""
+        """For each axis: the fields at a cell's low and high face, then its tilt and its rate of compression.
+
+        That rate holds the part of the divergence that comes from the axis of symmetry too.
+        ."""
         geometries = [self._geometry(rank, axis.gradient) for rank, axis in enumerate(self.metric.axes)]
         slopes, middle = [self._slopes(w, geometry) for geometry in geometries], w
         if self.integrator.predicts:
@@ -48,11 +51,12 @@ class _PlaneStep(Step):
             middle = w + self.equation.field_change(w, drift) * half
             middle *= self._friction(middle, half)
         kept = []
+        widening = self.equation.facing(UP).normal_part(w) * self.metric.hoop if self.equation.vector else ZERO
         for geometry, (slope, tilt) in zip(geometries, slopes, strict=True):
             faces = [middle - slope / 2, middle + slope / 2]
             closing = geometry.equation.compression(*(shifted(w, side, geometry.axis) for side in (-1, 1))) * 0.5
             kept += [self._floored(face, w) for face in faces] if self.integrator.predicts else faces
-            kept.append(State([tilt, closing if self.scheme.viscosity else ZERO]))
+            kept.append(State([tilt, closing - widening if self.scheme.viscosity else ZERO]))
         return self.stencil.keep(*kept)
 
     def _fluxes(self, rank: int, state: State, w: State, kept: list[State]) -> list[State]:
@@ -70,8 +74,9 @@ class _PlaneStep(Step):
                 jump = choose(abs(wall) > 0, (jump - equation.reflected(jump)) / 2, jump)
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
         sideways = (across + geometry.behind(across))[1] * (0.5 * axis.spacing)
-        compression = equation.compression(geometry.behind(w), w) + sideways
-        nu, speed = face_speeds(equation, self.scheme, compression, (left, right), geometry.unevenness(w))
+        own = equation.compression(geometry.behind(w), w)
+        felt = minimum(own + sideways * axis.slenderness, own + sideways)
+        nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), geometry.unevenness(w), felt)
         fluxes = *geometry.face(left, right, tilt, self._flux(equation, nu, jump)), State([speed])
         return self.stencil.keep(*(flux * axis.weight for flux in fluxes))
 

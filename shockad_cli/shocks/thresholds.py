@@ -95,6 +95,7 @@ SAME_POINT = 0.6  # nearer crossings of the two axes' lines are one point
 LINK, LINK_ASIDE = 2.6, 1.0  # the furthest that the next point of a curve may be, and off the curve's tangent
 ALIGNED = 0.7  # the least cosine between the normals of two neighbours
 SHORTEST = 8  # points: a shorter curve is part of a junction
+CORNER, CORNER_POINTS = 0.2, 6  # radians between two chords of so many points, beyond a curve's own bend
 FIT_CELLS, FIT_SHARE = 3.0, 1 / 32  # the width of the fit along a curve: at least this, or this share of the grid
 JUNCTION = 2.5  # widths: a point this near another front has that front in its window
 SHEAR = 0.05  # of the fastest wave: a jump of the tangential velocity that makes a contact a slip line

@@ -114,7 +114,7 @@ class Front:
                 mirrors[end] = square and self.problem.boundaries[2 * axis + side].kind == "wall"
         return ends, mirrors
 
-    def _fit(self, lengths: Array, trusted: Array | None = None) -> tuple[Array, Array]:
+    def _fit(self, lengths: Array, trusted: Array | None = None, share: float = 1) -> tuple[Array, Array]:
         """A parabola near each length: the points that it rests on, and their weights as (length, power, point)."""
         index, knots = np.arange(len(self.lengths)), self.lengths
         if self.closed:
@@ -125,7 +125,7 @@ class Front:
             knots = np.concatenate([2 * self.ends[0] - knots[before], knots, 2 * self.ends[1] - knots[after]])
         reach = int(1.2 * TAILS * self.width)
         near = np.searchsorted(knots, lengths)[:, None] + np.arange(-reach, reach + 1)
-        distance = (knots.take(near, mode="clip") - lengths[:, None]) / self.width
+        distance = (knots.take(near, mode="clip") - lengths[:, None]) / (share * self.width)
         points = index.take(near, mode="clip")
         weights = np.exp(-0.5 * distance**2) * ((near >= 0) & (near < len(knots)))
         weights *= 1 if trusted is None else np.where(trusted[points], 1, 1e-9)
@@ -154,7 +154,8 @@ class Front:
         self.tangent = (self._raw[:, points] * self._weights).sum(axis=-1)
         misses = (self._raw - self.tangent)[:, points]
         scatter = np.sqrt((misses**2 * self._weights**2).sum(axis=-1))
-        self.own_error = scatter + np.sqrt((self.spread[:, points] ** 2 * self._weights**2).sum(axis=-1))
+        narrow = (self._raw[:, points] * self._fit(self.lengths, trusted, 0.5)[1][:, 0]).sum(axis=-1)
+        self.own_error = scatter + abs(narrow - self.tangent) + np.sqrt((self.spread[:, points] ** 2 * self._weights**2).sum(axis=-1))
 
     def around(self, values: Array) -> Array:
         """A mean near each point, with positive weights."""

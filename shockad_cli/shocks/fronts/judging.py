@@ -16,7 +16,7 @@ from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.fronts.crossings import KINDS, find_crossings
 from shockad_cli.shocks.fronts.front import Front
-from shockad_cli.shocks.fronts.linking import curves_of
+from shockad_cli.shocks.fronts.linking import curves_of, split_at_junctions
 from shockad_cli.shocks.tracking import smearing
 from shockad_cli.shocks.trust import unusable
 
@@ -41,7 +41,9 @@ def _curves(problem: PlaneProblem, state: Array, steps: float) -> list[Front]:
     cells = np.array(problem.grid.cells)
     widest = limit.IN_VIEW * smearing(steps, problem.scheme.space_order, problem.scheme.viscosity > 0)
     crossings, fronts = find_crossings(problem, state[0], min(widest, cells.max() / 4)), []
-    for chosen, closed in curves_of(crossings):
+    shortest = min(limit.SHORTEST, cells.min())
+    curves = [curve for curve in curves_of(crossings) if len(curve[0]) >= shortest]
+    for chosen, closed in split_at_junctions(crossings, curves):
         points = crossings[chosen]
         inside = np.where(
             np.array(problem.grid.periodic)[points.axis],
@@ -50,7 +52,7 @@ def _curves(problem: PlaneProblem, state: Array, steps: float) -> list[Front]:
         )
         is_layer = np.median(inside - points.width) < limit.BOUNDARY_CELLS  # of the scheme, along a wall
         if (
-            len(points) >= min(limit.SHORTEST, cells.min())
+            len(points) >= shortest
             and not is_layer
             and np.median(points.imbalance) < limit.SLOPING
         ):
@@ -128,7 +130,8 @@ def _judge(front: Front, own: Snapshot, coarse: Snapshot | None, doubt: float) -
     }
     front.resolved = ~np.any(list(obstacles.values()), axis=0)
     front.obstacle = max(obstacles, key=lambda name: min(obstacles[name].mean(), limit.MOSTLY))
-    return bool(strong or front.resolved.mean() > limit.MOSTLY)
+    is_step = np.median([each.strength for each in front.readings] / points.strength) > 0.5  # and not a pulse's flank
+    return bool((strong and (is_step or front.kind == "shock")) or front.resolved.mean() > limit.MOSTLY)
 
 
 def snapshot(

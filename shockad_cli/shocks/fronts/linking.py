@@ -1,5 +1,6 @@
 """Joins points into curves."""
 
+from scipy.ndimage import maximum_filter1d
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -48,3 +49,34 @@ def curves_of(crossings: Crossings) -> list[tuple[Array, bool]]:
         if curve:
             curves.append((chosen[curve], bool((links[start] >= 0).all())))
     return curves
+
+
+def _corners(points: Crossings, closed: bool) -> Array:
+    """Where a curve turns much more sharply than it does a little further on, on both sides."""
+    count, stride = len(points), limit.CORNER_POINTS
+    index = np.arange(count) + stride * np.arange(-3, 4)[:, None]
+    x, y = points.place[:, index % count if closed else np.clip(index, 0, count - 1)]
+    chords = np.diff(x + 1j * y, axis=0)
+    before, _, turn, _, after = abs(np.angle(chords[1:] * chords[:-1].conj()))
+    sharp = (turn > limit.CORNER + 2 * np.maximum(before, after)) & (closed | ((index[2] >= 0) & (index[4] < count)))
+    return np.flatnonzero(sharp & (turn == maximum_filter1d(turn, 2 * stride + 1, mode="wrap")))
+
+
+def split_at_junctions(crossings: Crossings, curves: list[tuple[Array, bool]]) -> list[tuple[Array, bool]]:
+    """ξ and the normal jump where a curve has a corner, or where another ends on it. No fit may reach across that."""
+    ends = [(rank, chosen[end]) for rank, (chosen, closed) in enumerate(curves) if not closed for end in (0, -1)]
+    pieces = []
+    for rank, (chosen, closed) in enumerate(curves):
+        points = crossings[chosen]
+        cuts = _corners(points, closed).tolist()
+        for end in (end for other, end in ends if other != rank):
+            gaps = np.hypot(*(points.place - crossings.place[:, [end]]))
+            nearest = int(gaps.argmin())
+            near = gaps[nearest] < limit.JUNCTION * points.width[nearest] + 2
+            strong = crossings.strength[end] > limit.DISTURBING * points.strength[nearest]
+            if near and strong and all(abs(nearest - cut) > limit.SHORTEST for cut in [*cuts, *[0, len(points)] * (not closed)]):
+                cuts.append(nearest)
+        if closed and cuts:
+            chosen, cuts = np.roll(chosen, -min(cuts)), [cut - min(cuts) for cut in cuts]
+        pieces += [(piece, closed and not cuts) for piece in np.split(chosen, sorted(cuts)) if len(piece)]
+    return pieces

@@ -8,7 +8,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.objectives import LineCrossing
+from shockad_cli.case.objectives import LineCrossing, PlaneIntegral
 from shockad_cli.case.plane import PlaneCase
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.history_jumps import history_crossings
@@ -62,6 +62,8 @@ class PlaneOutcome(Outcome):
         self.objectives = Gradients(case, measured[0], measured[1] if self.has_coarse else {}, self.gauges, estimates)
         self.objectives.failure = next(filter(None, failures), self.objectives.failure)
         self.objectives.identities = dict.fromkeys(lines, ())
+        for name, each in case.objectives.measured.items():  # a side has the state of its cells, half a cell away
+            self.objectives.first_order += [name] * (isinstance(each, PlaneIntegral) and each.side is not None)
         self._doubts = [doubt]
         self._add_doubt(doubt)
 
