@@ -87,7 +87,9 @@ class Metric:
 
 def uniform_metric() -> Metric:
     normals, sizes = (State([1, 0]), State([0, 1])), (DX, DY)
-    return Metric(tuple(Axis(n, 1 / h, h, minimum(*sizes) / h, n / h) for n, h in zip(normals, sizes, strict=True)), ONE, ZERO)
+    return Metric(
+        tuple(Axis(n, 1 / h, h, minimum(*sizes) / h, n / h) for n, h in zip(normals, sizes, strict=True)), ONE, ZERO
+    )
 
 
 def mapped_metric(axial: bool) -> Metric:
@@ -101,7 +103,9 @@ def mapped_metric(axial: bool) -> Metric:
         weight = face.length * (face.middle[1] if axial else 1)
         spacings = [1 / sqrt(each.dot(each) + TINY) for each in map(index_gradient, (0, 1))]
         spacing, slenderness = spacings[axis], minimum(*spacings) / spacings[axis]
-        return Axis(State(map(row, face.normal)), row(weight), row(spacing), row(slenderness), State(map(row, gradient)))
+        return Axis(
+            State(map(row, face.normal)), row(weight), row(spacing), row(slenderness), State(map(row, gradient))
+        )
 
     per_volume = _inverse(cell_volume(axial))
     return Metric((axis_of(0), axis_of(1)), row(per_volume), row(cell_area() * per_volume) if axial else ZERO)

@@ -57,7 +57,12 @@ def source_rate(equation: Equation) -> Node:
 
 
 def face_speeds(
-    equation: Equation, scheme: Scheme, compression: Node, faces: tuple[State, State], unevenness: Node = ZERO, felt: Node | None = None
+    equation: Equation,
+    scheme: Scheme,
+    compression: Node,
+    faces: tuple[State, State],
+    unevenness: Node = ZERO,
+    felt: Node | None = None,
 ) -> State:
     """The viscosity ν at a face, and the speed that limits the step there."""
     signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5

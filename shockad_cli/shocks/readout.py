@@ -167,7 +167,9 @@ def _weighted_dual(moments: Array, cut: float, translation: Array) -> Array:
 
 
 class WindowReader:
-    def __init__(self, periodic: bool) -> None:
+    def __init__(self, periodic: bool, discounts: bool = True) -> None:
+        """Only on a line does it pay to discount waves beside a shock. In a plane, flux also leaves sideways."""
+        self._discounts = discounts
         self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
 
     def _copies(self, state: Array, face: int, reach: int) -> Array:
@@ -213,7 +215,7 @@ class WindowReader:
         tangents[1] += false_move[best] * abs(tangents[0])
         clear = roomy and not kinked and misfit < ROUGHEST and abs(cut) < halves[best] / 2
         clear &= 1 / CALIBRATION_RANGE < calibration < CALIBRATION_RANGE
-        if misfit > WAVY and clear and front.kind == "shock" and len(sizes) > 1:
+        if self._discounts and misfit > WAVY and clear and front.kind == "shock" and len(sizes) > 1:
             dual = _weighted_dual(moments[SOLUTION], cut, translation)
             tangents[0] = dual @ excess(moments[1:-1].T, cut)
         lines = (moments[SOLUTION, :, LINES] * sizes[:, None]).reshape(-1, 2, 2)

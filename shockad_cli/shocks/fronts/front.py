@@ -45,13 +45,13 @@ def _rooms(problem: PlaneProblem, points: Crossings, others: Crossings) -> Array
 
 
 def _read(problem: PlaneProblem, state: Array, points: Crossings, rooms: Array) -> tuple[list[Reading], Array]:
-    readers, readings, roomy = [WindowReader(wraps) for wraps in problem.grid.periodic], [], []
+    readers, readings, roomy = [WindowReader(wraps, discounts=False) for wraps in problem.grid.periodic], [], []
     columns = points.axis, points.line, points.centre, rooms, points.kind, points.width, points.strength
     for sizes, (axis, line, centre, room, kind, width, strength) in zip(
         points.sizes.T, zip(*(each.tolist() for each in columns), strict=True), strict=True
     ):
         point = _Point(KINDS[kind], width, sizes, strength)
-        halves, enough = half_widths(point, 1, room, None)
+        halves, enough = half_widths(point, limit.TAILS_IN_PLANE if point.kind == "shock" else 1, room, None)
         readings.append(readers[axis](state[..., line] if axis else state[:, :, line], centre, halves, enough, point))
         roomy.append(enough)
     return readings, np.array(roomy)
@@ -95,10 +95,13 @@ class Front:
             velocity = push(grid.map, grid.values_at(values, self.places), problem.parameters.seeds, self._raw.shape)
             self._raw += (velocity * self.normal).sum(axis=1)
         self.spread = np.array([each.spread + each.disagreement for each in self.readings]).T * abs(self.stretch)
-        self.trust(self.clear)
+        for end, mirrored in zip(self.ends, self._mirrors, strict=True):  # a side disturbs what meets it at a slant
+            if not (closed or mirrored):
+                self.roomy &= abs(self.lengths - end) > limit.END_CELLS * (len(points) > limit.SHORTEST)
+        self.trust(self.clear & self.roomy)
 
     def _find_ends(self) -> tuple[list[float], list[bool]]:
-        """How far the curve goes on at each end, and whether a wall there mirrors it."""
+        """How far the curve goes on at each end, and whether a side there mirrors it."""
         ends, mirrors, cells = (
             [0.0, self._period if self.closed else self.lengths[-1]],
             [False, False],
@@ -111,7 +114,7 @@ class Front:
                 wall = self.inverses[point, axis] / np.hypot(*self.inverses[point, axis])
                 square = abs(wall @ self.normal[:, point]) < SQUARE_TO_WALL
                 ends[end] += (2 * end - 1) * gap
-                mirrors[end] = square and self.problem.boundaries[2 * axis + side].kind == "wall"
+                mirrors[end] = square and not self.problem.boundaries[2 * axis + side].formulas
         return ends, mirrors
 
     def _fit(self, lengths: Array, trusted: Array | None = None, share: float = 1) -> tuple[Array, Array]:
@@ -155,7 +158,23 @@ class Front:
         misses = (self._raw - self.tangent)[:, points]
         scatter = np.sqrt((misses**2 * self._weights**2).sum(axis=-1))
         narrow = (self._raw[:, points] * self._fit(self.lengths, trusted, 0.5)[1][:, 0]).sum(axis=-1)
-        self.own_error = scatter + abs(narrow - self.tangent) + np.sqrt((self.spread[:, points] ** 2 * self._weights**2).sum(axis=-1))
+        self.own_error = (
+            scatter
+            + abs(narrow - self.tangent)
+            + np.sqrt((self.spread[:, points] ** 2 * self._weights**2).sum(axis=-1))
+        )
+        if self.problem.time.steady:
+            self.own_error += limit.PHASE_SHARE * self.slipping * abs(self.stretch)
+
+    @property
+    def slipping(self) -> Array:
+        """How fast the front moves across a grid that it lies along, in cells.
+
+        A steady shock's profile depends on its place in its cell. Where neighbours share that place, the ripple does
+        not average out, and the tangent multiplies it by this speed. Two grids can share it too, by chance.
+        """
+        phases = np.exp(2j * np.pi * np.choose(self.points.axis, self.places))
+        return abs(self.around(phases)) * abs(self.around(self.relative)) / (abs(self.stretch) + 1e-300)
 
     def around(self, values: Array) -> Array:
         """A mean near each point, with positive weights."""

@@ -51,11 +51,7 @@ def _curves(problem: PlaneProblem, state: Array, steps: float) -> list[Front]:
             np.minimum(points.centre, cells[points.axis] - points.centre),
         )
         is_layer = np.median(inside - points.width) < limit.BOUNDARY_CELLS  # of the scheme, along a wall
-        if (
-            len(points) >= shortest
-            and not is_layer
-            and np.median(points.imbalance) < limit.SLOPING
-        ):
+        if len(points) >= shortest and not is_layer and np.median(points.imbalance) < limit.SLOPING:
             fronts.append(Front(problem, state, points, closed, crossings))
     return fronts
 
@@ -73,7 +69,7 @@ def _clear_of_others(fronts: Sequence[Front]) -> None:
             strong = other.points.strength.take(nearest, mode="clip") > limit.DISTURBING * front.points.strength
             crowded |= strong & (gaps < reach)
         front.roomy &= ~crowded
-        front.trust(front.clear & ~crowded)
+        front.trust(front.clear & front.roomy)
 
 
 def _partners(front: Front, others: Sequence[Front], ratio: Array) -> tuple[Array, Array, Array, Array, Array]:

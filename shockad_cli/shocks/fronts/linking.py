@@ -74,7 +74,11 @@ def split_at_junctions(crossings: Crossings, curves: list[tuple[Array, bool]]) -
             nearest = int(gaps.argmin())
             near = gaps[nearest] < limit.JUNCTION * points.width[nearest] + 2
             strong = crossings.strength[end] > limit.DISTURBING * points.strength[nearest]
-            if near and strong and all(abs(nearest - cut) > limit.SHORTEST for cut in [*cuts, *[0, len(points)] * (not closed)]):
+            if (
+                near
+                and strong
+                and all(abs(nearest - cut) > limit.SHORTEST for cut in [*cuts, *[0, len(points)] * (not closed)])
+            ):
                 cuts.append(nearest)
         if closed and cuts:
             chosen, cuts = np.roll(chosen, -min(cuts)), [cut - min(cuts) for cut in cuts]

@@ -64,6 +64,12 @@ class PlaneOutcome(Outcome):
         self.objectives.identities = dict.fromkeys(lines, ())
         for name, each in case.objectives.measured.items():  # a side has the state of its cells, half a cell away
             self.objectives.first_order += [name] * (isinstance(each, PlaneIntegral) and each.side is not None)
+        if case.time.steady and not case.adjoint:
+            slipping = [front.slipping[:, front.trusted].max(axis=1, initial=0) for front in last[0].fronts]
+            for name, each in self.objectives.measured.items() if slipping else ():
+                each.error = each.error + limit.PHASE_RIPPLE * each.scale * np.max(slipping, axis=0) * (
+                    name not in lines
+                )
         self._doubts = [doubt]
         self._add_doubt(doubt)
 
