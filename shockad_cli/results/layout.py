@@ -54,6 +54,7 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
     "front_normal": ("front_point", "component"),
     **dict.fromkeys(("front_tangent", "front_error"), ("parameter", "front_point")),
     **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),
+    **dict.fromkeys(("start_gradient", "best_gradient"), ("parameter",)),
 }
 
 

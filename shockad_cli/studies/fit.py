@@ -202,6 +202,10 @@ class Fit(ParameterSearch):
         ]
         return settled and not errors.open and all(objectives.sound[row] for row in rows)
 
+    def _gradients(self) -> list[Array]:
+        stages = self._first, self.best.comparisons
+        return [2 * np.sum([each.residuals @ each.jacobian for each in stage], axis=0) for stage in stages]
+
     def _result(self, status: str, converged: bool) -> Result:
         best, data = self.best, self.data
         errors = Errors(data, self.kernels, best.comparisons)

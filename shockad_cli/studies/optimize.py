@@ -92,6 +92,9 @@ class Search(ParameterSearch):
             )
         return bool(shares[k] <= LOOSE)
 
+    def _gradients(self) -> list[Array]:
+        return [self.descent.first.gradient, self.descent.best.gradient]
+
     def _result(self, status: str, converged: bool) -> Result:
         best = self.descent.best.result
         return self._with_history(best, {}, converged, kind="optimization", status=status, minimize=self.name)

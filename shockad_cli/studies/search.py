@@ -9,6 +9,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.common import AnyCase
+from shockad_cli.case.plane import PlaneCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 
@@ -59,6 +60,10 @@ class ParameterSearch:
     def _result(self, status: str, converged: bool) -> Result:
         raise NotImplementedError
 
+    def _gradients(self) -> list[Array]:
+        """Of what is minimised, at the start and at the best point."""
+        raise NotImplementedError
+
     def _note_failure(self, error: Exception) -> None:
         self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"
 
@@ -72,6 +77,11 @@ class ParameterSearch:
 
     def _with_history(self, best: Result, arrays: dict[str, Array], converged: bool, **facts: Any) -> Result:
         history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
+        if isinstance(self.case, PlaneCase):
+            history |= zip(
+                ("start_node_x", "start_node_y"), self.case.grid.nodes(self.case.parameters.values), strict=True
+            )
+            history |= zip(("start_gradient", "best_gradient"), self._gradients(), strict=True)
         facts |= {
             "iterations": len(self.history) - 1,
             "evaluations": self.evaluations,
