@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 
 from shockad_cli.errors import InputError
 from shockad_cli.plots import gauges, runs, shift, studies, waves
+from shockad_cli.plots.plane import runs as plane_runs
+from shockad_cli.plots.plane import searches
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
@@ -28,6 +30,22 @@ KINDS = {
     "convergence": {"convergence": studies.convergence},
     "optimization": {"optimization": studies.optimization, **RUN_KINDS},
     "fit": {"fit": gauges.fit, "optimization": studies.optimization, **RUN_KINDS},
+}
+PLANE_RUN_KINDS = {
+    "overview": plane_runs.overview,
+    "field": plane_runs.field,
+    "tangent": plane_runs.tangent,
+    "fronts": plane_runs.fronts,
+    "grid": plane_runs.grid,
+    "shift": plane_runs.shift,
+    "adjoint": plane_runs.adjoint,
+    "gauges": plane_runs.gauges,
+    "waves": plane_runs.waves,
+}
+PLANE_KINDS = {
+    "run": PLANE_RUN_KINDS,
+    "optimization": {"optimization": searches.optimization, **PLANE_RUN_KINDS},
+    "fit": {"fit": gauges.fit, "optimization": searches.optimization, **PLANE_RUN_KINDS},
 }
 STYLE = {
     "text.parse_math": False,  # a $ in a title is a dollar
@@ -76,7 +94,7 @@ def _names(result: Result, axis: str) -> list[str]:
 def draw(
     result: Result, path: Path, kind: str | None = None, field: str | None = None, parameter: str | None = None
 ) -> None:
-    kinds = KINDS[result.attrs["kind"]]
+    kinds = (PLANE_KINDS if "y" in result else KINDS)[result.attrs["kind"]]
     drawing = list(kinds.values())[_rank("--kind", kind, list(kinds)) or 0]
     row, direction = (
         _rank("--field", field, _names(result, "field")),

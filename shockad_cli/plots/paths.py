@@ -9,6 +9,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.results.result import Result
 
 MOST_LABELS = 8
+MARGIN = 0.15  # of the span of ξ, above and below it
 STYLES = {"shock": "-", "contact": "--"}
 PALE: dict[str, Any] = {"alpha": 0.4, "lw": 0.8}
 
@@ -49,21 +50,21 @@ def draw_positions(axes: Any, result: Result, upright: bool = False) -> None:
             fill(result["shock_time"], *band, where=resolved, color=f"C{jump % 10}", alpha=0.25, lw=0)
 
 
-def _scale(tangents: Array, resolved: Array) -> tuple[float, float]:
+def scale(tangents: Array, resolved: Array) -> tuple[float, float]:
     """Zero and the resolved values. If those give no scale, the bulk of all values does."""
     trusted, known = tangents[resolved & np.isfinite(tangents)], tangents[np.isfinite(tangents)]
     bulk = np.percentile(known, [10, 90]) if len(known) else known
     # A jump that the parameter does not reach has a ξ of round-off, which would hide all the others.
     values = trusted if abs(trusted).max(initial=0) > 1e-6 * abs(bulk).max(initial=0) else bulk
     low, high = float(values.min(initial=0)), float(values.max(initial=0))
-    margin = 0.15 * (high - low) or float(abs(known).max(initial=0)) or 1.0
+    margin = MARGIN * (high - low) or float(abs(known).max(initial=0)) or 1.0
     return low - margin, high + margin
 
 
 def draw_displacements(axes: Any, result: Result, direction: int) -> None:
     tangents, errors = result["shock_tangent"][direction], result["shock_error"][direction]
     resolved = result["shock_resolved"] > 0
-    low, high = _scale(tangents, resolved)
+    low, high = scale(tangents, resolved)
     beyond = (tangents < low) | (tangents > high)
     _draw(axes, result, np.where(beyond, np.nan, tangents))  # drawn, a spike would be a bar across the panel
     for jump, (values, error, where) in enumerate(zip(tangents.T, errors.T, resolved.T, strict=True)):

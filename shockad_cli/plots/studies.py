@@ -132,9 +132,7 @@ def _targets(result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
     return found
 
 
-def optimization(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    figure.set_size_inches(11, 3.5)
-    history, parameters, solution = figure.subplots(1, 3)
+def history_panels(history: Any, parameters: Any, result: Result) -> None:
     iterations, costs, values = result["iteration"], result["history_objective"], result["history_parameter"]
     history.plot(iterations, costs, marker=".")
     history.set(xlabel="iteration", ylabel=result.attrs["minimize"])
@@ -151,6 +149,12 @@ def optimization(figure: Figure, result: Result, row: int | None, direction: int
     parameters.legend()
     for axes in (history, parameters):
         axes.locator_params(axis="x", integer=True)
+
+
+def optimization(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    figure.set_size_inches(11, 3.5)
+    history, parameters, solution = figure.subplots(1, 3)
+    history_panels(history, parameters, result)
     fields, targets = result["field"].tolist(), _targets(result)
     if row is None:
         row = fields.index(next(iter(targets), fields[0]))

@@ -1,0 +1,111 @@
+"""Panels that show the domain in its true proportions, with values on its cells."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+import tomli
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.results.result import Result
+
+SIDES = {"left": np.s_[:, :, 0], "right": np.s_[:, :, -1], "bottom": np.s_[:, 0], "top": np.s_[:, -1]}
+WIDE = 1.7  # width over height, beyond which panels lie one above the other
+THINNEST = 12  # a domain that is thinner than this is stretched
+LARGEST = 6.4, 4.8  # inches, of a panel
+AREA = 11.5  # square inches, of a panel that is not wide
+BULK = 99  # the percentile that sets a derivative's colours
+CLOSEST_LINES = 0.006  # of the domain: lines of the grid that lie closer would merge
+# It stops short of the darkest blue, on which a black front would be lost.
+FIELD_COLOURS = ListedColormap(matplotlib.colormaps["YlGnBu"](np.linspace(0.04, 0.8, 256)))
+
+
+class Domain:
+    def __init__(self, result: Result, *others: Array) -> None:
+        """`others` are points that must be in view too, as (x or y, …)."""
+        self.case = tomli.loads(result.attrs["case"])
+        self.nodes = np.array([result["node_x"], result["node_y"]])
+        points = np.hstack([each.reshape(2, -1) for each in (self.nodes, *others)])
+        self.low, self.high = np.nanmin(points, axis=1), np.nanmax(points, axis=1)
+        self.axial = self.case["grid"].get("symmetry") == "axial"
+        self.mirrored = self.axial and self.low[1] < 1e-9 * self.high[1]
+        if self.mirrored:
+            self.low[1] = -self.high[1]
+        width, height = self.high - self.low
+        self.size, self.ratio = float(max(width, height)), float(np.clip(width / height, 1 / THINNEST, THINNEST))
+        self.stretch = float(width / height / self.ratio)  # of y
+
+    def images(self, points: Array) -> list[Array]:
+        """Points or vectors as (x or y, …), with their mirror image if that is shown."""
+        return [points, np.array([points[0], -points[1]])] if self.mirrored else [points]
+
+    def panels(self, figure: Figure, maps: int, graphs: int = 0) -> list[Any]:
+        """Sizes the figure for so many views of the domain, and then so many ordinary graphs."""
+        if self.ratio > WIDE:
+            heights = [LARGEST[0] / self.ratio] * maps + [2.0] * graphs
+            figure.set_size_inches(LARGEST[0] + 1.8, sum(heights) + 0.7 * len(heights) + 1.0)
+            return list(figure.subplots(len(heights), squeeze=False, height_ratios=heights).flat)
+        height = min(np.sqrt(AREA / self.ratio) * (1.3 if maps + graphs == 1 else 1), LARGEST[1])
+        widths = [height * self.ratio] * maps + [3.2] * graphs
+        figure.set_size_inches(max(sum(widths) + 1.7 * maps + 0.9 * graphs, 5.6), height + 1.5)
+        spacing = {"width_ratios": widths, "wspace": 0.06}  # a colour bar's label is no part of the next panel
+        return list(figure.subplots(1, len(widths), squeeze=False, gridspec_kw=spacing).flat)
+
+    def frame(self, axes: Any) -> None:
+        margin = 0.01 * (self.high - self.low)
+        xlim, ylim = zip(self.low - margin, self.high + margin, strict=True)
+        label = "y" if abs(np.log(self.stretch)) < 1e-9 else f"y (scale × {self.stretch:.2g})"
+        axes.set(xlim=xlim, ylim=ylim, xlabel="x", ylabel=label, aspect=self.stretch)
+        axes.locator_params(axis="x", nbins=int(np.clip(7 * self.ratio, 2, 7)))
+        axes.locator_params(axis="y", nbins=int(np.clip(12 / self.ratio, 2, 7)))
+        if self.mirrored:
+            axes.axhline(0, color="0.4", lw=0.5, ls="-.")
+
+    def outline(self, axes: Any, nodes: Array | None = None, colour: str = "0.3", width: float = 2) -> None:
+        """Walls are thick. The axis is no wall."""
+        for side, index in SIDES.items():
+            edge = (self.nodes if nodes is None else nodes)[index]
+            if not (self.axial and abs(edge[1]).max() < 1e-9 * self.size):
+                is_wall = self.case["boundary"][side] == "wall"
+                for image in self.images(edge):
+                    axes.plot(*image, color=colour, lw=width if is_wall else 0.4)
+
+    def _paint(self, axes: Any, values: Array, label: str, extend: str = "neither", **colours: Any) -> None:
+        for image in self.images(self.nodes):
+            mesh = axes.pcolormesh(*image, values, rasterized=True, **colours)
+        self.frame(axes)
+        self.outline(axes)
+        inch = 1 / min(LARGEST[0], np.sqrt(AREA * self.ratio) * (1 + (self.ratio > WIDE)), LARGEST[1] * self.ratio)
+        bar = axes.figure.colorbar(mesh, axes.inset_axes((1 + 0.1 * inch, 0, 0.12 * inch, 1)), extend=extend)
+        bar.set_label(label)
+        bar.formatter.set_powerlimits((-3, 5))
+        bar.ax.yaxis.set_offset_position("left")
+
+    def field(self, axes: Any, values: Array, label: str, scale: Array | None = None) -> None:
+        """The colours span `scale`, or else the values."""
+        known = np.ma.masked_invalid(values if scale is None else scale)
+        self._paint(axes, values, label, cmap=FIELD_COLOURS, vmin=known.min(), vmax=known.max())
+
+    def derivative(self, axes: Any, values: Array, label: str) -> None:
+        """White is zero. The bulk sets the scale, or a few spikes would wash out the rest."""
+        sizes = abs(values[np.isfinite(values)])
+        peak = float(sizes.max(initial=0))
+        reach = float(np.percentile(sizes[sizes > 1e-9 * peak], BULK)) if peak else 1.0
+        cut = peak > 1.5 * reach
+        reach = reach if cut else peak or 1.0
+        label += f"  (peaks reach {peak:.3g})" * cut
+        self._paint(axes, values, label, "both" if cut else "neither", cmap="RdBu_r", vmin=-reach, vmax=reach)
+
+    def lines(self, axes: Any) -> int:
+        """Draws every so many lines of the grid, and returns how many that is."""
+        spacing = min(np.median(np.hypot(*np.diff(self.nodes, axis=axis))) for axis in (1, 2))
+        every = int(min(np.ceil(CLOSEST_LINES * self.size / spacing), max(min(self.nodes.shape[1:]) // 8, 1)))
+        for image in self.images(self.nodes):
+            for family in (image.T, image.transpose(1, 2, 0)):
+                axes.add_collection(LineCollection(list(family[::every]), colors="0.55", linewidths=0.3))
+        self.frame(axes)
+        self.outline(axes)
+        return every

@@ -1,0 +1,146 @@
+"""The figures of a run in two dimensions, at its end. `row` picks a field, and `direction` a parameter."""
+
+from typing import Any
+
+import numpy as np
+import tomli
+from matplotlib.figure import Figure
+
+from shockad_cli.errors import InputError
+from shockad_cli.plots import gauges as histories
+from shockad_cli.plots.plane.domain import Domain
+from shockad_cli.plots.plane.fronts import Fronts
+from shockad_cli.results.result import Result
+
+MOST_OBJECTIVES = 4
+VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case gives no ε
+
+
+def _caption(figure: Figure, result: Result, fronts: Fronts, *notes: str) -> None:
+    steady = tomli.loads(result.attrs["case"])["time"].get("steady")
+    parts = [*[f"t = {result['time'][-1]:.4g}"] * (not steady), *notes]
+    if not fronts.curves:
+        parts.append("no fronts were found" if _seeks_fronts(result) else "a black-box run seeks no fronts")
+    columns = 2 if figure.get_figwidth() < 7.5 and len(fronts.key) > 3 else 5
+    if fronts.key:
+        figure.legend(
+            fronts.key.values(), fronts.key, loc="outside lower center", ncols=columns, title="; ".join(parts)
+        )
+    else:
+        figure.supxlabel("; ".join(parts), fontsize="medium")
+
+
+def _seeks_fronts(result: Result) -> bool:
+    return bool(tomli.loads(result.attrs["case"])["shocks"]["method"] != "black-box")
+
+
+def _draw_field(axes: Any, domain: Domain, fronts: Fronts, row: int, numbered: bool = False) -> None:
+    domain.field(axes, fronts.result["solution"][-1, row], fronts.result["field"][row])
+    fronts.draw_spread(axes, domain)
+    fronts.draw(axes, domain, numbered)
+    fronts.draw_arrows(axes, domain)
+
+
+def _draw_tangent(axes: Any, domain: Domain, fronts: Fronts, row: int) -> None:
+    result, direction = fronts.result, fronts.direction
+    label = f"∂{result['field'][row]}/∂{result['parameter'][direction]}"
+    domain.derivative(axes, result["tangent"][direction, -1, row], label)
+    fronts.draw(axes, domain)
+
+
+def _draw_adjoint(axes: Any, domain: Domain, result: Result, objective: int, row: int) -> None:
+    when = "" if domain.case["time"].get("steady") else " at t = 0"
+    domain.derivative(axes, result["adjoint"][objective, row], f"adjoint of {result['field'][row]}{when}")
+    axes.set_title(result["objective"][objective], fontsize="medium")
+
+
+def overview(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    domain, fronts = Domain(result), Fronts(result, direction)
+    panels = domain.panels(figure, 1 + ("tangent" in result or "adjoint" in result), fronts.have_tangent)
+    _draw_field(panels[0], domain, fronts, row or 0, numbered=fronts.have_tangent)
+    if "tangent" in result:
+        _draw_tangent(panels[1], domain, fronts, row or 0)
+    elif "adjoint" in result:
+        _draw_adjoint(panels[1], domain, result, 0, row or 0)
+    if fronts.have_tangent:
+        fronts.graph(panels[-1])
+    _caption(figure, result, fronts)
+
+
+def field(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    domain, fronts = Domain(result), Fronts(result, direction)
+    _draw_field(domain.panels(figure, 1)[0], domain, fronts, row or 0)
+    _caption(figure, result, fronts)
+
+
+def tangent(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    if "tangent" not in result:
+        raise InputError('this run has no tangent. Run it with perturbation.parameters and mode = "tangent".')
+    domain, fronts = Domain(result), Fronts(result, direction)
+    _draw_tangent(domain.panels(figure, 1)[0], domain, fronts, row or 0)
+    _caption(figure, result, fronts)
+
+
+def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    if not _seeks_fronts(result):
+        raise InputError('a black-box run seeks no fronts. Run it with method = "conservative".')
+    domain, found = Domain(result), Fronts(result, direction)
+    panels = domain.panels(figure, 1, found.have_tangent)
+    domain.frame(panels[0])
+    domain.outline(panels[0])
+    found.draw_spread(panels[0], domain)
+    found.draw(panels[0], domain, numbered=True)
+    found.draw_arrows(panels[0], domain)
+    if found.have_tangent:
+        found.graph(panels[1])
+    _caption(figure, result, found)
+
+
+def grid(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    domain, fronts = Domain(result), Fronts(result, direction)
+    axes = domain.panels(figure, 1)[0]
+    every = domain.lines(axes)
+    fronts.draw(axes, domain)
+    rows, columns = result["solution"].shape[-2:]
+    _caption(figure, result, fronts, f"{columns} × {rows} cells" + f", one line in {every} drawn" * (every > 1))
+
+
+def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    row, domain, fronts = row or 0, Domain(result), Fronts(result, direction)
+    stored = bool("shifted" in result and result["epsilon"][direction])
+    if not stored and not fronts.have_tangent:
+        raise InputError(
+            "a shift needs a front at the end and its ξ, or perturbation.epsilon, and this run has neither. "
+            "Use --kind overview."
+        )
+    epsilon = result["epsilon"][direction] if stored else float(f"{VISIBLE * domain.size / fronts.reach:.1g}")
+    name, solution = result["field"][row], result["solution"][-1, row]
+    shown = {name: solution} | ({f"predicted {name}": result["shifted"][direction, row]} if stored else {})
+    for axes, (label, values) in zip(domain.panels(figure, len(shown)), shown.items(), strict=True):
+        domain.field(axes, values, label, np.array(list(shown.values())))
+        fronts.draw(axes, domain)
+    fronts.draw_moved(axes, domain, epsilon)
+    _caption(figure, result, fronts, f"{result['parameter'][direction]} changed by ε = {epsilon:.3g}")
+
+
+def adjoint(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    if "adjoint" not in result:
+        raise InputError('this run has no adjoint. Run it with perturbation.mode = "adjoint".')
+    domain, count = Domain(result), len(result["objective"])
+    for objective, axes in enumerate(domain.panels(figure, min(count, MOST_OBJECTIVES))):
+        _draw_adjoint(axes, domain, result, objective, row or 0)
+    if count > MOST_OBJECTIVES:
+        figure.supxlabel(f"the first {MOST_OBJECTIVES} objectives", fontsize="medium")
+
+
+def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    if "gauge" in result and tomli.loads(result.attrs["case"])["time"].get("steady"):
+        raise InputError(
+            "a steady run has no history, as its steps do not follow time. "
+            "Read a gauge with an objective's `value`, or run without time.steady."
+        )
+    histories.gauges(figure, result, row, direction)
+
+
+def waves(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    raise InputError("waves draws the x–t plane, and this run has two dimensions in space. Use --kind fronts.")
