@@ -21,19 +21,38 @@ def _print_file(text: str) -> None:
 @command
 @click.argument("file", type=PATH, metavar="FILE.h5")
 @output_option("FIG", "A .png, .pdf or .svg file [default: a PNG beside the file].")
-@click.option("--kind", metavar="K", help="Of a run: overview (the default), shift, waves, gauges or adjoint.")
+@click.option(
+    "--kind",
+    metavar="K",
+    help="Of a run: overview (the default), shift, gauges or adjoint. In one dimension also waves; "
+    "in two also field, tangent, fronts or grid.",
+)
 @click.option("--field", metavar="F", help="Draw only this field.")
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
 def plot(file: Path, output: Path | None, kind: str | None, field: str | None, parameter: str | None) -> None:
     """Draw a run, a convergence study, an optimisation or a fit."""
+    from shockad_cli.results.hdf5 import opened
     from shockad_cli.results.result import read_result
 
-    result = read_result(file, most_times=DRAWN_TIMES)
+    with opened(file) as datasets:
+        times = 1 if "y" in datasets else DRAWN_TIMES  # in two dimensions, only the end is drawn
+    result = read_result(file, skip=("tangent_raw",), most_times=times)
     from shockad_cli.plots.figures import draw
 
     path = output or file.with_name(f"{file.stem}{f'-{kind}' if kind and kind.isalpha() else ''}.png")
     draw(result, path, kind, field, parameter)
     click.echo(f"Wrote {path}")
+
+
+@command
+@click.argument("file", type=PATH, metavar="FILE.h5")
+@output_option("DIR", "The folder for the files [default: FILE-vtk beside the file].")
+def export(file: Path, output: Path | None) -> None:
+    """Write a result in two dimensions as VTK files for ParaView."""
+    from shockad_cli.results import vtk
+
+    for path in vtk.export(file, output or file.parent / f"{file.stem}-vtk"):
+        click.echo(f"Wrote {path}")
 
 
 @command
@@ -112,4 +131,4 @@ def schema() -> None:
     _print_file(json.dumps(case_schema(), indent=2, ensure_ascii=False) + "\n")
 
 
-COMMANDS = (plot, show, check, new, schema)
+COMMANDS = (plot, export, show, check, new, schema)
