@@ -66,7 +66,8 @@ def test_the_overview_shows_the_chosen_field_and_tangent(blast):
     assert field.get_aspect() == tangent.get_aspect() == 1
     arc, xi = points(graph, lambda line: line.get_label() == "shock 0").T
     assert np.array_equal(xi[np.isfinite(xi)], blast.front_tangent[1, blast.front_resolved > 0])
-    assert arc[-1] == pytest.approx(np.pi / 2 * 0.815, rel=0.05)  # a quarter of the circle
+    steps = np.diff([blast.front_x[blast.front_id == 0], blast.front_y[blast.front_id == 0]])
+    assert arc[0] == 0 and np.allclose(np.diff(arc), np.hypot(*steps))
 
 
 def test_arrows_stand_on_resolved_points_and_hollow_dots_on_the_others(blast):
