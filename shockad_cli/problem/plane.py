@@ -117,7 +117,14 @@ class PlaneProblem(Setting):
         """The conserved state of a cell, in its corners."""
         frozen = {variable(name): variable(("cut", name)) for name in self.displaced}
         cuts = switches(self.initial.components)
-        w = State(substitute(self.initial, dict(zip(cuts, substitute(cuts, frozen), strict=True))))
+        return self._cells(State(substitute(self.initial, dict(zip(cuts, substitute(cuts, frozen), strict=True)))))
+
+    @cached_property
+    def held_fields(self) -> State:
+        """What a fixed side holds: the initial fields of the cell beside it, in its corners."""
+        return self.equation.primitive(self._cells(self.initial))
+
+    def _cells(self, w: State) -> State:
         if "bed" not in self.equation.values:
             return self.averaged(self.equation.conserved(w))
         *conserved, wet, level, bed = self.averaged(

@@ -19,8 +19,9 @@ from shockad_cli.grids.patch import CORNER_NAMES, Patch
 from shockad_cli.kernel import driver, layout
 from shockad_cli.kernel.program import Call, Mode, Program, compile_stencil, whole_vectors
 from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.schemes.boundaries import Boundary
 from shockad_cli.schemes.metric import WALLS, mapped_metric, uniform_metric
-from shockad_cli.schemes.plane_boundaries import plane_ghost_stencil
+from shockad_cli.schemes.plane_boundaries import on_side, plane_ghost_stencil
 from shockad_cli.schemes.plane_step import CFL, plane_stencil
 from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.bound import BoundKernels
@@ -100,7 +101,11 @@ class PlaneKernels(BoundKernels):
         return compile_stencil("plane_step", stencil, self.mode, self._names, self.directions == 1)
 
     def _ghost_program(self, axis: int, mode: Mode) -> Program:
-        problem, sides = self.problem, self.problem.boundaries[2 * axis : 2 * axis + 2]
+        problem = self.problem
+        sides = [
+            Boundary(each.kind, dict(enumerate(on_side(side, problem.held_fields)))) if each.kind == "fixed" else each
+            for side, each in enumerate(problem.boundaries[2 * axis : 2 * axis + 2])
+        ]
         stencil = plane_ghost_stencil(problem.equation, sides, axis, problem.grid.rectangle is not None, blended)
         return compile_stencil("ghosts", stencil, mode, self._names)
 
