@@ -3,9 +3,9 @@
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import ONE, names_in, substitute, where
+from shockad_cli.ad.graph import ONE, maximum, names_in, substitute, where
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import NX, NY
+from shockad_cli.equations.base import NX, NY, TINY
 from shockad_cli.equations.custom import Custom
 
 OBLIQUE = {NX.label: 0.6, NY.label: 0.8}  # a direction that has something of both fluxes
@@ -27,6 +27,15 @@ class PlaneCustom(Custom):
 
     def speeds(self, w: State) -> State:
         return self.along_x.speeds(w) if self.along_x and self.normal[0] is ONE else super().speeds(w)
+
+    def squared_scales(self, w: State) -> State:
+        """Both fluxes count, so that the limiter treats both axes alike."""
+        if len(w) == 1:
+            return super().squared_scales(w)
+        axes = self.facing(State([1, 0])), self.facing(State([0, 1]))
+        fastest = maximum(*(each.max_speed(w, w) for each in axes)) + TINY
+        along_x, along_y = (each.flux(w) / fastest for each in axes)
+        return w * w + along_x * along_x + along_y * along_y
 
     def reflected(self, w: State) -> State:
         if self.vector:
