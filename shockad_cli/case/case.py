@@ -32,7 +32,7 @@ from shockad_cli.grids.plane import SIDES
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.problem.problem import Problem
-from shockad_cli.reading.keys import CaseError, Key
+from shockad_cli.reading.keys import CaseError, Key, matching
 from shockad_cli.schemes.step import Scheme
 
 
@@ -89,6 +89,10 @@ def _half_width(keys: Mapping[str, Any], grid: Grid, parameters: Parameters) -> 
 def _refuse_plane_keys(tables: Mapping[str, Any]) -> None:
     entries: list[tuple[Key, Any]] = [((name,), tables[name]) for name in ("grid", "equation", "boundary")]
     entries += [((name, own), each) for name in ("gauges", "objectives") for own, each in tables.get(name, {}).items()]
+    if not matching("region", tables["equation"].get("fields", ())):
+        for index in (index for index, piece in enumerate(tables["initial"]) if matching("region", piece)):
+            fix = "End the piece with `until`, or give grid.cells two numbers."
+            raise CaseError(("initial", index, "region"), f"this is for two dimensions. {fix}")
     for key, table in [(key, table) for key, table in entries if isinstance(table, dict)]:
         for name, value in table.items():
             pair = name == "speed" and isinstance(value, list)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import evaluate
-from shockad_cli.ad.graph import ALWAYS, Node, given, variable
+from shockad_cli.ad.graph import ALWAYS, Node, given, names_in, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.gauges import Arrival, Signal, gauge_objective
 from shockad_cli.case.models import ObjectiveTable
@@ -110,8 +110,10 @@ def plane_objective(
             if not low < high:
                 raise CaseError((*key, axis), f"[{low:g}, {high:g}] does not ascend. Put the lower end first.")
             inside &= (node >= given(f"{axis} from", low)) & (node <= given(f"{axis} to", high))
-    scope = flow_scope(parameters, equation).plus({} if side is None else {"nx": NX, "ny": NY})
-    return PlaneIntegral(scope.parse((*key, "integral"), table.integral), inside, side, table.over == "space-time")
+    integrand = flow_scope(parameters, equation).plus({"nx": NX, "ny": NY}).parse((*key, "integral"), table.integral)
+    if side is None and names_in([integrand]) & {NX.label, NY.label}:
+        raise CaseError((*key, "integral"), 'nx and ny are the normal of a side. Name one, as in over = "bottom".')
+    return PlaneIntegral(integrand, inside, side, table.over == "space-time")
 
 
 def build_objectives(

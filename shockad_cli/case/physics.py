@@ -65,11 +65,13 @@ def _refuse_flux_in_x(keys: Mapping[str, Any], scope: Scope) -> None:
     for key, text in [
         (("equation", name, k), text) for name in ("flux", "flux_y") for k, text in enumerate(keys.get(name, ()))
     ]:
-        if names_in([scope.plus(space).parse(key, text)]) & {X.label, Y.label}:
+        used = names_in([scope.plus(space).parse(key, text)])
+        for axis in (axis for axis, node in space.items() if node.label in used):
             raise CaseError(
                 key,
-                'a flux cannot use x. Make what varies a field of its own, with the flux 0: fields = ["rho", "limit"], '
-                'flux = ["limit * rho * (1 - rho)", "0"]. Give it in [[initial]], as an expression of x or in pieces.',
+                f"a flux cannot use {axis}. Make what varies a field of its own, with the flux 0: "
+                'fields = ["rho", "limit"], flux = ["limit * rho * (1 - rho)", "0"]. '
+                f"Give it in [[initial]], as an expression of {axis} or in pieces.",
             )
 
 
@@ -80,6 +82,8 @@ def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
     fields = tuple(keys["fields"])
     if "until" in map(fold, fields):
         raise CaseError(("equation", "fields"), "'until' is the key that ends a piece. Choose another name.")
+    if "flux_y" in keys and "region" in map(fold, fields):
+        raise CaseError(("equation", "fields"), "'region' is the key that places a piece. Choose another name.")
     if len(fields) > 2 and keys.keys().isdisjoint({"speeds", "flux_y"}):
         raise CaseError(("equation", "speeds"), "this is needed from three fields on. List the eigenvalues of f′.")
     scope = parameters.scope.plus({name: variable(name) for name in fields})

@@ -73,7 +73,7 @@ def _refuse_line_keys(file: CaseFile, keys: Mapping[str, Any]) -> None:
             f'this method {probes}. In two dimensions, use "conservative".',
         ),
         (
-            file.shocks.C or file.shocks.alpha,
+            file.shocks.C is not None or file.shocks.alpha is not None,
             ("shocks",),
             "C and alpha are for one dimension. In two, each point of a front has its own δ. Remove them.",
         ),
@@ -102,8 +102,12 @@ def _grid(file: CaseFile, sides: Mapping[str, Any], scheme: Scheme, parameters: 
     table, rectangle = file.grid, None
     first, second = (parameters.whole(("grid", "cells"), count, scheme.halo, MOST_CELLS) for count in table.cells)
     if table.map and not (table.x or table.y):
-        scope = parameters.scope.plus({"s1": S1, "s2": S2})
+        scope = parameters.scope.plus({"s1": S1, "s2": S2, "x": X, "y": Y, "t": T})
         formulas = State(scope.parse(("grid", "map", axis), getattr(table.map, axis)) for axis in "xy")
+        for axis, formula in zip("xy", formulas, strict=True):
+            if names_in([formula]) & {X.label, Y.label, T.label}:
+                fix = "Write it in s1 and s2, which run from 0 to 1 along the grid's two axes."
+                raise CaseError(("grid", "map", axis), f"a map cannot use x, y or t. {fix}")
     elif table.x and table.y and not table.map:
         rectangle = tuple(
             (parameters.fixed(("grid", axis), low), parameters.fixed(("grid", axis), high))
@@ -114,7 +118,8 @@ def _grid(file: CaseFile, sides: Mapping[str, Any], scheme: Scheme, parameters: 
                 raise CaseError(("grid", axis), f"[{low:g}, {high:g}] does not ascend. Put the lower end first.")
         formulas = State(low + (high - low) * share for (low, high), share in zip(rectangle, (S1, S2), strict=True))
     else:
-        raise CaseError(("grid",), "two dimensions need either both `x` and `y`, or `map`.")
+        fix = "Keep `map` alone, or `x` and `y`." if table.map else "Add what is missing, or give `cells` one number."
+        raise CaseError(("grid",), f"two dimensions need either both `x` and `y`, or `map`. {fix}")
     periodic = [sides[side] == "periodic" for side in SIDES]
     for low in (0, 2):
         if periodic[low] != periodic[low + 1]:

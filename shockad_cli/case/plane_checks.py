@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from shockad_cli import advice
-from shockad_cli.ad.arrays import evaluate
-from shockad_cli.ad.graph import substitute, variable
+from shockad_cli.ad.arrays import Array, evaluate
+from shockad_cli.ad.graph import substitute, variable, where
 from shockad_cli.ad.state import State
 from shockad_cli.case.checks import check_field, check_memory, check_values
 from shockad_cli.case.common import AnyCase
@@ -44,7 +44,9 @@ def _check_map(case: PlaneCase) -> None:
             (
                 ~(area > FLAT),
                 "the grid is degenerate: a cell has no area, or is not finite",
-                "Make x and y change with both s1 and s2.",
+                "Check the units of x and y."
+                if grid.rectangle
+                else "Keep x and y finite, and let s1 and s2 move them in different directions.",
             ),
         ):
             for line, column in np.argwhere(bad)[:1]:
@@ -65,6 +67,14 @@ def _check_map(case: PlaneCase) -> None:
             )
 
 
+def _fills_any_cell(case: PlaneCase, piece: int) -> bool:
+    """A small region may lie between the probed places."""
+    share = where(case.regions[piece], 1, 0)
+    for earlier in case.regions[:piece]:
+        share = where(earlier, 0, share)
+    return bool((case.patch().evaluate(case.averaged(State([share]))) > 0).any())
+
+
 def _check_data(case: PlaneCase) -> None:
     equation, values, count = case.equation, case.probed_values | {"t": 0.0}, case.probed_places.shape[1]
     points, free = np.array([values[X.label], values[Y.label]]), np.ones(count, bool)
@@ -72,6 +82,9 @@ def _check_data(case: PlaneCase) -> None:
         holds = free & (evaluate(case.regions[index : index + 1], values, count) > 0).all(axis=0)
         for field, row in enumerate(evaluate(piece, values, count)):
             check_field(case, ("initial", index), field, row[holds], "xy", points[:, holds])
+        if index < len(case.regions) and not holds.any() and not _fills_any_cell(case, index):
+            fix = "Move it into the domain, or before the pieces that cover it. If it is tiny, use more cells."
+            raise CaseError(("initial", index, "region"), f"this piece holds nowhere on the grid. {fix}")
         free &= ~holds
     for name, constant in equation.constants.items():
         if constant.profile and name in equation.values:
@@ -136,6 +149,29 @@ def _check_aims(case: PlaneCase) -> None:
             )
 
 
+def _check_windows(case: PlaneCase) -> None:
+    """An integral over a part that misses the flow would be zero, with a gradient of zero."""
+    grid, parameters = case.grid, case.parameters
+    sides = [grid.at(parameters.values, _side_nodes(case, side)) for side in range(len(SIDES))]
+    for name, each in case.objectives.measured.items():
+        if not isinstance(each, PlaneIntegral):
+            continue
+        for axis, places in zip("xy", np.hstack(sides) if each.side is None else sides[each.side], strict=True):
+            key = ("objectives", name, axis)
+            if ends := case.tables["objectives"][name].get(axis):
+                low, high = (parameters.fixed(key, end) for end in ends)
+                if high < places.min() or low > places.max():
+                    part = "the flow" if each.side is None else f"the {SIDES[each.side]} side"
+                    span = f"where {axis} runs from {places.min():g} to {places.max():g}"
+                    raise CaseError(key, f"[{low:g}, {high:g}] misses {part}, {span}. Move it, or remove it.")
+
+
+def _side_nodes(case: PlaneCase, side: int) -> Array:
+    axis, end = divmod(side, 2)
+    along = np.arange(case.grid.cells[1 - axis] + 1.0)
+    return np.array([np.full_like(along, end * case.grid.cells[axis]), along][:: 1 - 2 * axis])
+
+
 def _check_steps(case: PlaneCase) -> None:
     equation, time, count = case.equation, case.time, case.probed_places.shape[1]
     gradients, rate = np.linalg.inv(case.grid.edges(case.parameters.values, case.probed_places)), 0.0
@@ -159,6 +195,6 @@ def _check_steps(case: PlaneCase) -> None:
 def checked_plane(case: AnyCase) -> PlaneCase:
     assert isinstance(case, PlaneCase)
     check_memory(case)
-    for check in (_check_map, _check_data, _check_hidden_jumps, _check_aims, _check_steps):
+    for check in (_check_map, _check_data, _check_hidden_jumps, _check_aims, _check_windows, _check_steps):
         check(case)
     return case

@@ -77,7 +77,7 @@ def run(
 
 @command
 @click.argument("case", type=PATH)
-@click.option("--cells", metavar="LIST", help="The grids of the grid study.")
+@click.option("--cells", metavar="LIST", help="The grids of the grid study, by their cells along the first axis.")
 @click.option("--epsilon", metavar="LIST", help="The changes of the parameter in the ε study, on the case's grid.")
 @click.option("--parameter", metavar="P", help="[default: the first perturbed one]")
 @click.option("--field", metavar="F", help="[default: the first]")
@@ -105,10 +105,12 @@ def convergence(
     """Check the derivatives by refining the grid and by varying ε.
 
     With neither --cells nor --epsilon, it does both. The reference is [[exact]], or else runs on twice the finest grid.
+    In two dimensions it then does only the grid study, with the case's own grid as the reference.
     A LIST is 1,2,4 or first:last:count or first:last:count:log.
     """
-    from shockad_cli.studies.convergence import Study
+    from shockad_cli.studies.line_convergence import LineStudy
     from shockad_cli.studies.lists import parse_numbers
+    from shockad_cli.studies.plane_convergence import PlaneStudy
     from shockad_cli.studies.pool import pool_of
 
     with holding_signals(), pool_of(jobs, mpi, threads) as pool:
@@ -118,7 +120,8 @@ def convergence(
             None if text is None else parse_numbers(name, text)
             for name, text in (("--cells", cells), ("--epsilon", epsilon))
         )
-        study = Study(load_case(case, parsed_settings(settings)), grids, sizes, parameter, field)
+        loaded = load_case(case, parsed_settings(settings))
+        study = (PlaneStudy if loaded.shape[1:] else LineStudy)(loaded, grids, sizes, parameter, field)
         path = destination(output, case, "-convergence")
         with progress_bar(quiet) as progress:
             result = study.run(pool, progress)

@@ -10,7 +10,19 @@ from itertools import product
 
 import numpy as np
 
-from shockad_cli.ad.graph import ALWAYS, COMPARISONS, NEVER, ONE, Node, dependents, sqrt, substitute, total, walk, where
+from shockad_cli.ad.graph import (
+    ALWAYS,
+    COMPARISONS,
+    NEVER,
+    ONE,
+    Node,
+    dependents,
+    maximum,
+    substitute,
+    total,
+    walk,
+    where,
+)
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, X, Y
@@ -38,8 +50,20 @@ def switches(formulas: Sequence[Node], varying: Sequence[Node] = (X, Y)) -> list
     return [node for node in nodes if node.op in COMPARISONS and node in moving and node in used]
 
 
+def _cut(level: Node, first: Node, second: Node) -> tuple[Node, Node]:
+    """Whether a straight level set cuts a box along whose edges it rises so much, and the share above zero."""
+    steeper = maximum(abs(first), abs(second))
+    depth, slant = (each / (steeper + TINY) for each in (level, abs(first) + abs(second) - steeper))
+    # On an edge, the derivative is the mean of the two one-sided ones.
+    strip = where(abs(depth) > 0.5 - SNAP, (depth + 0.5 + where(depth > 0, 1, 0)) * 0.5, depth + 0.5)
+    slanted, corner = slant > 2 * SNAP, (1 + slant) * 0.5 - abs(depth)
+    triangle = corner * corner / (2 * maximum(slant, SNAP))
+    share = where(slanted & (corner < slant), where(depth > 0, 1 - triangle, triangle), strip)
+    return (corner > where(slanted, 0, -SNAP)) & (steeper > 0), share
+
+
 def blended(formulas: State, edges: Sequence[Edge], centre: Edge, chosen: Chooser = lambda switch: True) -> State:
-    """The mean of the formulas' branches over a box with these edges.
+    """The mean of the formulas' branches over a box with these two edges.
 
     Each switch is settled once for all formulas, so regions that share a border leave no gap there.
     """
@@ -57,11 +81,7 @@ def blended(formulas: State, edges: Sequence[Edge], centre: Edge, chosen: Choose
             for one, other in ((ALWAYS, NEVER), (NEVER, ALWAYS))
         )
         level, holds, *rises = substitute([b - a, switch, *(along([b - a], edge)[0] for edge in edges)], centre)
-        squares = total(rise * rise for rise in rises)
-        depth = level / sqrt(squares + TINY)
-        # On an edge, the derivative is the mean of the two one-sided ones.
-        share = where(abs(depth) > 0.5 - SNAP, (depth + 0.5 + where(depth > 0, 1, 0)) * 0.5, depth + 0.5)
-        cut = (abs(depth) < 0.5 + SNAP) & (squares > 0)
+        cut, share = _cut(level, *rises)
         return choose(cut, outside + (inside - outside) * share, choose(holds, inside, outside))
 
     return expand(formulas.components)

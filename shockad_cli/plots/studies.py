@@ -79,8 +79,10 @@ def grid_panel(axes: Any, result: Result) -> None:
     curves = {
         label + order: result[f"grid_{name}"] for (name, label), order in zip(GRID_LABELS.items(), orders, strict=True)
     }
+    in_plane = isinstance(tomli.loads(result.attrs["case"])["grid"]["cells"], list)
     axes.set(
-        xlabel="cells", ylabel=f"error of {result.attrs['field']}, against the {result.attrs['reference']} solution"
+        xlabel="cells" + " along the first axis" * in_plane,
+        ylabel=f"error of {result.attrs['field']}, against the {result.attrs['reference']} solution",
     )
     grids = _unresolved_grids(result)
     doubtful = np.isin(cells, grids) | (result.attrs.get("reference_cells") in grids)

@@ -1,14 +1,14 @@
-"""The grid study and the ε study."""
+"""The grid study and the ε study, in any number of dimensions."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
 from shockad_cli.case.common import AnyCase
 from shockad_cli.case.load import changed
 from shockad_cli.errors import InputError, ShockadError
@@ -17,13 +17,10 @@ from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 from shockad_cli.results.result import Result
 from shockad_cli.signals import pending_signal
 from shockad_cli.studies.pool import Pool
-from shockad_cli.studies.reference import Profile, Request, check_exact_start, computed, exact_profile, on_cells
+from shockad_cli.studies.reference import Profile, Request
 
 HALVINGS = 3  # of the case's grid, in the default grid study
-COARSEST = 32
 STILL = 1e-6  # of the largest ξ/δ: less is round-off
-DEFAULT_EPSILONS = np.geomspace(1e-4, 0.1, 7)  # times the parameter's size
-
 Key = tuple[int, float]  # a run, by its cells and the change of the parameter
 
 
@@ -33,13 +30,7 @@ class Row:
     message: str = ""
 
 
-def _changed(case: Case, settings: dict[str, Any], without: tuple[str, ...] = ()) -> Case:
-    variant = changed(case, settings, without)
-    assert isinstance(variant, Case)
-    return variant
-
-
-def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
+def _narrowed(case: AnyCase, parameter: str | None) -> tuple[AnyCase, float]:
     """The case with one tangent and nothing else to compute, and its `epsilon` for that parameter."""
     labels = case.parameters.labels
     if parameter is not None and len(case.parameters.directions_of(("--parameter",), parameter)) > 1:
@@ -51,7 +42,7 @@ def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
     epsilon = (
         0.0 if typed is None or not names else case.parameters.fixed(("perturbation", "epsilon"), typed, varies=True)
     )
-    return _changed(
+    return changed(
         case,
         {"perturbation": {"parameters": names}, "output": {}},
         without=("objectives", "optimize", "gauges", "fit", "uncertainty"),
@@ -76,8 +67,10 @@ def _dagger(run: Profile) -> dict[str, float]:
     return {"epsilon_dagger": min(trusted, default=min(moving)[0]), "epsilon_dagger_resolved": int(bool(trusted))}
 
 
-class Study:
-    """With neither `cells` nor `epsilons`, both studies run on ranges that suit the case."""
+class Study(ABC):
+    """With neither `cells` nor `epsilons`, it runs on ranges that suit the case. Cells count along the first axis."""
+
+    computed: Callable[[Request], Profile]  # a plain function, which workers can be sent
 
     def __init__(
         self,
@@ -87,17 +80,15 @@ class Study:
         parameter: str | None = None,
         field_name: str | None = None,
     ) -> None:
-        assert isinstance(case, Case)
         self.original, fields = case, case.equation.fields
         self.case, self.shift = case, _ = _narrowed(case, parameter)
         self.field = fields[0] if field_name is None else matching(field_name, fields) or ""
         if not self.field:
             raise InputError(f"--field: unknown field {quoted(field_name)}. {suggestion(str(field_name), fields)}")
         self.row, self.label = fields.index(self.field), "".join(case.parameters.labels)
+        self.own_cells, self.is_exact, finer = case.shape[-1], "exact" in case.tables, 0
         if cells is None and epsilons is None:
-            finest = max(case.grid.cells, COARSEST << HALVINGS)
-            cells = [finest >> k for k in range(HALVINGS + 1)]
-            epsilons = [float(f"{size:.3g}") for size in np.outer(case.parameters.sizes, DEFAULT_EPSILONS).ravel()]
+            cells, epsilons, finer = self._defaults()
         self.cells, self.epsilons = sorted({round(count) for count in cells or ()}), list(dict.fromkeys(epsilons or ()))
         if self.epsilons and not self.label:
             raise InputError("an ε study needs a parameter. Name one with --parameter, or in [perturbation].")
@@ -106,33 +97,51 @@ class Study:
         if min(self.cells, default=1) < 1:
             raise InputError(f"--cells: {self.cells[0]} is not a number of cells. Give positive whole numbers.")
         self.warnings = ["a single grid gives no orders. Give two or more with --cells."] * (len(self.cells) == 1)
-        self.finer = 2 * max([*self.cells, *[case.grid.cells] * bool(self.epsilons)])
+        self.finer = finer or 2 * max([*self.cells, *[self.own_cells] * bool(self.epsilons)])
         self.runs: dict[Key, Profile | ShockadError] = {}
-        if case.exact:
-            self._check_exact()
+        self._check()
 
-    def _check_exact(self) -> None:
-        check_exact_start(self.case)
-        for size in self.case.parameters.sizes:
-            try:
-                nudged = self._variant(self.case.grid.cells, 0.02 * size)
-            except InputError:
-                return
-            check_exact_start(nudged, f" once '{self.label}' changes")
+    @abstractmethod
+    def _check(self) -> None:
+        """Refuses a study that could tell nothing, before anything runs."""
 
-    def _variant(self, cells: int, epsilon: float) -> Case:
-        case = self.case
-        settings: dict[str, Any] = {"grid.cells": cells}
+    @abstractmethod
+    def _defaults(self) -> tuple[list[int], list[float], int]:
+        """The grids, the values of ε, and the reference's cells, or 0 for twice the finest grid."""
+
+    @abstractmethod
+    def _counts(self, cells: int) -> list[int]:
+        """The cells along each axis."""
+
+    @abstractmethod
+    def _reference(self, run: Profile, epsilon: float = 0) -> Profile: ...
+
+    @abstractmethod
+    def _perturbed(self, run: Profile, epsilon: float, row: Row) -> Array:
+        """The true solution with the parameter changed."""
+
+    @abstractmethod
+    def _norm(self, values: Array, reference: Array) -> float:
+        """Of their difference, in L1. The reference may be on a finer grid."""
+
+    @abstractmethod
+    def _jump_errors(self, cells: int, run: Profile, reference: Profile) -> tuple[float, ...]:
+        """The largest ones of the position and of ξ, or none if they cannot be told."""
+
+    def _variant(self, cells: int, epsilon: float) -> AnyCase:
+        case, counts = self.case, self._counts(cells)
+        settings: dict[str, Any] = {"grid.cells": counts if counts[1:] else cells}
         if case.time.steps:
-            settings["time.steps"] = math.ceil(case.time.steps * cells / case.grid.cells - 1e-9)
+            steps = max(case.time.steps * new / old for new, old in zip(counts, case.shape[::-1], strict=True))
+            settings["time.steps"] = math.ceil(steps - 1e-9)
         if epsilon:  # only its solution and its jumps are wanted
             value = case.parameters.value_of(case.parameters.directions[0]) + epsilon
             settings |= {self.label: value, "perturbation": {}, "shocks": {}}
-            if case.exact:
+            if self.is_exact:
                 settings["time"] = {"end": case.time.end}
                 settings.pop("time.steps", None)
         try:
-            return _changed(case, settings)
+            return changed(case, settings)
         except InputError as error:
             cause = f"with {self.label} changed by {epsilon:g}, the perturbed case is unphysical or invalid: " * bool(
                 epsilon
@@ -140,12 +149,12 @@ class Study:
             raise InputError(f"{cause}{error}") from error
 
     def _shifts(self, cells: int) -> tuple[float, ...]:
-        own = self.epsilons if cells == self.case.grid.cells else []
+        own = self.epsilons if cells == self.own_cells else []
         return tuple(dict.fromkeys([*own, *[self.shift] * bool(self.shift and cells in self.cells)]))
 
     def _compute(self, pool: Pool, progress: Callable[[float], None]) -> None:
-        keys: list[Key] = [(cells, 0) for cells in {*self.cells, *[self.case.grid.cells] * bool(self.epsilons)}]
-        if not self.case.exact:
+        keys: list[Key] = [(cells, 0) for cells in {*self.cells, *[self.own_cells] * bool(self.epsilons)}]
+        if not self.is_exact:
             keys += [
                 (self.finer, epsilon) for epsilon in {0, *(size for cells, _ in keys for size in self._shifts(cells))}
             ]
@@ -157,10 +166,10 @@ class Study:
                 )
             except InputError as error:
                 self.runs[cells, epsilon] = error
-        keys, done = list(requests), 0.0
-        for rank, answer in pool.each(computed, requests.values()):
+        keys, done, power = list(requests), 0.0, len(self.case.shape) + 1
+        for rank, answer in pool.each(self.computed, requests.values()):
             self.runs[keys[rank]] = answer
-            done += keys[rank][0] ** 2 / sum(cells**2 for cells, _ in keys)
+            done += keys[rank][0] ** power / sum(cells**power for cells, _ in keys)
             progress(done)
 
     def _run(self, cells: int, epsilon: float = 0) -> Profile:
@@ -169,52 +178,29 @@ class Study:
             raise run
         return run
 
-    def _reference(self, run: Profile, epsilon: float = 0) -> Profile:
-        if self.case.exact:
-            return exact_profile(self._variant(len(run.solution), epsilon), self.row, run.time)
+    def _finer_run(self, epsilon: float) -> Profile:
         try:
-            finer = self._run(self.finer, epsilon)
+            return self._run(self.finer, epsilon)
         except ShockadError as error:
             raise ShockadError(f"the reference run on {self.finer} cells failed: {error}") from error
-        return finer if finer.sharp is None else replace(finer, solution=finer.sharp)
 
     def _distance(self, values: Array | None, reference: Array | None) -> float:
-        if values is None or reference is None:
-            return math.nan
-        return float(
-            abs(values - on_cells(reference, len(values))).mean() * (self.case.grid.end - self.case.grid.start)
-        )
-
-    def _perturbed(self, run: Profile, epsilon: float, row: Row) -> Array:
-        truth = self._reference(run, epsilon)
-        if truth.lost > self._reference(run).lost:
-            row.message = (
-                f"with {self.label} changed by {epsilon:g}, the true shock is outside the domain. Use a smaller ε."
-            )
-        return truth.solution
+        return math.nan if values is None or reference is None else self._norm(values, reference)
 
     def _grid_row(self, cells: int, row: Row) -> None:
-        run, length = self._run(cells), self.case.grid.end - self.case.grid.start
+        run = self._run(cells)
         reference = self._reference(run)
         row.errors |= {
             name: self._distance(getattr(run, name), getattr(reference, name)) for name in ("solution", "tangent")
         }
-        if run.jumps and len(run.jumps) >= len(reference.jumps) > 0:
-            misses = np.array(run.jumps)[:, None, :2] - np.array(reference.jumps)[:, :2]
-            if self.case.periodic:
-                misses[..., 0] = (misses[..., 0] + length / 2) % length - length / 2
-            nearest = abs(misses[abs(misses[..., 0]).argmin(axis=0), np.arange(len(reference.jumps))])
-            row.errors |= dict(zip(("shock_position", "shock_tangent"), nearest.max(axis=0).tolist(), strict=True))
-        elif reference.jumps and self.case.shocks.seeks_jumps:
-            self.warnings.append(
-                f"{cells} cells: {len(run.jumps)} of the {len(reference.jumps)} jumps were found, "
-                "so their errors are left out."
-            )
+        row.errors |= dict(
+            zip(("shock_position", "shock_tangent"), self._jump_errors(cells, run, reference), strict=False)
+        )
         if self.shift:
             row.errors["shifted"] = self._distance(run.predicted[self.shift], self._perturbed(run, self.shift, row))
 
     def _epsilon_row(self, epsilon: float, row: Row) -> None:
-        run = self._run(self.case.grid.cells)
+        run = self._run(self.own_cells)
         truth = self._perturbed(run, epsilon, row)
         assert run.raw is not None
         guesses = {"no_ad": run.solution, "black_box": run.solution + epsilon * run.raw}
@@ -250,8 +236,8 @@ class Study:
                 "epsilon": np.array(self.epsilons),
                 **self._table("epsilon", self.epsilons, self._epsilon_row, EPSILON_ERRORS),
             }
-            own = self.runs.get((self.case.grid.cells, 0))
-            facts = {"epsilon_cells": self.case.grid.cells, **(_dagger(own) if isinstance(own, Profile) else {})}
+            own = self.runs.get((self.own_cells, 0))
+            facts = {"epsilon_cells": self.own_cells, **(_dagger(own) if isinstance(own, Profile) else {})}
         runs = {key: run for key, run in sorted(self.runs.items()) if isinstance(run, Profile)}
         self.warnings += [
             f"{cells} cells: {text}" for (cells, epsilon), run in runs.items() if not epsilon for text in run.warnings
@@ -261,8 +247,8 @@ class Study:
             "interrupted" if pending_signal() else "failed" if self._failed else "complete",
             self.original.toml,
             arrays,
-            reference="exact" if self.case.exact else "finer",
-            reference_cells=None if self.case.exact else self.finer,
+            reference="exact" if self.is_exact else "finer",
+            reference_cells=None if self.is_exact else self.finer,
             field=self.field,
             parameter=self.label,
             seconds=sum(run.seconds for run in runs.values()),

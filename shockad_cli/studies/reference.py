@@ -6,6 +6,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, push
 from shockad_cli.case.case import Case
+from shockad_cli.case.common import AnyCase
 from shockad_cli.errors import InputError
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.problem.cell_states import cell_states
@@ -23,6 +24,7 @@ class Profile:
     sharp: Array | None = None  # the solution with its jumps unsmeared
     jumps: list[tuple[float, float, float]] = field(default_factory=list)  # position, ξ and δ, from left to right
     unresolved: list[float] = field(default_factory=list)  # the positions of those that are
+    fronts: dict[str, Array] = field(default_factory=dict)  # in a plane: the `front_` datasets at the end
     lost: int = 0  # jumps that have left the domain
     predicted: dict[float, Array] = field(default_factory=dict)  # by ε
     warnings: list[str] = field(default_factory=list)
@@ -31,7 +33,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Request:
-    case: Case
+    case: AnyCase
     row: int  # of the field
     epsilons: tuple[float, ...]
     threads: int | None
@@ -43,6 +45,7 @@ def computed(request: Request) -> Profile:
 
     case, row = request.case, request.row
     outcome = solve(case, Options(request.threads, estimates=bool(case.parameters.directions)))
+    assert isinstance(case, Case)
     assert isinstance(outcome, LineOutcome)
     result = outcome.result
     profile = Profile(float(result["time"][-1]), result["solution"][-1, row], seconds=result.attrs["seconds"])
