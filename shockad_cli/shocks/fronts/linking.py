@@ -1,7 +1,7 @@
 """Joins points into curves."""
 
-from scipy.ndimage import maximum_filter1d
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import cKDTree
 
 from shockad_cli.ad.arrays import Array
