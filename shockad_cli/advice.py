@@ -10,6 +10,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.setting import Setting
 from shockad_cli.reading import limits
+from shockad_cli.schemes.viscosity import ONSET
 
 NO_COARSE_RUN = "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
 OBSTACLES = {
@@ -63,7 +64,8 @@ def unresolved_jump(name: str, obstacle: str) -> str:
 
 
 def uncertain(problem: Setting, name: str, label: str, share: float, resolved: bool) -> str:
-    rippled = problem.scheme.viscosity < problem.equation.defaults.viscosity
+    usual = problem.equation.defaults
+    rippled = problem.scheme.viscosity / problem.scheme.onset < usual.viscosity / (usual.onset or ONSET)
     fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
     verdict = f"has a derivative by '{label}' that" if resolved else f"is unresolved: its derivative by '{label}'"
     return f"{name} {verdict} is uncertain by over {share:.0%}. {fix}"

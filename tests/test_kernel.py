@@ -12,7 +12,7 @@ from helpers import CASES, build, solve
 
 import shockad_cli
 from shockad_cli.kernel import cache, layout, team
-from shockad_cli.solver.stepper import TimeStepper
+from shockad_cli.solver.line_stepper import TimeStepper
 
 
 def same_bits(a, b):

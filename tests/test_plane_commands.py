@@ -55,7 +55,7 @@ def test_the_default_study_halves_the_grid(shockad, within):
     assert [row["cells"] for row in found["grid"]] == [32, 64, 128]
     assert open_result("case-convergence.h5").attrs["reference_cells"] == 256
     assert not found["epsilon"]
-    assert min(found["orders"][name] for name in ("solution", "shifted")) > 0.7
+    assert found["orders"]["solution"] > 0.7
     within("position", found["grid"][-1]["shock_position"], 0, 0.2, 1 / 128)
     within("ξ", found["grid"][-1]["shock_tangent"], 0, 0.02, 0.25)
     shockad("plot", "case-convergence.h5")

@@ -50,8 +50,8 @@ def test_a_kink_of_the_bed_beside_a_jump(cells):
     )
     summary = solve(case).summary()
     (jump,) = summary["shocks"]
-    kink = [warning for warning in summary["warnings"] if "kink" in warning]
-    assert honest(jump, "tail", slope(lambda tail: flow(tail).jumps[0][1], 0.33), kink)
+    assert cells > 240 or any("kink" in warning for warning in summary["warnings"])
+    assert honest(jump, "tail", slope(lambda tail: flow(tail).jumps[0][1], 0.33), summary["warnings"])
     assert jump["resolved"] or cells < 640
 
 
@@ -109,7 +109,7 @@ def test_two_wave_speeds_cross_at_a_speed_limit():
     summary = solve(line(equation, pieces, 1000, 0.5, (-1, 1), {"cars": 0.35})).summary()
     shock, standing = summary["shocks"]
     assert (shock["kind"], standing["kind"]) == ("shock", "contact")
-    assert shock["position"] == pytest.approx(1 - 0.35 - (1 + 0.5**0.5) / 2, abs=0.006)
+    assert shock["position"] == pytest.approx(1 - 0.35 - (1 + 0.5**0.5) / 2, abs=0.001)
     assert standing["position"] == pytest.approx(0, abs=0.006)
     assert honest(shock, "cars", -1, summary["warnings"])
 

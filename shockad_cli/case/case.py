@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -122,7 +122,7 @@ def line_case(file: CaseFile, tables: dict[str, Any], parameters: Parameters, no
     equation.adapt(data, parameters.values)
     if isinstance(equation, Custom):
         check_hyperbolic(equation, data, parameters.values)
-    tables |= {"scheme": asdict(scheme), "shocks": _shock_keys(file, equation)}
+    tables |= {"scheme": scheme.table, "shocks": _shock_keys(file, equation)}
     if not isinstance(tables["grid"]["cells"], str):
         tables["grid"]["cells"] = grid.cells
 

@@ -177,6 +177,7 @@ class SchemeTable(Table):
     reconstruction: ReconstructionName | None = None
     integrator: IntegratorName | None = None
     viscosity: Expression = _doc("the strength of the compression viscosity; 0 turns it off")
+    onset: Expression = _doc("the compression, over the signal speed, at which the viscosity is half on")
 
 
 class ShocksTable(Table):

@@ -17,6 +17,7 @@ from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, fold, matching, quoted, suggestion
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.step import Scheme
+from shockad_cli.schemes.viscosity import ONSET
 
 
 def space_scope(parameters: Parameters, dimensions: int) -> Scope:
@@ -140,9 +141,14 @@ def build_scheme(table: SchemeTable, equation: Equation, parameters: Parameters)
     viscosity = defaults.viscosity if table.viscosity is None else parameters.fixed(key, table.viscosity)
     if viscosity < 0:
         raise CaseError(key, f"{viscosity:g} is negative. Use 0 to turn it off.")
-    return Scheme(
-        flux, table.reconstruction or defaults.reconstruction, table.integrator or defaults.integrator, viscosity
+    onset = (table.viscosity is None and defaults.onset) or ONSET
+    if table.onset is not None:
+        onset = parameters.fixed(("scheme", "onset"), table.onset, above=0)
+    reconstruction, integrator = (
+        table.reconstruction or defaults.reconstruction,
+        table.integrator or defaults.integrator,
     )
+    return Scheme(flux, reconstruction, integrator, viscosity, onset)
 
 
 def by_field(key: Key, table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:

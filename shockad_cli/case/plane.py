@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -213,7 +213,7 @@ def plane_case(file: CaseFile, tables: dict[str, Any], parameters: Parameters, n
     scheme = build_scheme(file.scheme, equation, parameters)
     sides = tables["boundary"] = dict.fromkeys(SIDES, "outflow") | tables["boundary"]
     grid, time = _grid(file, sides, scheme, parameters), build_timing(file, scheme, parameters)
-    tables["scheme"], tables["grid"]["cells"] = asdict(scheme), list(grid.cells)
+    tables["scheme"], tables["grid"]["cells"] = scheme.table, list(grid.cells)
 
     pieces, regions = _pieces(tables["initial"], equation.fields, space_scope(parameters, 2))
     initial = pieces[-1]

@@ -36,6 +36,7 @@ class SchemeDefaults:
     reconstruction: str = "van-albada"
     integrator: str = "hancock"
     viscosity: float = 0.0
+    onset: float | None = None  # of that viscosity, if it is not the usual one
 
 
 class Equation:
@@ -57,7 +58,7 @@ class Equation:
     inlet_keys: tuple[str, ...] = ()  # what a boundary may state besides the fields
 
     plane_fields: ClassVar[tuple[str, ...] | None] = None  # in two dimensions, if they differ
-    plane_defaults = SchemeDefaults(viscosity=0.5)  # HLLC would leave a blunt body's pressure 0.6% low
+    plane_defaults = SchemeDefaults(viscosity=2, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
     vector: tuple[int, ...] = ()  # the components of the momentum, and so the fields of the velocity
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
@@ -159,6 +160,11 @@ class Equation:
     def squared_scales(self, w: State) -> State:
         """The square of each field's natural size at w, against which a difference counts as small."""
         return w * w
+
+    @property
+    def standing(self) -> list[int]:
+        """The fields that have no flux, such as a speed limit."""
+        return [index for index, own in enumerate(self.flux(self.symbols)) if own is ZERO]
 
     def signal_speed(self, w: State) -> Node:
         """The speed that scales the viscosity: that of sound in a gas."""

@@ -74,9 +74,8 @@ def write(path: Path, arrays: Mapping[str, Array | Framed], attrs: Mapping[str, 
             with h5py.File(draft, "w", track_order=True) as file:
                 for name, value in attrs.items():
                     file.attrs[name] = json.dumps(value) if name in JSON_ATTRIBUTES else value
-                for name in sorted(
-                    arrays, key=lambda name: (axes[name] != (name,), list(axes).index(name))
-                ):  # coordinates come first
+                # Coordinates come first.
+                for name in sorted(arrays, key=lambda name: (axes[name] != (name,), list(axes).index(name))):
                     dataset = _add_dataset(file, name, arrays[name], draft)
                     draft.check()
                     if axes[name] == (name,):
@@ -84,6 +83,8 @@ def write(path: Path, arrays: Mapping[str, Array | Framed], attrs: Mapping[str, 
                     else:
                         for dimension, axis in zip(dataset.dims, axes[name], strict=True):
                             dimension.attach_scale(file[axis])
+                        if axes[name][-2:] == ("s2", "s1") and name not in ("x", "y"):
+                            dataset.attrs["coordinates"] = "x y"  # as the CF conventions mark those of a map
         finally:
             draft.check()
 

@@ -51,6 +51,11 @@ def slope_venkatakrishnan(behind: Node, ahead: Node, small: Node) -> Node:
     return central * minimum(factor(maximum(ahead, -behind, 0)), factor(maximum(-ahead, behind, 0)))
 
 
+def smoothness(behind: Node, ahead: Node, small: Node) -> Node:
+    """1 where the two differences agree, and 0 beside a step."""
+    return maximum(2 * behind * ahead + small, 0) / (behind * behind + ahead * ahead + small)
+
+
 @dataclass(frozen=True)
 class Reconstruction:
     slope: Callable[[Node, Node, Node], Node]

@@ -40,7 +40,7 @@ class _PlaneStep(Step):
         """For each axis: the fields at a cell's low and high face, then its tilt and its rate of compression.
 
         That rate holds the part of the divergence that comes from the axis of symmetry too.
-        ."""
+        """
         geometries = [self._geometry(rank, axis.gradient) for rank, axis in enumerate(self.metric.axes)]
         slopes, middle = [self._slopes(w, geometry) for geometry in geometries], w
         if self.integrator.predicts:

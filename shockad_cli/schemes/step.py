@@ -1,7 +1,8 @@
 """One time step of a finite-volume scheme, as a stencil."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import combinations
+from typing import Any
 
 from shockad_cli.ad.graph import ZERO, Node, given, maximum, minimum, sqrt, substitute, total, where
 from shockad_cli.ad.modes import jacobian
@@ -10,9 +11,9 @@ from shockad_cli.equations.base import TINY, Equation, T
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.geometry import FaceFlux, Straight
 from shockad_cli.schemes.integrators import INTEGRATORS, Stage
-from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE
+from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE, smoothness
 from shockad_cli.schemes.stencil import BROKEN, FACING, Stencil, profile, shifted, with_profiles
-from shockad_cli.schemes.viscosity import viscosity
+from shockad_cli.schemes.viscosity import ONSET, viscosity
 
 FACE_FLOOR = 0.1  # a positive field keeps this share of its cell's value at each face
 SOURCE_STEPS = 10  # steps, at a Courant number of 1, in the time that a source needs to act
@@ -25,6 +26,12 @@ class Scheme:
     reconstruction: str
     integrator: str
     viscosity: float
+    onset: float = ONSET  # the compression, as a share of the signal speed, at which ν reaches half its full size
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """As a case file has it."""
+        return {key: value for key, value in asdict(self).items() if (key, value) != ("onset", ONSET)}
 
     @property
     def space_order(self) -> int:
@@ -64,10 +71,16 @@ def face_speeds(
     unevenness: Node = ZERO,
     felt: Node | None = None,
 ) -> State:
-    """The viscosity ν at a face, and the speed that limits the step there."""
+    """The viscosity ν at a face, and the speed that limits the step there.
+
+    `unevenness` is the relative difference of two cells that the bed makes, and no wave. It delays the onset, because
+    a ν that is quick to respond would multiply that difference, and the tangent would grow without bound.
+    """
     signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5
     strength = given("viscosity", scheme.viscosity) if scheme.viscosity else ZERO
-    nu, stiffness = viscosity(strength, signal, compression, unevenness, compression if felt is None else felt)
+    nu, stiffness = viscosity(
+        strength, signal, compression, scheme.onset + unevenness, compression if felt is None else felt
+    )
     return State([nu, equation.max_speed(*faces) + 2 * stiffness])
 
 
@@ -98,9 +111,15 @@ class Step:
         small = self.equation.squared_scales(w) * SMALL_SHARE**2
         kept = geometry.slope_share(w)
 
-        def slope(value: Node, index: int) -> Node:
+        def differences(value: Node) -> tuple[Node, Node]:
             behind, ahead = (shifted(State([value]), side, geometry.axis)[0] for side in (-1, 1))
-            return self.limiter.slope(value - behind, ahead - value, small[index] + TINY) * kept
+            return value - behind, ahead - value
+
+        for index in self.equation.standing:  # a slope that leans on a step of it could hold up an expansion shock
+            kept *= smoothness(*differences(w[index]), small[index] + TINY)
+
+        def slope(value: Node, index: int) -> Node:
+            return self.limiter.slope(*differences(value), small[index] + TINY) * kept
 
         def bounded(index: int) -> Node:
             steepest = 2 * (1 - FACE_FLOOR) * w[index]
@@ -117,9 +136,8 @@ class Step:
             through = FLUXES[self.scheme.flux].formula(equation, a, b) - jump * nu
             if self.scheme.flux == "lax-friedrichs":  # already at the most dissipation that a step can bear
                 through += (equation.conserved(b) - equation.conserved(a)) * nu
-            # A field with no flux, such as a speed limit, must not be smeared by the dissipation.
-            exact = equation.flux(equation.symbols)
-            return State(ZERO if own is ZERO else value for value, own in zip(through, exact, strict=True))
+            standing = equation.standing  # the dissipation must not smear them
+            return State(ZERO if index in standing else value for index, value in enumerate(through))
 
         return flux
 

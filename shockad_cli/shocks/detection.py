@@ -19,6 +19,7 @@ from shockad_cli.shocks.thresholds import (
     BACKGROUND,
     DAMP,
     DEGENERATE,
+    LEAVING,
     MINOR_FLANK,
     MOST_FLANKS,
     SIZE_FLOOR,
@@ -57,7 +58,7 @@ class FrontDetector:
         solid = equation.positive if self._marker is None or not equation.positive else range(count)
         self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, SIZE_FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
-        self._typed = isinstance(equation, Custom)
+        self._typed, self._standing = isinstance(equation, Custom), equation.standing * (count > 1)
         self._damp = DAMP * number(equation.dry, physics.values) if equation.can_vanish else None
         w = equation.symbols
         self.irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
@@ -121,6 +122,11 @@ class FrontDetector:
             waves[:, scan.CLOSING] = np.where(
                 self._contacts[0] or waves[:, scan.CLOSING] <= 0, bulge, waves[:, scan.CLOSING]
             )
+        if standing := self._standing:  # a step of a field that has no flux is a contact, whatever the speeds do there
+            step = (abs(np.diff(edges[standing])) / sizes[standing, :, :1]).max(axis=(0, 2))
+            still = abs(waves[:, scan.SPEED]) < LEAVING * waves[:, scan.FASTEST]
+            chosen = np.flatnonzero(still & (step > MINOR_FLANK * waves[:, scan.STRENGTH]))
+            waves[chosen[:, None], [scan.FAMILY, scan.CLOSING, scan.IMBALANCE]] = self._contacts.argmax(), 0, 0
         for index, (strength, family, speed, fastest, closing, *more) in enumerate(waves.tolist()):
             if (
                 strength > WEAKEST

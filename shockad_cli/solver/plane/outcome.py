@@ -65,11 +65,7 @@ class PlaneOutcome(Outcome):
         for name, each in case.objectives.measured.items():  # a side has the state of its cells, half a cell away
             self.objectives.first_order += [name] * (isinstance(each, PlaneIntegral) and each.side is not None)
         if case.time.steady and not case.adjoint:
-            slipping = [front.slipping[:, front.trusted].max(axis=1, initial=0) for front in last[0].fronts]
-            for name, each in self.objectives.measured.items() if slipping else ():
-                each.error = each.error + limit.PHASE_RIPPLE * each.scale * np.max(slipping, axis=0) * (
-                    name not in lines
-                )
+            self._add_ripple([name for name in self.objectives.measured if name not in lines])
         self._doubts = [doubt]
         self._add_doubt(doubt)
 
@@ -94,6 +90,12 @@ class PlaneOutcome(Outcome):
                     functional.value, gradient, np.pad(error, (0, len(gradient) - len(error))), own.size, not resolved
                 )
         return ""
+
+    def _add_ripple(self, names: list[str]) -> None:
+        """A steady front that slips across the grid sends a ripple through the tangent of all the flow behind it."""
+        if slipping := [front.slipping[:, front.trusted].max(axis=1, initial=0) for front in self.last[0].fronts]:
+            for each in (self.objectives.measured[name] for name in names):
+                each.error = each.error + limit.PHASE_RIPPLE * each.scale * np.max(slipping, axis=0)
 
     def _add_doubt(self, doubt: float) -> None:
         """Of a flow or an adjoint that has not settled."""

@@ -1,0 +1,172 @@
+"""Fronts in a plane and their displacement, against exact solutions and fine radial runs."""
+
+import math
+
+import exact_plane
+import numpy as np
+import pytest
+from exact_plane import front_of
+from helpers import build, line, objective, solve
+
+LONG = pytest.mark.long
+
+
+def slopes(function, *at, step=1e-4):
+    """Central differences by each argument, as (argument, value)."""
+    moves = step * np.eye(len(at))
+    return np.array([np.subtract(function(*(at + move)), function(*(at - move))) / (2 * step) for move in moves])
+
+
+def check_front(within, front, exact, limits, share, label="ξ"):
+    """`exact` is ξ along the front's normals, as (parameter, point)."""
+    kept = front["resolved"]
+    within(f"{label}: unresolved share", kept.mean(), 1, 1 - share)
+    for rank, limit in enumerate(limits):
+        within(f"{label} by parameter {rank}", front["tangent"][rank, kept], exact[rank, kept], limit)
+    missed = abs(front["tangent"] - exact) > 3 * front["error"]
+    within(f"{label}: share past three estimates", missed[:, kept].mean(), 0, 0.03, unit=1)
+
+
+def resolved_fronts(result):
+    return [front["kind"] for front in result.summary()["fronts"] if front["resolved_share"] > 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "mach", "angle", "cells", "limits"),
+    [
+        ("wedge", 3, 15, 128, (0.015, 0.015, 0.01)),
+        ("cone", 3, 20, 96, (0.1, 0.04, 0.02)),
+        pytest.param("wedge", 2.5, 10, 128, (0.015, 0.015, 0.01), marks=LONG),
+        pytest.param("wedge", 4, 20, 128, (0.015, 0.015, 0.01), marks=LONG),
+        pytest.param("cone", 3, 20, 192, (0.05, 0.02, 0.01), marks=LONG),
+        pytest.param("cone", 2.5, 17, 192, (0.05, 0.02, 0.01), marks=LONG),
+        pytest.param("cone", 4, 23, 192, (0.05, 0.02, 0.01), marks=LONG),
+    ],
+)
+def test_an_attached_shock_turns_about_the_tip(within, name, mach, angle, cells, limits):
+    def exact(mach, angle):
+        wave, pressure = getattr(exact_plane, name)(mach, angle)
+        height = math.tan(math.radians(angle))
+        return wave, 0.8 * math.tan(wave), pressure * (height if name == "wedge" else math.pi * height**2)
+
+    result = solve(name, mach=mach, angle=angle, grid__cells=[cells, cells])
+    assert resolved_fronts(result) == ["shock"] and not result.attrs["warnings"]
+    front, rates, wave = front_of(result), slopes(exact, mach, angle), exact(mach, angle)[0]
+    lever = np.hypot(front["x"], front["y"]) * np.sign([-math.sin(wave), math.cos(wave)] @ front["normal"])
+    check_front(within, front, np.outer(rates[:, 0], lever), limits[:2], share=0.4)
+    within("height", result.objective_gradient[0], rates[:, 1], limits[2])
+    within("drag", result.objective_gradient[1], rates[:, 2], limits[2])
+    assert (abs(result.objective_gradient - rates[:, 1:].T) < 3 * result.objective_error).all()
+
+
+def check_pitot(within, result, mach, limits):
+    pitot = objective(result, "pitot")
+    within("pitot", pitot["value"], exact_plane.pitot(mach), limits[0])
+    within("pitot by Mach", pitot["gradient"]["mach"], slopes(exact_plane.pitot, mach)[0], limits[1])
+
+
+def test_the_probe_on_a_small_grid(within):
+    result = solve("probe", grid__cells=[32, 64])
+    check_pitot(within, result, 5.9, (0.01, 0.03))
+    standoff = objective(result, "standoff")
+    within("stand-off", standoff["value"], 0.1496, 0.02)
+    within("stand-off by R", standoff["gradient"]["R"], standoff["value"], 1e-3)
+    assert resolved_fronts(result) == ["shock"] and standoff["resolved"]
+
+
+@LONG
+@pytest.mark.parametrize("mach", [5.9, 4.5, 7.0])
+def test_the_probe(within, mach):
+    def finer(mach):
+        result = solve("probe", mach=mach, grid__cells=[96, 256], perturbation__parameters=[])
+        return objective(result, "standoff")["value"]
+
+    result = solve("probe", mach=mach)
+    check_pitot(within, result, mach, (0.005, 0.015))
+    standoff = objective(result, "standoff")
+    if mach == 5.9:
+        within("stand-off", standoff["value"], 0.1496, 0.01)
+    within("stand-off by R", standoff["gradient"]["R"], standoff["value"], 0.01)
+    # The stand-off is almost linear in 1/M², so a wide difference in that variable averages the ripple out.
+    rate = slopes(lambda inverse: finer(inverse**-0.5), mach**-2, step=0.3 * mach**-2)[0] * -2 / mach**3
+    within("stand-off by Mach", standoff["gradient"]["mach"], rate, 0.03)
+
+
+@pytest.mark.parametrize(
+    ("cells", "gap"),
+    [([32, 64], 0.3), *(pytest.param([64, 128], gap, marks=LONG) for gap in (0.28, 0.29, 0.3, 0.31, 0.33))],
+)
+def test_a_shock_that_slips_across_its_grid_has_a_wide_estimate(within, cells, gap):
+    radius = f"(R + s2 * (1 + {gap} + 0.5 * s1^2 - R))"
+    shape = {"x": f"-{radius} * cos(1.3 * s1)", "y": f"{radius} * sin(1.3 * s1)"}
+    result = solve("probe", grid__cells=cells, grid__map=shape)
+    standoff, pitot, drag = (objective(result, name) for name in ("standoff", "pitot", "drag"))
+    for name, each, exact in (
+        ("stand-off", standoff, standoff["value"]),
+        ("pitot", pitot, 0),
+        ("drag", drag, 2 * drag["value"]),
+    ):
+        within(f"{name} by R, in estimates", each["gradient"]["R"], exact, 3, unit=each["error"]["R"])
+    assert standoff["resolved"]
+
+
+def radial(name, cells):
+    """A round case on a line."""
+    tables = build(name).tables
+    pieces = [{key: value for key, value in piece.items() if key not in ("region", "v")} for piece in tables["initial"]]
+    pieces[0]["until"] = "radius"
+    case = line(tables["equation"]["name"], pieces, cells, tables["time"]["end"], tables["grid"]["x"])
+    case["grid"]["symmetry"] = "cylindrical"
+    return case | {"parameters": tables["parameters"], "perturbation": tables["perturbation"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "settings", "limits"),
+    [
+        ("round-blast", 160, {}, (0.02, 0.05, 0.15)),
+        ("round-dam-break", 120, {}, (0.02, 0.05, None)),
+        pytest.param("round-blast", 400, {}, (0.01, 0.03, 0.05), marks=LONG),
+        pytest.param("round-blast", 400, {"drive": 2.0, "radius": 0.33}, (0.01, 0.03, 0.05), marks=LONG),
+        pytest.param("round-dam-break", 400, {}, (0.01, 0.03, None), marks=LONG),
+        pytest.param("round-dam-break", 400, {"depth": 1.6, "radius": 2.9}, (0.01, 0.03, None), marks=LONG),
+    ],
+)
+def test_round_fronts_move_as_in_a_radial_run(within, name, cells, settings, limits):
+    result = solve(name, grid__cells=[cells, cells], **settings)
+    known = solve(radial(name, 8000), **settings).summary()["shocks"]
+    assert set(resolved_fronts(result)) <= {jump["kind"] for jump in known}
+    for kind, share, own in (("shock", 0.9, limits[:2]), ("contact", 0.5, limits[2:] * 2))[: 2 if limits[2] else 1]:
+        front, jump = front_of(result, kind), [jump for jump in known if jump["kind"] == kind][-1]
+        radius = np.hypot(front["x"], front["y"])
+        within(f"{kind}: radius", radius[front["resolved"]], jump["position"], 2 / cells)
+        outward = (front["normal"] * [front["x"], front["y"]]).sum(axis=0) / radius
+        check_front(within, front, np.outer(list(jump["tangent"].values()), outward), own, share, kind)
+
+
+@pytest.mark.parametrize("cells", [[240, 80], pytest.param([480, 160], marks=LONG)])
+def test_double_mach_reflection(within, cells):
+    result = solve("double-mach", grid__cells=cells)
+    shocks = [front["id"] for front in result.summary()["fronts"] if front["kind"] == "shock"]
+    fronts = [front_of(result, rank=rank) for rank in range(len(shocks))]
+    incident = min(fronts, key=lambda front: np.median(abs(math.sqrt(3) * front["x"] - front["y"] - 4)))
+    exact = 0.2 * np.array([[math.sqrt(3) / 2, -0.5]]) @ incident["normal"]
+    check_front(within, incident, exact, [0.02], share=0.5)
+    assert "contact" not in resolved_fronts(result)  # the slip line is unstable
+
+
+def test_smooth_flow_has_no_front():
+    hump = {"rho": "1 + 0.3 * exp(-60 * (x^2 + y^2))", "u": 0, "v": 0, "p": "1 + 0.3 * drive * exp(-60 * (x^2 + y^2))"}
+    case = {key: table for key, table in build("round-blast").tables.items() if key not in ("objectives", "gauges")}
+    assert not solve(case | {"initial": [hump]}, grid__cells=[96, 96]).summary()["fronts"]
+
+
+def test_a_line_that_meets_no_front_fails_with_the_reason(shockad):
+    shockad("new", "wedge")
+    settings = "--set", "grid.cells=[48, 48]", "--set", "objectives.height.line=[[0.2, 0.6], [0.3, 0.8]]"
+    assert "height" in shockad("run", "wedge.toml", *settings, code=1).output
+
+
+def test_a_flow_that_has_not_settled_says_so():
+    result = solve("probe", grid__cells=[32, 64], time__end=0.3, objectives={"J": {"value": "p", "gauge": "nose"}})
+    assert any("steady" in warning for warning in result.attrs["warnings"])
+    assert not objective(result)["resolved"] and not result.front_resolved.any()
