@@ -24,17 +24,26 @@ SMALLER = {
     "nozzle": {"grid.cells": 200},
     "blast-wave": {"grid.cells": 800},
     "shu-osher": {"grid.cells": 800},
+    "wedge": {"grid.cells": [64, 64]},
+    "cone": {"grid.cells": [80, 80]},
+    "probe": {"grid.cells": [24, 64]},
+    "round-blast": {"grid.cells": [80, 80]},
+    "round-dam-break": {"grid.cells": [80, 80]},
+    "double-mach": {"grid.cells": [120, 40]},
 }
 
 
 def figures(result):
     summary = result.summary()
-    found = {"solution": abs(result.solution[-1]).mean(axis=-1).tolist()}
+    found = {"solution": [abs(field).mean() for field in result.solution[-1]]}
     if "tangent" in result:
-        found["tangent"] = abs(result.tangent[:, -1]).mean(axis=(1, 2)).tolist()
+        found["tangent"] = [abs(tangent).mean() for tangent in result.tangent[:, -1]]
     for rank, shock in enumerate(summary["shocks"]):
         name = f"{'' if shock['resolved'] else 'unresolved '}{shock['kind']} {rank}"
         found[name] = [shock["position"], *shock["tangent"].values()]
+    if summary.get("fronts"):
+        last = result.front_time == result.time[-1]
+        found["fronts"] = [len(summary["fronts"]), *abs(result.front_tangent[:, last]).mean(axis=1)]
     for name, objective in summary["objectives"].items():
         found[name] = [objective["value"], float(np.linalg.norm(list(objective["gradient"].values())))]
     return found

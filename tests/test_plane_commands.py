@@ -64,14 +64,14 @@ def test_the_default_study_halves_the_grid(shockad, within):
 
 @pytest.mark.long
 def test_only_the_shift_predicts_a_large_move(shockad):
-    (row,) = study(shockad, case_on(square(128, 4)), "--epsilon", 0.4)["epsilon"]
+    (row,) = study(shockad, case_on(square(1024, 4)), "--epsilon", 0.4)["epsilon"]
     assert row["no_ad"] == pytest.approx((56 / 15 - 1.4) / 4, rel=0.05)  # the jump times ξ
     assert row["shock_ad"] < 0.15 * min(row["no_ad"], row["black_box"])
 
 
 @pytest.mark.long
 def test_a_grid_that_only_slides_changes_nothing_at_fixed_points(shockad):
-    grid = {"cells": [48, 8], "map": {"x": "s1 + b * s1 * (1 - s1)", "y": "s2"}}
+    grid = {"cells": [96, 8], "map": {"x": "s1 + b * s1 * (1 - s1)", "y": "s2"}}
     case = write("case.toml", plane(EULER, [gas("2 + sin(5 * x)")], grid, 0.05, boundary=CLOSED))
     (row,) = study(shockad, case, "--epsilon", 0.1, "--parameter", "b")["epsilon"]
     assert max(row["no_ad"], row["shock_ad"]) < 0.02  # a cell sees 0.5

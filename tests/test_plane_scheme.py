@@ -192,7 +192,7 @@ def vortex(t):
 def test_smooth_flow_on_a_moving_map_converges_at_second_order(within):
     """The flow does not depend on `b`, so its derivative at a fixed point is zero, though a cell's is not."""
     errors = []
-    for cells in (32, 64):
+    for cells in (64, 128):
         sides, grid = dict.fromkeys(SIDES, vortex("t")), warped(cells, cells)
         found = solve(plane(EULER, [vortex(0)], grid, 0.1, boundary=sides, shocks=BLACK_BOX))
         exact = solve(plane(EULER, [vortex(0.1)], grid, 1e-9, boundary=sides, shocks=BLACK_BOX))

@@ -58,7 +58,7 @@ class Equation:
     inlet_keys: tuple[str, ...] = ()  # what a boundary may state besides the fields
 
     plane_fields: ClassVar[tuple[str, ...] | None] = None  # in two dimensions, if they differ
-    plane_defaults = SchemeDefaults(viscosity=2, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
+    plane_defaults = SchemeDefaults(viscosity=1.5, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
     vector: tuple[int, ...] = ()  # the components of the momentum, and so the fields of the velocity
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import ONE, maximum, names_in, substitute, where
+from shockad_cli.ad.graph import ONE, ZERO, maximum, names_in, substitute, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import NX, NY, TINY
 from shockad_cli.equations.custom import Custom
@@ -24,6 +24,10 @@ class PlaneCustom(Custom):
 
     def at(self, template: State, w: State) -> State:
         return State(substitute(super().at(template, w), dict(zip((NX, NY), self.normal, strict=True))))
+
+    @property
+    def standing(self) -> list[int]:
+        return [index for index, own in enumerate(self.typed_flux) if own is ZERO]
 
     def speeds(self, w: State) -> State:
         return self.along_x.speeds(w) if self.along_x and self.normal[0] is ONE else super().speeds(w)

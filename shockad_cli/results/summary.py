@@ -9,15 +9,8 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 
-BULKY = (
-    "solution",
-    "tangent",
-    "tangent_raw",
-    "shifted",
-    "adjoint",
-    "gauge_history",
-    "gauge_tangent",
-)  # what a summary does not need
+# What a summary does not need.
+BULKY = ("solution", "tangent", "tangent_raw", "shifted", "adjoint", "gauge_history", "gauge_tangent")
 
 
 def _number(value: Any) -> float | None:

@@ -98,6 +98,7 @@ SHORTEST = 8  # points: a shorter curve is part of a junction
 CORNER, CORNER_POINTS = 0.2, 6  # radians between two chords of so many points, beyond a curve's own bend
 FIT_CELLS, FIT_SHARE = 3.0, 1 / 32  # the width of the fit along a curve: at least this, or this share of the grid
 JUNCTION = 2.5  # widths: a point this near another front has that front in its window
+WALL_LAYER = 8  # a wall carries the entropy that the scheme made upstream, and a window must keep clear of it
 END_CELLS = 4  # the end of a curve, where it meets a side or fades, is not read
 TAILS_IN_PLANE = 1.3  # times the δ of a line: an oblique shock's tangent has longer tails
 PHASE_SHARE = 0.03  # of a steady front's speed across a grid that it lies along: the error of its ξ

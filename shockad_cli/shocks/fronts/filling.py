@@ -21,14 +21,21 @@ def _at_fixed_points(own: Snapshot, fields: Array) -> Array:
         grid.map, grid.values_at(parameters.values, places), parameters.seeds, (len(fields) - 1, places.shape[1])
     )
     in_cells = np.einsum("pax,dxp->dap", np.linalg.inv(grid.edges(parameters.values, places)), velocity)
-    slopes = _slopes(fields[0])
+    slopes = _slopes(fields[0], grid.periodic)
     return np.concatenate(
         [fields[:1], fields[1:] - np.einsum("daji,acji->dcji", in_cells.reshape(-1, 2, *own.problem.shape), slopes)]
     )
 
 
-def _slopes(fields: Array) -> Array:
-    return np.array([np.gradient(fields, axis=axis, edge_order=1 + (fields.shape[axis] > 2)) for axis in (2, 1)])
+def _slopes(fields: Array, periodic: tuple[bool, ...]) -> Array:
+    return np.array(
+        [
+            (np.roll(fields, -1, axis) - np.roll(fields, 1, axis)) / 2
+            if wraps
+            else np.gradient(fields, axis=axis, edge_order=1 + (fields.shape[axis] > 2))
+            for axis, wraps in zip((2, 1), periodic, strict=True)
+        ]
+    )
 
 
 def _reaches(own: Snapshot) -> Array:
@@ -57,12 +64,15 @@ def smooth_fields(own: Snapshot, fields: Array) -> Array:
     fields = _at_fixed_points(own, fields)
     if not own.fronts or (cores := _cores(own)).all():
         return fields
-    cells = np.array(np.nonzero(cores))
-    edge = distance_transform_edt(cores, return_distances=False, return_indices=True)[:, cores]
+    margins = int(2 * _reaches(own).max() + 2) * np.array(own.problem.grid.periodic[::-1])[:, None]
+    cells, padded = np.array(np.nonzero(cores)), np.pad(cores, margins.repeat(2, axis=1), "wrap")
+    edge = distance_transform_edt(padded, return_distances=False, return_indices=True)
+    edge = edge[(slice(None), *(cells + margins))] - margins
     beyond = 2 * edge - cells
-    usable = ((beyond >= 0) & (beyond < np.array(cores.shape)[:, None])).all(axis=0)
+    usable = (((beyond >= 0) & (beyond < np.array(cores.shape)[:, None])) | (margins > 0)).all(axis=0)
     beyond = np.where(usable & ~cells_at(own.problem, cores, *beyond[::-1]), beyond, edge)
-    fields[..., cores] = 2 * fields[..., edge[0], edge[1]] - fields[..., beyond[0], beyond[1]]
+    near, far = (cells_at(own.problem, fields, *each[::-1]) for each in (edge, beyond))
+    fields[..., cores] = 2 * near - far
     return fields
 
 

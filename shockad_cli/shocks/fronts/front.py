@@ -16,6 +16,7 @@ from shockad_cli.shocks.fronts.crossings import KINDS, Crossings
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
 
 TAILS = 3  # widths of the fit
+SCARCE = 0.3  # of the weight of a fit; the last trusted point of a stretch has a half
 AT_WALL = 1.6  # cells: a curve that ends this near a side goes on to it
 SQUARE_TO_WALL = 0.15  # the sine of the angle by which a front may miss that, and still be its own mirror image
 
@@ -32,7 +33,8 @@ def _rooms(problem: PlaneProblem, points: Crossings, others: Crossings) -> Array
     """The largest δ on each point's line. Neighbours share a gap by what each needs."""
     counts, wraps = np.array(problem.grid.cells)[points.axis], np.array(problem.grid.periodic)[points.axis]
     centres = points.centre.round()
-    rooms = np.where(wraps, counts / 4, np.minimum(centres, counts - centres) / 2)
+    layers = np.reshape([limit.WALL_LAYER * (side.kind == "wall") for side in problem.boundaries], (2, 2))[points.axis]
+    rooms = np.where(wraps, counts / 4, np.minimum(centres - layers[:, 0], counts - centres - layers[:, 1]) / 2)
     keys, theirs = (2 * each.line + each.axis for each in (points, others))
     order = np.argsort(theirs, kind="stable")
     first, last = (np.searchsorted(theirs[order], keys, side) for side in ("left", "right"))
@@ -131,7 +133,9 @@ class Front:
         distance = (knots.take(near, mode="clip") - lengths[:, None]) / (share * self.width)
         points = index.take(near, mode="clip")
         weights = np.exp(-0.5 * distance**2) * ((near >= 0) & (near < len(knots)))
-        weights *= 1 if trusted is None else np.where(trusted[points], 1, 1e-9)
+        if trusted is not None:  # far from any trusted point, the others are still better than an extrapolation
+            scarce = (weights * trusted[points]).sum(axis=1) < SCARCE * weights.sum(axis=1)
+            weights *= np.where(trusted[points] | scarce[:, None], 1, 1e-9)
         powers = distance[:, None] ** np.arange(3)[:, None]
         weighted = powers * (weights / weights.sum(axis=1, keepdims=True))[:, None]
         return points, np.linalg.solve(weighted @ powers.swapaxes(1, 2) + np.diag([0, 1e-9, 1e-3]), weighted)

@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.fronts.crossings import KINDS, find_crossings
+from shockad_cli.shocks.fronts.crossings import KINDS, Crossings, find_crossings
 from shockad_cli.shocks.fronts.front import Front
 from shockad_cli.shocks.fronts.linking import curves_of, split_at_junctions
 from shockad_cli.shocks.tracking import smearing
@@ -37,23 +37,23 @@ class Snapshot:
         )
 
 
+def _is_front(problem: PlaneProblem, points: Crossings) -> bool:
+    """It is long enough, balanced, and no layer that the scheme makes along a side."""
+    cells, wraps = np.array(problem.grid.cells), np.array(problem.grid.periodic)[points.axis]
+    if len(points) < min(limit.SHORTEST, cells.min()):
+        return False
+    inside = np.where(wraps, np.inf, np.minimum(points.centre, cells[points.axis] - points.centre))
+    return bool(
+        np.median(inside - points.width) >= limit.BOUNDARY_CELLS and np.median(points.imbalance) < limit.SLOPING
+    )
+
+
 def _curves(problem: PlaneProblem, state: Array, steps: float) -> list[Front]:
-    cells = np.array(problem.grid.cells)
     widest = limit.IN_VIEW * smearing(steps, problem.scheme.space_order, problem.scheme.viscosity > 0)
-    crossings, fronts = find_crossings(problem, state[0], min(widest, cells.max() / 4)), []
-    shortest = min(limit.SHORTEST, cells.min())
-    curves = [curve for curve in curves_of(crossings) if len(curve[0]) >= shortest]
-    for chosen, closed in split_at_junctions(crossings, curves):
-        points = crossings[chosen]
-        inside = np.where(
-            np.array(problem.grid.periodic)[points.axis],
-            np.inf,
-            np.minimum(points.centre, cells[points.axis] - points.centre),
-        )
-        is_layer = np.median(inside - points.width) < limit.BOUNDARY_CELLS  # of the scheme, along a wall
-        if len(points) >= shortest and not is_layer and np.median(points.imbalance) < limit.SLOPING:
-            fronts.append(Front(problem, state, points, closed, crossings))
-    return fronts
+    crossings = find_crossings(problem, state[0], min(widest, max(problem.grid.cells) / 4))
+    curves = [curve for curve in curves_of(crossings) if _is_front(problem, crossings[curve[0]])]
+    pieces = [(crossings[chosen], closed) for chosen, closed in split_at_junctions(crossings, curves)]
+    return [Front(problem, state, points, closed, crossings) for points, closed in pieces if _is_front(problem, points)]
 
 
 def _normal_widths(front: Front) -> Array:
