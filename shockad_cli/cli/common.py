@@ -84,26 +84,28 @@ def _explained(error: BaseException) -> ShockadError:
     )
 
 
+def reported(cause: BaseException) -> int:
+    """Prints the one message of a failure, and returns its exit code."""
+    context, error = click.get_current_context(), _explained(cause)
+    if context.meta.get("debug"):
+        sys.excepthook(type(cause), cause, cause.__traceback__)
+    if context.params.get("as_json") and not context.meta.get("printed") and not isinstance(error, InputError):
+        print_json({"status": "interrupted" if isinstance(error, Interrupted) else "failed", "message": str(error)})
+    click.echo(f"{'Stopped' if isinstance(error, Interrupted) else 'Error'}: {error}", err=True)
+    return error.exit_code
+
+
 def command(function: Callable[..., None]) -> click.Command:
     """A command whose errors end in one message and their exit code."""
 
     @wraps(function)
     def guarded(**options: Any) -> None:
-        meta = click.get_current_context().meta
         try:
             function(**options)
         except (BrokenPipeError, click.ClickException):
             raise
         except (Exception, KeyboardInterrupt) as cause:
-            error = _explained(cause)
-            if meta.get("debug"):
-                sys.excepthook(type(cause), cause, cause.__traceback__)
-            if options.get("as_json") and not meta.get("printed") and not isinstance(error, InputError):
-                print_json(
-                    {"status": "interrupted" if isinstance(error, Interrupted) else "failed", "message": str(error)}
-                )
-            click.echo(f"{'Stopped' if isinstance(error, Interrupted) else 'Error'}: {error}", err=True)
-            sys.exit(error.exit_code)
+            sys.exit(reported(cause))
 
     return debug_option(click.command()(guarded))
 

@@ -1,7 +1,10 @@
 """The commands that compute."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -18,11 +21,15 @@ from shockad_cli.cli.common import (
     print_json,
     progress_bar,
     quiet_option,
+    reported,
     set_option,
     threads_option,
 )
 from shockad_cli.errors import ComputationError, Interrupted
 from shockad_cli.signals import holding_signals, pending_signal
+
+if TYPE_CHECKING:
+    from shockad_cli.solver.ranks import Ranks
 
 
 def destination(output: Path | None, case: Path, ending: str = "") -> Path:
@@ -42,12 +49,25 @@ def sparing_older(path: Path, interrupted: object) -> Path:
     return partial_of(path) if interrupted and path.exists() else path
 
 
+@contextmanager
+def _ranks(mpi: bool) -> Iterator["Ranks"]:
+    from shockad_cli.solver.mpi import MpiRanks, join_mpi
+    from shockad_cli.solver.ranks import ALONE
+
+    if mpi and join_mpi() > 1:
+        with (ranks := MpiRanks()).ending_together(reported):
+            yield ranks
+    else:
+        yield ALONE
+
+
 @command
 @click.argument("case", type=PATH)
 @output_option("OUT.h5", "The result [default: the case's name with .h5, in this folder].")
 @set_option
 @threads_option
 @click.option("--resume", is_flag=True, help="Go on from OUT.h5.restart, or start afresh if there is none.")
+@click.option("--mpi", is_flag=True, help="Spread a run in two dimensions over the ranks of mpiexec or srun.")
 @json_option
 @quiet_option
 def run(
@@ -56,6 +76,7 @@ def run(
     settings: tuple[str, ...],
     threads: int | None,
     resume: bool,
+    mpi: bool,
     as_json: bool,
     quiet: bool,
 ) -> None:
@@ -63,13 +84,16 @@ def run(
 
     A restart point is written at intervals, and on Ctrl-C, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2 or SIGXCPU.
     """
-    with holding_signals():
+    with holding_signals(), _ranks(mpi) as ranks:
         loaded = load_case(case, parsed_settings(settings))
-        path = destination(output, case)
-        with progress_bar(quiet) as progress:
-            from shockad_cli.solver.solve import solve_to_file
+        path = ranks.of_first(lambda: destination(output, case))
+        with progress_bar(quiet or not ranks.is_first) as progress:
+            from shockad_cli.solver.solve import Options, solve_on_ranks
 
-            outcome = solve_to_file(loaded, path, threads, "yes" if resume else "no", progress)
+            threads = threads or (1 if mpi else None)
+            outcome = solve_on_ranks(loaded, Options(threads, path, "yes" if resume else "no", True, progress, ranks))
+    if outcome is None:
+        return
     report.announce(outcome.result, path, as_json, quiet, outcome.failure)
     if outcome.failure:
         raise ComputationError(f"{outcome.failure} The rest of the result is in {path}.")

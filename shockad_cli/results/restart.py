@@ -15,7 +15,7 @@ from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart_layout import FORMAT_VERSION, RECORDS, Record
 from shockad_cli.results.restart_version_1 import migrated
 
-__all__ = ["Record", "load_restart", "record_of", "save_restart"]
+__all__ = ["Record", "load_restart", "record_of", "save_restart", "without_states"]
 
 SMALL = 64  # numbers in an array that goes into the JSON
 
@@ -23,6 +23,15 @@ SMALL = 64  # numbers in an array that goes into the JSON
 def record_of(kind: str, source: object, /, **given: Any) -> Record:
     """A record of the layout. What is not `given` is the attribute of `source` with that name."""
     return {key: given[key] if key in given else getattr(source, key) for key in RECORDS[kind]}
+
+
+def without_states(value: Any, key: str = "") -> Any:
+    """A record whose arrays over the grid are empty."""
+    if isinstance(value, dict):
+        return {name: without_states(entry, name) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [without_states(entry, key) for entry in value]
+    return np.zeros(0) if key in ("state", "displaced", "before") and value is not None else value
 
 
 def _packed(value: Any, arrays: dict[str, Array]) -> Any:

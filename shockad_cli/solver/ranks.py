@@ -22,6 +22,10 @@ class Ranks:
         """On the first rank, all blocks joined along their last axis but one. The others get their own back."""
         return block
 
+    def scattered(self, whole: Array) -> Array:
+        """The reverse: each rank's block of the first rank's array."""
+        return whole
+
     def each(self, value: Any) -> list[Any]:
         """That of every rank, on every rank."""
         return [value]
@@ -33,11 +37,15 @@ class Ranks:
         """Its error is raised on all ranks."""
         return work()
 
+    def of_first(self, work: Callable[[], Answer]) -> Answer:
+        """The same, but all ranks get the answer."""
+        return work()
+
     def share_halos(self, lines: Array, first: int, last: int, depth: int, periodic: bool) -> None:
         """Fill so many lines on both sides of the block [first, last), of an array as (…, line, column)."""
 
     def share_peaks(self, peaks: Array) -> None:
-        """Replace each number by the largest on any rank."""
+        """Replace each number of the first row by the largest in any row, on any rank."""
 
 
 ALONE = Ranks()

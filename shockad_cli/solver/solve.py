@@ -14,7 +14,7 @@ from shockad_cli.case.common import AnyCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.atomic import check_space
 from shockad_cli.results.frames import Frames
-from shockad_cli.results.restart import Record, load_restart, record_of, save_restart
+from shockad_cli.results.restart import Record, load_restart, record_of, save_restart, without_states
 from shockad_cli.signals import pending_signal
 from shockad_cli.solver.forward import ForwardRun
 from shockad_cli.solver.line_outcome import LineOutcome
@@ -47,9 +47,8 @@ class Options:
 
 def _start(case: AnyCase, options: Options) -> tuple[Record | None, Frames]:
     """The record to go on from, if there is one, and the frames so far."""
-    directions = 0 if case.adjoint else len(case.parameters.directions)
-    frames = Frames(directions, len(case.equation.fields), case.shape, options.result)
-    if options.result and not case.time.steady and options.ranks.is_first:
+    frames = _frames(case, options)
+    if options.result and not case.time.steady:
         check_space(options.result, 2 * len(case.time.saved) * frames.frame_bytes)  # the draft, and the result
     if not options.restart or options.resume == "no":
         return None, frames
@@ -59,6 +58,11 @@ def _start(case: AnyCase, options: Options) -> tuple[Record | None, Frames]:
         if options.resume == "yes":
             raise
         return _start(case, replace(options, resume="no"))
+
+
+def _frames(case: AnyCase, options: Options) -> Frames:
+    directions = 0 if case.adjoint else len(case.parameters.directions)
+    return Frames(directions, len(case.equation.fields), case.shape, options.result)
 
 
 def _forward_run(case: AnyCase, options: Options, frames: Frames) -> "ForwardRun | PlaneRun":
@@ -78,7 +82,10 @@ def _sweeps(forward: "ForwardRun | PlaneRun", threads: int | None) -> Sequence[S
 class _Run:
     def __init__(self, case: AnyCase, options: Options) -> None:
         self.case, self.options = case, options
-        saved, frames = _start(case, options)
+        saved, frames = options.ranks.on_first(lambda: _start(case, options)) or (None, _frames(case, options))
+        if options.ranks.size > 1:
+            told = options.ranks.of_first(lambda: without_states(saved))
+            saved = saved or told
         self.forward = _forward_run(case, options, frames)
         if saved:
             self.forward.restore(saved)
@@ -159,6 +166,12 @@ def solve_to_file(
 
 def solve_on_ranks(case: AnyCase, options: Options) -> Outcome | None:
     """Only the first rank has an outcome, and writes it."""
+    if options.ranks.size > 1 and isinstance(case, Case):
+        raise InputError("--mpi spreads only a run in two dimensions. Use --threads, or spread a sweep.")
+    if options.ranks.size > 1 and case.adjoint:
+        raise InputError(
+            '--mpi spreads the solution and its tangents, but no adjoint. Use mode = "tangent", or --threads.'
+        )
     run = _Run(case, options)
     run.go_forward()
     return options.ranks.on_first(lambda: _stored(run.finish(), options))

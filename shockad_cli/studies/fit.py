@@ -14,11 +14,10 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.solver.outcome import Outcome
-from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.covariance import Errors
 from shockad_cli.studies.residuals import Comparison, Data, SeriesData, data_of
 from shockad_cli.studies.search import ParameterSearch
-from shockad_cli.studies.trial import case_at, listed
+from shockad_cli.studies.trial import listed
 
 WIDTHS = (0.2, 0.04, 0.0)  # of the span of x or t. The last stands for the narrowest that suits each data set
 FIRST_STEP = 0.4  # of each parameter's size
@@ -51,12 +50,6 @@ class Fit(ParameterSearch):
     @cached_property
     def data(self) -> list[Data]:
         return data_of(self.case)
-
-    def _solve(self, values: Array) -> Outcome:
-        self.evaluations += 1
-        outcome = solve(case_at(self.case, values, "tangent"), Options(self.threads))
-        self.seconds += outcome.result.attrs["seconds"]
-        return outcome
 
     def _narrow_to(self, width: float) -> None:
         self.width, self.kernels = width, [each.kernel(width) for each in self.data]
@@ -108,7 +101,7 @@ class Fit(ParameterSearch):
             values = origin.values.copy()
             values[free] = np.clip(values[free] + (steps - 1) * scales, self.low[free], self.high[free])
             try:
-                latest = self._compared(values, self._solve(values))
+                latest = self._compared(values, self._solve(values, "tangent"))
             except (InputError, ComputationError) as error:
                 self._note_failure(error)
                 return origin.residuals * np.nan  # SciPy then shortens the step
@@ -132,7 +125,7 @@ class Fit(ParameterSearch):
             raise InputError("fit.bounds: they hold every parameter fixed. Widen one.")
         widths = WIDTHS if any(isinstance(each, SeriesData) for each in self.data) else WIDTHS[-1:]
         self._narrow_to(widths[0])
-        self._accept(self._compared(self.start, self._solve(self.start)))
+        self._accept(self._compared(self.start, self._solve(self.start, "tangent")))
         try:
             for width in widths:
                 self._narrow_to(width)

@@ -10,7 +10,7 @@ from shockad_cli.results.result import Result
 from shockad_cli.studies.descent import Descent, Ending
 from shockad_cli.studies.position_errors import gradient_error, minimum_error
 from shockad_cli.studies.search import ParameterSearch
-from shockad_cli.studies.trial import Trial, evaluate, listed
+from shockad_cli.studies.trial import Trial, listed, trial_of
 
 LOOSE = 0.02  # of a parameter: a minimum that the grid's errors move further has not been found
 STOPS = {
@@ -30,10 +30,7 @@ class Search(ParameterSearch):
         return str(self.case.tables["optimize"]["minimize"])
 
     def _evaluate(self, values: Array) -> Trial:
-        self.evaluations += 1
-        trial = evaluate(self.case, self.name, values, self.threads)
-        self.seconds += trial.result.attrs["seconds"]
-        return trial
+        return trial_of(self._solve(values), self.name, values)
 
     def _trial(self, values: Array) -> Trial | None:
         try:

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -15,11 +14,10 @@ from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
 from shockad_cli.signals import STOP_SIGNALS, catch_signals, forget_signals, is_ignored, pending_signal
+from shockad_cli.solver.mpi import join_mpi
 
 Answer = TypeVar("Answer")
 FILES_PER_WORKER = 12  # the ends of its pipes
-# Where launchers state the number of ranks. Slurm's is last, because mpiexec may use srun for its own helpers.
-LAUNCHED_RANKS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 def _start_worker() -> None:
@@ -138,33 +136,12 @@ class Pool:
                 yield rank, _attempt(function, task)
 
 
-def _join_mpi() -> int:
-    """Returns the number of ranks."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "suspicious MPI execution environment")  # an error below, if it matters
-            from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            '--mpi needs mpi4py and an MPI library. In shockad\'s folder: pip install ".[mpi]" mpich'
-        ) from error
-    catch_signals()  # again, because MPI libraries put in handlers of their own as they start
-    name = next((name for name in LAUNCHED_RANKS if os.environ.get(name, "").isdecimal()), None)
-    if name and MPI.COMM_WORLD.size == 1 < int(os.environ[name]):
-        raise InputError(
-            f"--mpi: the launcher started {os.environ[name]} ranks ({name}), but {MPI.get_vendor()[0]}, which mpi4py "
-            "uses, sees this one alone, so each would do all the runs. Use that library's own mpiexec, or give srun "
-            "its --mpi type (see srun --mpi=list)."
-        )
-    return int(MPI.COMM_WORLD.size)
-
-
 @contextmanager
 def pool_of(jobs: int, mpi: bool, threads: int | None) -> Iterator[Pool | None]:
     """None on an MPI rank that has only served the first."""
     if mpi and jobs > 1:
         raise InputError("--jobs and --mpi do not go together. Keep one.")
-    if mpi and (size := _join_mpi()) > 1:
+    if mpi and (size := join_mpi()) > 1:
         from mpi4py.futures import MPICommExecutor
 
         ranks: Any = MPICommExecutor()

@@ -12,6 +12,9 @@ from shockad_cli.case.common import AnyCase
 from shockad_cli.case.plane import PlaneCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
+from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.solve import Options, solve
+from shockad_cli.studies.trial import case_at
 
 HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
 
@@ -50,6 +53,7 @@ class ParameterSearch:
         zero = np.array([not np.any(parameters.values[direction.name]) for direction in parameters.directions])
         self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
         self.evaluations, self.seconds = 0, 0.0
+        self._settled: list[Array] = []
         self.warnings: dict[str, str] = {}
         self.history: list[tuple[Array, float, float, int]] = []
 
@@ -63,6 +67,14 @@ class ParameterSearch:
     def _gradients(self) -> list[Array]:
         """Of what is minimised, at the start and at the best point."""
         raise NotImplementedError
+
+    def _solve(self, values: Array, mode: str | None = None) -> Outcome:
+        """A steady run in a plane starts from the last flow that settled."""
+        self.evaluations += 1
+        outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
+        self.seconds += outcome.result.attrs["seconds"]
+        self._settled = outcome.settled or self._settled
+        return outcome
 
     def _note_failure(self, error: Exception) -> None:
         self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"

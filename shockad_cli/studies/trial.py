@@ -12,6 +12,7 @@ from shockad_cli.case.load import changed, plain
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
 from shockad_cli.results.result import Result
+from shockad_cli.solver.outcome import Outcome
 from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.descent import Point
 
@@ -49,8 +50,11 @@ def case_at(case: AnyCase, values: Array, mode: str | None = None) -> AnyCase:
 
 
 def evaluate(case: AnyCase, name: str, values: Array, threads: int | None) -> Trial:
-    """A search's only contact with the solver."""
-    outcome = solve(case_at(case, values), Options(threads))
+    return trial_of(solve(case_at(case, values), Options(threads)), name, values)
+
+
+def trial_of(outcome: Outcome, name: str, values: Array) -> Trial:
+    case = outcome.case
     result, objectives, row = outcome.result, outcome.objectives, list(case.objectives.formulas).index(name)
     cost, gradient = float(result["objective_value"][row]), result["objective_gradient"][row]
     if not np.isfinite([cost, *gradient]).all():

@@ -11,7 +11,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.common import AnyCase
 from shockad_cli.case.plane import PlaneCase
-from shockad_cli.errors import ComputationError
+from shockad_cli.errors import ComputationError, InputError
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks.fronts.filling import smooth_fields
@@ -28,7 +28,7 @@ FEWEST_CELLS = 16  # along an axis that is halved
 COARSE_SHARE = 0.15  # of the work of a steady run
 
 
-def halved(case: PlaneCase, ranks: Ranks) -> PlaneCase | None:
+def halved(case: PlaneCase) -> PlaneCase | None:
     fewest = max(FEWEST_CELLS, 2 * case.scheme.halo)
     first, second = (count // 2 if count >= fewest else count for count in case.grid.cells)
     if (first, second) == case.grid.cells:
@@ -44,13 +44,17 @@ class PlaneRun(PlaneGridRun):
     last: list[Snapshot]  # at the end, on this grid and on the coarse one
 
     def __init__(self, case: PlaneCase, threads: int | None, frames: Frames, estimates: bool, ranks: Ranks) -> None:
+        lines = (halved(case) or case).grid.cells[1]
+        if ranks.size > (most := max(lines // case.scheme.halo, 1)):
+            cause = f"{ranks.size} ranks are too many for {case.grid.cells[1]} lines of cells"
+            raise InputError(f"--mpi: {cause}. Use {most} or fewer.")
         super().__init__(case, threads, ranks)
         self.frames, self.estimates, self._saved = (
             frames,
             estimates and case.shocks.seeks_jumps,
             case.time.saved_on_steps,
         )
-        coarse = halved(case, ranks) if self.estimates else None
+        coarse = halved(case) if self.estimates else None
         self.coarse = PlaneGridRun(coarse, threads, ranks) if coarse else None
         self.fronts: list[dict[str, Array]] = []  # their columns at each saved time
         self.last, self.sequenced, self._written = [], case.local_steps, 0
@@ -141,8 +145,7 @@ class PlaneRun(PlaneGridRun):
 
     def outcome(self) -> PlaneOutcome:
         runs = [run for run in (self, self.coarse) if run]
-        last = self.last or self._snapshots([run.whole() for run in runs], self.case.shocks.seeks_jumps)
-        return PlaneOutcome(runs, last, self.frames, self.fronts, self.estimates, self.doubt)
+        return PlaneOutcome(runs, self.last, self.frames, self.fronts, self.estimates, self.doubt)
 
     def sweeps(self, threads: int | None) -> Sequence[Sweep]:
         return [
@@ -154,11 +157,14 @@ class PlaneRun(PlaneGridRun):
 
     def restore(self, record: Record) -> None:
         super().restore(record)
-        self.fronts, self._written = record["method"], len(self.frames)
+        self.fronts, self._written = record["method"], self.ranks.of_first(lambda: len(self.frames))
         if self.coarse and record["coarse"]:
             self.coarse.restore(record["coarse"])
         else:
             self.coarse = None
+        if self.watch.finished:
+            states, found = [run.whole() for run in (self, self.coarse) if run], self.case.shocks.seeks_jumps
+            self.last = self.ranks.on_first(lambda: self._snapshots(states, found)) or []
 
 
 def plane_run(

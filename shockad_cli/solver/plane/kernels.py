@@ -13,7 +13,6 @@ from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import X, Y
-from shockad_cli.errors import InputError
 from shockad_cli.grids.cut_cells import blended
 from shockad_cli.grids.patch import CORNER_NAMES, Patch
 from shockad_cli.kernel import driver, layout
@@ -60,10 +59,6 @@ class PlaneKernels(BoundKernels):
         values = problem.patch(np.arange(1), np.arange(1)).values | {CFL.label: problem.time.cfl}
         super().__init__(problem, mode, directions, seeds, values)
         self.problem, self.ranks, self.lines, self._profiles = problem, ranks, ranks.lines(lines), list[Profiles]()
-        if lines // ranks.size < halo:
-            raise InputError(
-                f"--mpi: {ranks.size} ranks are too many for {lines} lines of cells. Use {lines // halo} or fewer."
-            )
         self._margins = whole_vectors(whole_vectors(halo) + 2 * halo), 3 * halo + 1
         self.stride = whole_vectors(columns) + 2 * self._margins[0]
         self._height = len(self.lines) + 2 * self._margins[1]

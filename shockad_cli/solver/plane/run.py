@@ -129,6 +129,6 @@ class PlaneGridRun(LoggedRun):
     def restore(self, record: Record) -> None:
         self.history, self.watch = History(**record["history"]), PlaneWatch(**record["watch"])
         if self.watch.before is not None:
-            self.watch.before = self.stepper.own_part(self.watch.before).copy()
+            self.watch.before = self.ranks.scattered(self.watch.before)
         self.samples = [{name: Measured(**each) for name, each in sample.items()} for sample in record["integrals"]]
         self.stepper.restore(record["stepper"])

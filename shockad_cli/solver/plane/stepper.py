@@ -119,9 +119,6 @@ class PlaneStepper(Stepper):
         cells = np.concatenate(self.ranks.each(bad))[:1, ::-1].T
         return self.problem.grid.at(self.problem.parameters.values, cells + 0.5)[:, 0] if cells.size else None
 
-    def own_part(self, whole: Array) -> Array:
-        return whole[..., self.kernels.lines.start : self.kernels.lines.stop, :]
-
     def saved(self) -> Record:
         record = super().saved()
         return record | {
@@ -130,7 +127,5 @@ class PlaneStepper(Stepper):
         }
 
     def restore(self, record: Record) -> None:
-        super().restore(
-            record
-            | {"state": self.own_part(record["state"]), "displaced": list(map(self.own_part, record["displaced"]))}
-        )
+        state, *displaced = map(self.ranks.scattered, [record["state"], *record["displaced"]])
+        super().restore(record | {"state": state, "displaced": displaced})
