@@ -28,8 +28,8 @@ STEADY = {
 STREAM, SETTLED = [gas(1.4, "3 * a")], {"end": 50, "steady": 1e-7}
 RAMP = {"x": "s1", "y": "(1 - s2) * (0.5 * b * s1 + 0.2 * bump(s1)) + 0.9 * s2"}
 CASES = {
-    "rectangle": plane(EULER, BLAST, square(48, 40), 0.15, boundary=CLOSED, **UNSTEADY),
-    "axial map": plane(EULER, BLAST, warped(48, 40, symmetry="axial"), 0.15, boundary=CLOSED, **UNSTEADY),
+    "rectangle": plane(EULER, BLAST, square(64, 56), 0.18, boundary=CLOSED, **UNSTEADY),
+    "axial map": plane(EULER, BLAST, warped(64, 56, symmetry="axial"), 0.18, boundary=CLOSED, **UNSTEADY),
     "steady rectangle": plane(EULER, [gas(1.4, "3 * a", "-1.5 * b")], square(48, 48), SETTLED, **STEADY)
     | {"gauges": {"g": {"x": "0.7 * a", "y": 0.1}}},
     "steady axial map": plane(

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from shockad_cli.kernel.cache import compiled_kernel
 from shockad_cli.kernel.derivatives import adjoint, scalar_adjoint_rows, with_tangent
 from shockad_cli.kernel.emit import emit
 from shockad_cli.kernel.schedule import schedule
-from shockad_cli.schemes.stencil import Stencil
+from shockad_cli.schemes.stencil import Frozen, Stencil
 
 Mode = Literal["plain", "tangent", "adjoint"]
 ALIGNMENT = 64
@@ -47,7 +48,12 @@ def compile_stencil(
     name: str, stencil: Stencil, mode: Mode, perturbed: Collection[Hashable] = (), one_direction: bool = False
 ) -> Program:
     """Code for `one_direction` has no inner loop, and keeps more in registers. The other serves any number."""
-    stencil, arguments = separate(stencil, () if mode == "plain" else perturbed)
+    return _compiled(name, stencil.frozen(), mode, frozenset(() if mode == "plain" else perturbed), one_direction)
+
+
+@lru_cache(maxsize=32)  # the trials of a search differ only in values, and so trace the same graphs
+def _compiled(name: str, frozen: Frozen, mode: Mode, perturbed: Collection[Hashable], one_direction: bool) -> Program:
+    stencil, arguments = separate(Stencil.thawed(frozen), perturbed)
     if mode != "plain":
         stencil = (with_tangent if mode == "tangent" else adjoint)(stencil, arguments)
     plan = schedule(stencil)

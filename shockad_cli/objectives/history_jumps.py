@@ -24,7 +24,7 @@ def _steps(trace: Trace) -> Iterator[tuple[float, float, Array]]:
     sizes = np.maximum(abs(marker), limit.SIZE_FLOOR * abs(marker).max()) + TINY
     slopes, peaks = np.pad(abs(np.diff(marker)), (count + 1, count)), np.empty((count // 2 + 1, len(scan.PEAK_COLUMNS)))
     for centre, width, low, high, *_ in peaks[
-        : compiled(scan.find_peaks, scan.FIND_PEAKS)(slopes, sizes, count / 5, peaks)
+        : compiled(scan.find_peaks, scan.FIND_PEAKS)(slopes, sizes, count / 2, peaks)
     ]:
         ends = np.clip([int(low), int(high)], 0, count - 1)
         if abs(np.diff(marker[ends])) > limit.FADED * sizes[ends].max():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, variable, walk
 from shockad_cli.ad.state import State
@@ -72,6 +72,7 @@ class Loop:
 
 
 SPEED, BROKEN = 0, 1  # the slots of Loop.peaks
+Frozen = tuple[int, int, tuple[Any, ...], int]
 
 
 @dataclass
@@ -84,6 +85,16 @@ class Stencil:
     @property
     def source(self) -> State:
         return State(cell(Row("source", index)) for index in range(self.sources))
+
+    def frozen(self) -> Frozen:
+        """Equal nodes are one object, so this is a key by which equal stencils can be known."""
+        loops = tuple((tuple(loop.stores.items()), tuple(loop.peaks.items())) for loop in self.loops)
+        return self.sources, self.targets, loops, self.dimensions
+
+    @staticmethod
+    def thawed(frozen: Frozen) -> Stencil:
+        sources, targets, loops, dimensions = frozen
+        return Stencil(sources, targets, [Loop(dict(stores), dict(peaks)) for stores, peaks in loops], dimensions)
 
     def keep(self, *states: State, peaks: dict[int, Node] | None = None) -> list[State]:
         """Store the states in one loop, so that their neighbours are read and not worked out again."""

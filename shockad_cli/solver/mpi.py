@@ -142,3 +142,4 @@ class MpiRanks(Ranks):
             code = report(error)
             time.sleep(0.5)  # for the launcher to pass the message on
             self._world.Abort(code)
+            os._exit(code)  # it may return before the launcher has acted

@@ -27,7 +27,6 @@ class PlaneSweep(Sweep):
         kernels = PlaneKernels(case, "adjoint", len(case.objectives.measured), threads, {}, frozen=case.local_steps)
         replayer = kernels if case.local_steps else PlaneKernels(case, "plain", 0, threads, {})
         super().__init__(run, replayer, kernels, moved, range(moved))
-        self._threads = threads
 
     def _seed_integrals(self, sample: int, solution: Array) -> None:
         history = self.run.history
@@ -66,6 +65,7 @@ class SteadySweep(PlaneSweep):
     def __init__(self, run: PlaneGridRun, threads: int | None) -> None:
         super().__init__(run, threads)
         self._weights, self.watch = np.zeros_like(self.bar_ring[0]), PlaneWatch()
+        self._gathering = PlaneKernels(self.case, "adjoint", self.count, threads, {})  # for the last step
 
     def _iterate(self, kernels: PlaneKernels, ring: Array) -> None:
         stepper = self.run.stepper
@@ -97,7 +97,7 @@ class SteadySweep(PlaneSweep):
         self.doubt = 0.0 if watch.change < wanted else watch.change
 
     def _terms(self) -> Array:
-        kernels = PlaneKernels(self.case, "adjoint", self.count, self._threads, {})
+        kernels = self._gathering
         ring = kernels.ring(self.count)
         kernels.current(ring)[:] = self.bars
         self._iterate(kernels, ring)
