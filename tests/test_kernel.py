@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, build, solve
+from helpers import CASES, build, solve, tube
 
 import shockad_cli
 from shockad_cli.kernel import cache, layout, team
@@ -48,6 +48,21 @@ def test_the_step_with_its_tangent_is_vector_code(monkeypatch):
     code = cache.compiled_kernel.__wrapped__("step", source).inspect_llvm()
     assert len(re.findall(r"= f(?:mul|div|add|sub) <\d+ x double>", code)) > 100
     assert len(re.findall(r"= f(?:mul|div|add|sub) double", code)) < 10  # Δt/Δx and the like, outside the loops
+
+
+@pytest.mark.parametrize("mode", ["tangent", "adjoint"])
+@pytest.mark.parametrize("source", [None, [0, "-0.3 * rho * t", 0]])
+def test_skipping_uniform_stretches_changes_no_bit(monkeypatch, mode, source):
+    def run():
+        case = tube(
+            (1, 0, 1), (0.125, 0, 0.1), 0.03, 1500, ["p_l", "heat_ratio"], objectives={"J": {"integral": "p^2"}}
+        )
+        return solve(case, perturbation__mode=mode, **({"equation__source": source} if source else {}))
+
+    skipping = run()
+    monkeypatch.setattr(layout, "REACH", layout.RECORD_LENGTH - 1)  # a slot that nothing reads
+    whole = run()
+    assert all(np.array_equal(skipping[name], whole[name], skipping[name].dtype.kind == "f") for name in whole)
 
 
 def test_other_values_and_grids_compile_nothing():

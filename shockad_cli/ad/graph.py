@@ -136,6 +136,8 @@ def _simplify(op: str, args: tuple[Node, ...]) -> Node | None:
         return a
     if op == "div" and a.op == "mul" and a.args[0] is b is lift(2):
         return a.args[1]
+    if op == "mul" and a.op == "mul" and a.args[0] is lift(2) and b is lift(0.5):
+        return a.args[1]
     if op in ("neg", "negate") and a.op == op:
         return a.args[0]
     if op == "where" and (a.op == "number" or args[1] is b):

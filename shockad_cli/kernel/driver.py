@@ -13,6 +13,7 @@ from numba import from_dtype, types
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
+from shockad_cli.kernel.launch import call, launch
 from shockad_cli.kernel.layout import (
     CONTROL,
     GHOSTS,
@@ -30,7 +31,7 @@ from shockad_cli.kernel.layout import (
     TOO_LONG,
     UNPHYSICAL,
 )
-from shockad_cli.kernel.team import call, launch, sweep
+from shockad_cli.kernel.team import sweep
 
 PROBE_HEAD = 4  # rows of `probes` before the states: position, family, and the centres of the two probed cells
 PROBED_CELLS = 5  # at the shock; the left probe and its outer neighbour; the same on the right

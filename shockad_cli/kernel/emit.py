@@ -67,7 +67,7 @@ def _is_linear(node: Node) -> bool:
     return node.op == "fetch" and bool(node.label)
 
 
-def _loop_lines(loop: Loop, margins: Margins, plan: Schedule, plane: bool, prefetch: bool) -> Iterator[str]:
+def _loop_lines(loop: Loop, margins: Margins, plan: Schedule, plane: bool) -> Iterator[str]:
     machine = _instructions(loop.formulas())
     roots = [machine[formula] for formula in loop.formulas()]
     order = walk(roots)
@@ -116,9 +116,7 @@ def _loop_lines(loop: Loop, margins: Margins, plan: Schedule, plane: bool, prefe
     inner += [f"direction.scatter({name(index)}, {name(term)})" for index, term in loop.scatters]
     outer = [line(node) for node in order if node in varying] + stores("cells", False)
     outer += [f"cells.peak({slot}, {name(value)})" for slot, value in loop.peaks.items()]
-    outer += ["cells.prefetch()"] * prefetch
     if inner:
-        inner += ["direction.prefetch()"] * prefetch
         outer += ["for direction in cells.directions():", *("    " + text for text in inner)]
     yield from (line(node) for node in order if node not in linear and node not in varying)
     sides = ", ".join(f"{side}={cells}" for side, cells in list(margins._asdict().items())[: 4 if plane else 2])
@@ -129,9 +127,8 @@ def _loop_lines(loop: Loop, margins: Margins, plan: Schedule, plane: bool, prefe
 
 def emit(plan: Schedule, rows: Mapping[str, int]) -> str:
     """`rows` gives the number of rows in each array, which is the distance between its linear copies."""
-    longest = max(plan.loops, key=lambda entry: len(walk(entry[0].formulas())))
     plane = rows["dimensions"] > 1
-    lines = [text for loop in plan.loops for text in _loop_lines(*loop, plan, plane, loop is longest)]
+    lines = [text for loop in plan.loops for text in _loop_lines(*loop, plan, plane)]
     if plane:
         lead = max(margins.below + margins.above for _, margins in plan.loops)
         lines = [f"for line in tile.lines(lead={lead}):", *("    " + text for text in lines)]

@@ -26,7 +26,11 @@ MAX_LANES = 8
     STRIDE,  # in a plane: from one line of cells to the next
     FIRST_COLUMN,
     LAST_COLUMN,
-) = range(17)
+    STATE_ROWS,  # of one copy
+    PROFILE_ROWS,
+    REACH,  # on a line: how many cells to either side a cell's result depends on, or 0 to skip no uniform stretch
+    BACKWARD,  # whether it is an adjoint
+) = range(21)
 RECORD_LENGTH = 24
 # The rows of a run's call records. The ghosts have one for each axis.
 STEP, PATHS, GHOSTS, GHOSTS_ADJOINT, KERNELS = 0, 1, 2, 4, 6

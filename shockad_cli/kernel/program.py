@@ -100,7 +100,8 @@ class Call:
         self.record = np.zeros(layout.RECORD_LENGTH, np.int64)
         self.record[[layout.FUNCTION, layout.WIDTH]] = program.function.address, width
         self.record[[layout.DIRECTIONS, layout.TILE_CELLS]] = directions, layout.TILE
-        self.record[layout.SCALAR_COUNT] = count + 1
+        self.record[[layout.SCALAR_COUNT, layout.BACKWARD]] = count + 1, program.mode == "adjoint"
+        self.record[[layout.STATE_ROWS, layout.PROFILE_ROWS]] = program.rows["source"], program.rows["profile"]
         self.point(layout.SCALARS, self.scalars, 0)
         self.point(layout.PROFILE, self.profiles, pad)
 

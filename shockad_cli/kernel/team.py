@@ -8,29 +8,24 @@ or has a slower core, delays nobody. No value depends on the split.
 import ctypes
 import os
 import sys
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
-from shockad_cli.kernel.lanes import INDEX
+from shockad_cli.kernel.launch import call, claim, count, look
 from shockad_cli.kernel.layout import (
     CLAIMED,
     DONE,
     FIRST,
-    FUNCTION,
     GRAIN,
     LAST,
     LINE,
     SLICE,
-    STEP,
     TICKET,
     YIELD,
 )
+from shockad_cli.kernel.uniform import launch_skipping
 from shockad_cli.reading.control_groups import cpu_quota
 
 SLICES = 16  # of a long part; a short one has slices of two tiles, or as many lines as make up for starting a sweep
@@ -55,47 +50,6 @@ def yield_address() -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-def _operation(generate: Any, returns: Any = types.int64) -> Any:
-    """An intrinsic of a tuple of integers."""
-
-    def typed(context: Any, values: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return generate(builder, *(builder.extract_value(args[0], rank) for rank in range(len(values))))
-
-        return returns(types.UniTuple(types.int64, len(values))), lower
-
-    return intrinsic(typed)
-
-
-def _word(builder: Any, base: Any, index: Any) -> Any:
-    return builder.gep(builder.inttoptr(base, INDEX.as_pointer()), [index])
-
-
-def _call(builder: Any, function: Any, *args: Any) -> Any:
-    builder.call(builder.inttoptr(function, ir.FunctionType(ir.VoidType(), [INDEX] * len(args)).as_pointer()), args)
-    return function
-
-
-call = _operation(_call)
-look = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
-count = _operation(
-    lambda builder, base, index: builder.atomic_rmw("add", _word(builder, base, index), INDEX(1), "release")
-)
-claim = _operation(
-    lambda builder, base, index, old, new: builder.extract_value(
-        builder.cmpxchg(_word(builder, base, index), old, new, "acquire", "monotonic"), 1
-    ),
-    types.boolean,
-)
-
-
-@helper
-def launch(records: Array, kernel: int, first: int, last: int, scratch: Array, thread: int) -> None:
-    """Run a kernel on the cells [first, last). A thread's scratch starts with its peaks."""
-    record, peaks = records.ctypes.data + kernel * records.strides[0], scratch.ctypes.data + thread * scratch.strides[0]
-    call((records[kernel, FUNCTION], np.int64(record), first, last, np.int64(peaks) + 8 * LINE, np.int64(peaks)))
-
-
 @helper
 def _slicing(team: Array, parts: int) -> tuple[int, int, int]:
     """The cells of a part, those of a slice, and the slices of a part."""
@@ -118,7 +72,7 @@ def _work(team: Array, records: Array, scratch: Array, thread: int, ticket: int)
                 break
             if claim((base, line + CLAIMED, taken, taken + 1)):
                 first = start + taken % slices * size
-                launch(records, STEP, first, min(first + size, start + share, team[LAST]), scratch, thread)
+                launch_skipping(records, first, min(first + size, start + share, team[LAST]), scratch, thread)
                 count((base, line + DONE))
 
 

@@ -133,16 +133,6 @@ class Cells:
     def store(self, array: str, row: int, value: Lanes, depth: int = 1) -> None:
         self.builder.store(value.value, self._address(array, row, 0, 0, depth), align=8)
 
-    def prefetch(self) -> None:
-        """Ask for what the next tile reads and this one writes, so that memory works while the arithmetic does."""
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        ahead = [(layout.TILE, 0), (0, 0)] if self.line is None else [(0, 3), (0, 0)]
-        for array, offset in zip(("source", "target"), ahead, strict=True):
-            for row in range(self.tile.rows[array]):
-                address = self.builder.bitcast(self._address(array, row, *offset), cgutils.voidptr_t)
-                self.builder.call(function, [address, LANE(0), LANE(2), LANE(1)])  # to read, into L2, as data
-
     def _owned(self) -> Lanes:
         builder, lanes = self.builder, lane_count()
         steps = ir.Constant(ir.VectorType(INDEX, lanes), list(range(lanes)))
@@ -151,11 +141,15 @@ class Cells:
         return Lanes(builder, builder.icmp_unsigned("<", offsets, length))
 
     def peak(self, slot: int, value: Lanes) -> None:
-        builder = self.builder
-        place = builder.gep(self.tile.peaks, [INDEX(slot * layout.MAX_LANES)])
-        place = builder.bitcast(place, self.tile.vector.as_pointer())
-        known = Lanes(builder, builder.load(place, align=8))
-        builder.store((self._owned() & (known < value)).choose(value, known).value, place, align=8)
+        """Only the vectors at the ends of a tile have lanes to leave out."""
+        builder, tile, place = self.builder, self.tile, self.tile.peaks[slot]
+        counted = cgutils.alloca_once_value(builder, value.value)
+        early = builder.icmp_signed("<", self.index, tile.first)
+        late = builder.icmp_signed(">", builder.add(self.index, INDEX(lane_count())), self.owned_end)
+        with builder.if_then(builder.or_(early, late), likely=False):
+            builder.store(self._owned().choose(value, tile.number("0")).value, counted)
+        known, value = (Lanes(builder, builder.load(each)) for each in (place, counted))
+        builder.store((known < value).choose(value, known).value, place)
 
     def _scalars(self) -> Any:
         offset = self.builder.mul(self.direction, self.tile.record[layout.SCALAR_COUNT])
@@ -197,6 +191,21 @@ def _without_denormals(builder: Any) -> Iterator[None]:
     control("ldmxcsr", saved)
 
 
+@contextmanager
+def _peaks_in_registers(builder: Any, reported: Any) -> Iterator[list[Any]]:
+    """Kept in memory, they would become masked stores, which are slow on AMD's processors."""
+    vector, slots = ir.VectorType(DOUBLE, lane_count()), range(0, layout.LINE, layout.MAX_LANES)
+    places = [builder.bitcast(builder.gep(reported, [INDEX(slot)]), vector.as_pointer()) for slot in slots]
+    peaks = [cgutils.alloca_once_value(builder, builder.load(place, align=8)) for place in places]
+    # A vector that must lie on the stack makes LLVM align the stack, and with it every spilled register.
+    builder.asm(
+        ir.FunctionType(ir.VoidType(), [vector.as_pointer()]), "", "r", [cgutils.alloca_once(builder, vector)], True
+    )
+    yield peaks
+    for peak, place in zip(peaks, places, strict=True):
+        builder.store(builder.load(peak), place, align=8)
+
+
 def vectorised(sweep: Callable[[Tile], None], rows: Mapping[str, int]) -> Any:
     """A Numba intrinsic that runs `sweep` on each tile of the cells [first, last), or in a plane of those lines."""
 
@@ -204,14 +213,18 @@ def vectorised(sweep: Callable[[Tile], None], rows: Mapping[str, int]) -> Any:
         address, first, last, *buffers = args
         fields = builder.inttoptr(address, INDEX.as_pointer())
         record = [builder.load(builder.gep(fields, [INDEX(slot)])) for slot in range(layout.RECORD_LENGTH)]
-        buffers = [builder.inttoptr(buffer, DOUBLE.as_pointer()) for buffer in buffers]
+        scratch, reported = (builder.inttoptr(buffer, DOUBLE.as_pointer()) for buffer in buffers)
         size, lines = record[layout.TILE_CELLS], (first, last)
         if rows["dimensions"] > 1:
             first, last = record[layout.FIRST_COLUMN], record[layout.LAST_COLUMN]
-        with _without_denormals(builder), cgutils.for_range_slice(builder, first, last, size) as (start, _):
+        with (
+            _without_denormals(builder),
+            _peaks_in_registers(builder, reported) as peaks,
+            cgutils.for_range_slice(builder, first, last, size) as (start, _),
+        ):
             end = builder.add(start, size)
             end = builder.select(builder.icmp_signed("<", end, last), end, last)
-            sweep(Tile(builder, record, rows, [*buffers, start, end, *lines]))
+            sweep(Tile(builder, record, rows, [scratch, peaks, start, end, *lines]))
         return context.get_dummy_value()
 
     def run(context: Any, record: Any, first: Any, last: Any, scratch: Any, peaks: Any) -> Any:

@@ -38,9 +38,9 @@ def flux_hllc(equation: Equation, left: State, right: State) -> State:
     slowest, fastest = equation.speed_range(left, right)
     u_left, u_right = equation.normal_part(left), equation.normal_part(right)
     swept_left, swept_right = left[0] * (slowest - u_left), right[0] * (fastest - u_right)
-    contact = (right[-1] - left[-1] + swept_left * u_left - swept_right * u_right) / (swept_left - swept_right)
-
-    from_left = contact > 0
+    # The contact's speed is push/mass. Kept as a fraction, it spares the next division a wait for this one.
+    push, mass = left[-1] - right[-1] - swept_left * u_left + swept_right * u_right, swept_right - swept_left
+    contact, from_left = push / mass, push > 0
     w = choose(from_left, left, right)
     speed, swept = where(from_left, slowest, fastest), where(from_left, swept_left, swept_right)
     rho, u, p, energy = w[0], equation.normal_part(w), w[-1], equation.conserved(w)[-1]
@@ -48,7 +48,7 @@ def flux_hllc(equation: Equation, left: State, right: State) -> State:
     # U* − U with its common factor taken out, so that uniform flow gives exactly f.
     _, *velocity, _ = w - equation.along_normal(u) + equation.along_normal(speed)
     star_change = State([rho, *(rho * part for part in velocity), energy + p + swept * contact])
-    return equation.flux(w) + star_change * (crossing * (contact - u) / (speed - contact))
+    return equation.flux(w) + star_change * (crossing * (push - u * mass) / (speed * mass - push))
 
 
 def flux_ausm(equation: Equation, left: State, right: State) -> State:

@@ -35,9 +35,10 @@ class _LineStep(Step):
         speed *= self.geometry.haste()
         if self.equation.source is not None:
             speed = maximum(speed, SOURCE_STEPS * DX * self._source_rate(w, time))
+        waves = State([*self.equation.speed_range(left, right), nu])
         flux = self._flux(self.equation, nu, self.geometry.jump(state, w))
         fluxes = map(self._with_discharge, self.geometry.face(left, right, tilts[0], flux))
-        leaving, entering = self.stencil.keep(*fluxes, peaks={SPEED: speed})
+        leaving, entering = self.stencil.keep_after(waves, *fluxes, peaks={SPEED: speed})
         middle = (west + east) / 2
         balance = self.geometry.balance(entering, shifted(leaving, 1), (west, east), tilts[0])
         source = self._source(middle, time) * DX
@@ -61,6 +62,7 @@ class _LineStep(Step):
         slopes, tilt = self._slopes(w, self.geometry)
         if not self.integrator.predicts:
             return w - slopes / 2, w + slopes / 2, State([tilt])
+        slopes, (tilt,) = self.stencil.keep(slopes, State([tilt]))
         middle = w + self._drift(w, slopes, tilt, time) * (0.5 * DT / DX)
         middle *= self._friction(middle, 0.5 * DT)
         return self._floored(middle - slopes / 2, w), self._floored(middle + slopes / 2, w), State([tilt])

@@ -44,6 +44,8 @@ class _PlaneStep(Step):
         geometries = [self._geometry(rank, axis.gradient) for rank, axis in enumerate(self.metric.axes)]
         slopes, middle = [self._slopes(w, geometry) for geometry in geometries], w
         if self.integrator.predicts:
+            kept_slopes = (self.stencil.keep(slope, State([tilt])) for slope, tilt in slopes)
+            slopes = [(slope, tilt) for slope, (tilt,) in kept_slopes]
             radial, half = self.equation.facing(UP), 0.5 * self._predictor_length(w, time)
             drift = self._source(w, time) + (radial.thrust(w) - radial.flux(w)) * self.metric.hoop
             for geometry, (slope, tilt) in zip(geometries, slopes, strict=True):
@@ -78,7 +80,8 @@ class _PlaneStep(Step):
         felt = minimum(own + sideways * axis.slenderness, own + sideways)
         nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), geometry.unevenness(w), felt)
         fluxes = *geometry.face(left, right, tilt, self._flux(equation, nu, jump)), State([speed])
-        return self.stencil.keep(*(flux * axis.weight for flux in fluxes))
+        waves = State([*equation.speed_range(left, right), nu, speed * axis.weight])
+        return self.stencil.keep_after(waves, *(flux * axis.weight for flux in fluxes))
 
     def _change(self, state: State, w: State, stage: Stage) -> tuple[State, Node, dict[int, Node]]:
         time, metric = T + stage.time * DT, self.metric

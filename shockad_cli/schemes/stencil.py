@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, variable, walk
+from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, substitute, variable, walk
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import T, X, Y
 
@@ -105,6 +105,11 @@ class Stencil:
         if rows or peaks:
             self.loops.append(Loop({row: value for value, row in rows.items()}, peaks or {}))
         return [State(cell(rows[value]) if value in rows else value for value in state) for state in states]
+
+    def keep_after(self, early: State, *states: State, peaks: dict[int, Node] | None = None) -> list[State]:
+        """The same, with some values worked out in a loop of their own before. Short loops fit the registers."""
+        moved = dict(zip(early, self.keep(early, peaks=peaks)[0], strict=True))
+        return self.keep(*(State(substitute(state, moved)) for state in states))
 
     def finish(self, result: State, peaks: dict[int, Node] | None = None) -> Stencil:
         self.targets = len(result)

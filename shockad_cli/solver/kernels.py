@@ -67,8 +67,10 @@ class Kernels(BoundKernels):
             stencil = step_stencil(equation, problem.scheme, tuple("q" in end.inlet for end in problem.boundaries))
             return compile_stencil("step", stencil, mode, names, directions == 1)
 
-        self._fill_profiles(self._bind(layout.STEP, self._shared((mode, directions == 1), step)), directions)
+        call = self._bind(layout.STEP, self._shared((mode, directions == 1), step))
+        self._fill_profiles(call, directions)
         reach = halo if mode == "adjoint" else 0
+        call.record[layout.REACH] = 0 if call.program.scatters else halo + reach
         self._form_team(threads, grid.cells, (-whole_vectors(reach), grid.cells + reach), layout.MAX_LANES, layout.TILE)
 
     def cells_of(self, rows: Array) -> Array:
