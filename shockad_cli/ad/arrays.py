@@ -4,6 +4,7 @@ A variable is a number or one value a point. Seeds and adjoints have a leading a
 """
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from shockad_cli.ad.modes import forward, reverse
 
 Array = NDArray[Any]
 Values = Mapping[Any, Any]
+PLANS = 128  # graphs that are kept ready, as a run asks for the same few again and again
 
 
 def _value(node: Node, args: list[Any], values: Values) -> Any:
@@ -32,17 +34,21 @@ def _value(node: Node, args: list[Any], values: Values) -> Any:
     return OPERATIONS[node.op](*args)
 
 
-def _each(outputs: Sequence[Node], values: Values) -> list[Any]:
+@lru_cache(maxsize=PLANS)
+def _plan(outputs: tuple[Node, ...]) -> list[tuple[Node, list[Node]]]:
+    """The nodes in order, each with those that are not needed after it."""
     order = walk(outputs)
-    last_reader = {arg: node for node in order for arg in node.args}
-    kept = set(outputs)
+    last_reader = {arg: node for node in order for arg in node.args} | dict.fromkeys(outputs)
+    return [(node, [arg for arg in set(node.args) if last_reader[arg] is node]) for node in order]
+
+
+def _each(outputs: Sequence[Node], values: Values) -> list[Any]:
     results: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
-        for node in order:
+        for node, spent in _plan(tuple(outputs)):
             results[node] = _value(node, [results[arg] for arg in node.args], values)
-            for arg in node.args:
-                if last_reader[arg] is node and arg not in kept:
-                    results.pop(arg, None)
+            for arg in spent:
+                del results[arg]
     return [results[output] for output in outputs]
 
 
@@ -67,14 +73,18 @@ def _is_named(node: Node, names: Collection[Hashable]) -> bool:
     return node.op in ("variable", "entry") and node.label in names
 
 
+@lru_cache(maxsize=PLANS)
+def _tangents(outputs: tuple[Node, ...], names: frozenset[Hashable]) -> list[Node]:
+    def seed(node: Node) -> Node | None:
+        return Node(node.op, node.args, ("seed", node.label)) if _is_named(node, names) else None
+
+    return forward(outputs, seed)
+
+
 def push(outputs: Iterable[Node], values: Values, seeds: Values, shape: tuple[int, int]) -> Array:
     """The tangents of the outputs, as (direction, output, point). `shape` is (directions, points)."""
-
-    def seed(node: Node) -> Node | None:
-        return Node(node.op, node.args, ("seed", node.label)) if _is_named(node, seeds) else None
-
     named = {("seed", name): value for name, value in seeds.items()}
-    return _stacked(_each(forward(outputs, seed), {**values, **named}), shape)
+    return _stacked(_each(_tangents(tuple(outputs), frozenset(seeds)), {**values, **named}), shape)
 
 
 def pull(outputs: Iterable[Node], values: Values, bars: Array, names: Collection[Hashable]) -> dict[Any, Array]:

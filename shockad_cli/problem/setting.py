@@ -1,10 +1,12 @@
 """What a problem has in any number of dimensions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node
+from shockad_cli.ad.state import State
 from shockad_cli.equations.base import Equation
 from shockad_cli.problem.methods import MethodKind
 from shockad_cli.problem.parameters import Parameters
@@ -59,8 +61,11 @@ class Setting:
         """The change of each direction that counts as large."""
         return self.parameters.sizes
 
+    @cached_property
+    def primitives(self) -> State:
+        """The fields, in the conserved components under the fields' names."""
+        return self.equation.primitive(self.equation.symbols)
+
     def fields_of(self, conserved: Array) -> Array:
-        equation, rows = self.equation, conserved.reshape(len(conserved), -1)
-        return equation.on_rows(equation.primitive(equation.symbols), rows, self.parameters.values).reshape(
-            conserved.shape
-        )
+        rows = conserved.reshape(len(conserved), -1)
+        return self.equation.on_rows(self.primitives, rows, self.parameters.values).reshape(conserved.shape)

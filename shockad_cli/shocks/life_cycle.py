@@ -90,6 +90,14 @@ class Track:
         return self.stage is Stage.JUMP
 
     @property
+    def is_eventful(self) -> bool:
+        """It may be about to break, is coming in, or is meeting another front or a boundary."""
+        if self.is_jump:
+            crowded = not self.points[-1].resolved and (self.formed_later or any(each.resolved for each in self.points))
+            return bool(self.hidden_for) or crowded
+        return self.stage in ENTERING or (self.stage is Stage.SMOOTH and self.front.kind == "shock")
+
+    @property
     def moves_as_a_wave(self) -> bool:
         allowed = DRIFT_BY_TRAVEL * self.travel + DRIFT_BY_WIDTH * self.front.width + 1
         return self.matches >= PROBATION and abs(self.drift) < allowed

@@ -50,8 +50,10 @@ class Path:
         return not problem.periodic and min(place - grid.start, grid.end - place) < self.reach(grid.dx)
 
 
-def path_arrays(problem: Problem, paths: list[Path], times: list[float], directions: int) -> dict[str, Array]:
-    """Samples at which a jump was hidden are interpolated, and count as unresolved."""
+def path_arrays(
+    problem: Problem, paths: list[Path], samples: list[float], times: Array, directions: int
+) -> dict[str, Array]:
+    """Paths are interpolated to the `times`, which include the `samples`. Where a jump was hidden, it is unresolved."""
     fields, shape = len(problem.equation.fields), (len(times), len(paths))
     widths = [1, 1, 1, directions, directions, fields, fields]
     table, resolved = np.full((*shape, sum(widths)), np.nan), np.zeros(shape, np.int8)
@@ -63,11 +65,12 @@ def path_arrays(problem: Problem, paths: list[Path], times: list[float], directi
                 for p in path.points
             ]
         )
-        life = slice(seen[0], seen[-1] + 1)
-        place = np.interp(times[life], np.array(times)[seen], np.arange(len(seen)))
+        life = (samples[seen[0]] <= times) & (times <= samples[seen[-1]])
+        place = np.interp(times[life], np.array(samples)[seen], np.arange(len(seen)))
         before, share = place.astype(int), (place % 1)[:, None]
         table[life, jump] = rows[before] + share * (rows[np.minimum(before + 1, len(seen) - 1)] - rows[before])
-        resolved[seen, jump] = [point.resolved for point in path.points]
+        flags = np.bincount(seen, [point.resolved for point in path.points], len(samples))
+        resolved[:, jump] = np.interp(times, samples, flags) == 1
     position, position_error, width, tangent, error, left, right = np.split(table, np.cumsum(widths)[:-1], axis=-1)
     left, right = (problem.fields_of(side.reshape(-1, fields).T).T.reshape(side.shape) for side in (left, right))
     arrays = {

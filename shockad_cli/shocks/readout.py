@@ -16,7 +16,6 @@ from numba import types
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
-from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import compiled, helper
 from shockad_cli.shocks.thresholds import (
     BEND_SHARE,
@@ -35,6 +34,7 @@ from shockad_cli.shocks.window import LINES, MASS, MOMENTS, Window, excess, jump
 
 LADDER = np.unique(np.round(2 ** (np.arange(3, 75) / 3))).astype(int).tolist()  # the values of δ that are tried
 SOLUTION, TRANSLATION = 0, -1  # copies, with the tangents between them
+DUAL, MOVED = 4, 5  # the rows of a window by component, after its LINES. MOVED is the mass of a translation
 
 
 class Steepness(Protocol):
@@ -76,10 +76,46 @@ def half_widths(front: Steepness, scale: float, room: float, chosen: float | Non
 
 @lru_cache(maxsize=64)
 def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
-    stacked = np.zeros((4 * halves[-1], len(halves), MOMENTS))
-    for rank, half in enumerate(halves):
-        stacked[2 * (halves[-1] - half) : 2 * (halves[-1] + half), rank] = moment_weights(half)
-    return stacked.reshape(len(stacked), -1), np.array(halves, float)
+    """The weights of all windows, one after the other, as (moment, cell). Also their δ."""
+    return np.ascontiguousarray(np.concatenate(list(map(moment_weights, halves))).T), np.array(halves, float)
+
+
+def weigh(
+    state: Array, sizes: Array, face: int, periodic: bool, weights: Array, halves: Array, cells: Array, moments: Array
+) -> None:
+    """Fills in the `moments` of the cells near a face. `cells` is room to work in. This is compiled."""
+    count, reach = state.shape[2], len(cells) // 2
+    for copy in range(len(state) + 1):
+        for row in range(len(sizes)):
+            for cell in range(len(cells)):
+                index = face - reach + cell
+                if copy < len(state):
+                    cells[cell] = state[copy, row, _inside(index, count, periodic)]
+                else:
+                    behind, ahead = _inside(index - 1, count, periodic), _inside(index + 1, count, periodic)
+                    cells[cell] = (state[SOLUTION, row, behind] - state[SOLUTION, row, ahead]) * 0.5
+            start = 0
+            for window in range(len(halves)):
+                length = 4 * int(halves[window])
+                own = cells[reach - length // 2 : reach + length // 2]
+                for moment in range(MOMENTS):
+                    moments[window, copy, row, moment] = _dot(weights[moment, start : start + length], own) / sizes[row]
+                start += length
+
+
+@helper
+def _inside(index: int, count: int, periodic: bool) -> int:
+    return index if 0 <= index < count else index % count if periodic else min(max(index, 0), count - 1)
+
+
+@helper
+def _dot(a: Array, b: Array) -> float:
+    """Of a multiple of four numbers, in four sums that do not wait for each other."""
+    first = second = third = fourth = 0.0
+    for k in range(len(a) // 4):
+        first, second = first + a[4 * k] * b[4 * k], second + a[4 * k + 1] * b[4 * k + 1]
+        third, fourth = third + a[4 * k + 2] * b[4 * k + 2], fourth + a[4 * k + 3] * b[4 * k + 3]
+    return (first + second) + (third + fourth)
 
 
 @helper
@@ -113,13 +149,13 @@ def _left_over(moments: Array, copy: int, cut: float, moved: float) -> tuple[flo
 
 
 def place_and_read(
-    moments: Array, halves: Array, handicaps: Array, cuts: Array, dual: Array, tangents: Array
-) -> tuple[int, float, float, float, float]:
-    """Returns the window whose misfit and handicap are least, its misfit, its calibration, the jump's strength, and the
-    position's spread. This is compiled.
+    moments: Array, halves: Array, handicaps: Array, sizes: Array, cuts: Array, rows: Array, tangents: Array
+) -> tuple[int, float, float, float, float, float]:
+    """Returns the window whose misfit and handicap are least, its cut, misfit and calibration, the jump's strength, and
+    the position's spread. This is compiled.
 
     `moments` are (window, copy, component, moment), of components scaled by their sizes. Fills in each window's
-    cut, the best one's dual, and in `tangents` each direction's ξ, spread and disagreement.
+    cut, the best one's `rows`, and in `tangents` each direction's ξ, spread and disagreement.
     """
     best, misfit, least = len(halves) - 1, math.inf, math.inf
     for window in range(len(halves)):
@@ -133,9 +169,12 @@ def place_and_read(
             best, misfit, least = window, bent, cost
     chosen, cut, strength = moments[best], cuts[best], 0.0
     height, calibration = _displacement(chosen, SOLUTION, cut)[1], _calibration(chosen, cut)
-    for row in range(len(dual)):
+    for row in range(len(sizes)):
         jump = jump_at(chosen[SOLUTION, row], cut)
-        dual[row], strength = -jump / (height * height * calibration), max(strength, abs(jump))
+        rows[DUAL, row], strength = -jump / (height * height * calibration * sizes[row]), max(strength, abs(jump))
+        rows[MOVED, row] = excess(chosen[TRANSLATION, row], cut) * sizes[row]
+        for moment in range(MASS):
+            rows[moment, row] = chosen[SOLUTION, row, moment] * sizes[row]
     low, high = max(best - 1, 0), min(best + 2, len(halves))
     others, position_spread = max(high - low - 1, 1), _left_over(chosen, SOLUTION, cut, 0.0)[0] / height
     for window in range(low, high):
@@ -150,11 +189,13 @@ def place_and_read(
             theirs = _displacement(moments[window], copy, cuts[window])[0] / _calibration(moments[window], cuts[window])
             spread += abs(theirs - tangent) / others
         tangents[0, copy - 1], tangents[1, copy - 1], tangents[2, copy - 1] = tangent, spread, mass / height
-    return best, misfit, calibration, strength, position_spread
+    return best, cut, misfit, calibration, strength, position_spread
 
 
 _ROW = types.float64[::1]
-PLACE_AND_READ = (types.float64[:, :, :, :], _ROW, _ROW, _ROW, _ROW, types.float64[:, ::1])
+_TABLE, _SIZES, _MOMENTS = types.float64[:, ::1], types.float64[:], types.float64[:, :, :, ::1]
+WEIGH = (types.float64[:, :, :], _SIZES, types.int64, types.boolean, _TABLE, _ROW, _ROW, _MOMENTS)
+PLACE_AND_READ = (_MOMENTS, _ROW, _ROW, _SIZES, _ROW, _TABLE, _TABLE)
 
 
 def _weighted_dual(moments: Array, cut: float, translation: Array) -> Array:
@@ -171,14 +212,13 @@ class WindowReader:
         """Only on a line does it pay to discount waves beside a shock. In a plane, flux also leaves sideways."""
         self._discounts = discounts
         self._periodic, self._solve = periodic, compiled(place_and_read, PLACE_AND_READ)
+        self._weigh = compiled(weigh, WEIGH)
 
-    def _copies(self, state: Array, face: int, reach: int) -> Array:
-        """The cells within reach of a face, with the translation as one more copy."""
-        if reach < face < state.shape[2] - reach:
-            nearby = state[:, :, face - reach - 1 : face + reach + 1]
-        else:
-            nearby = cells_at(state, np.arange(face - reach - 1, face + reach + 1), self._periodic)
-        return np.concatenate([nearby[..., 1:-1], (nearby[:1, :, :-2] - nearby[:1, :, 2:]) * 0.5])
+    def _moments(self, state: Array, sizes: Array, face: int, halves: tuple[int, ...]) -> Array:
+        """As (window, copy, component, moment), with the translation as one more copy."""
+        moments = np.empty((len(halves), len(state) + 1, len(sizes), MOMENTS))
+        self._weigh(state, sizes, face, self._periodic, *_stacked_moments(halves), np.empty(4 * halves[-1]), moments)
+        return moments
 
     def __call__(
         self,
@@ -194,30 +234,30 @@ class WindowReader:
         `shape` is the channel's, as the relative change that it makes in a steady flow. A kink of it in the core
         leaves the bands straight, and is the same on every grid, so it is read like a profile of its own.
         """
-        face, reach, sizes = round(centre), 2 * halves[-1], front.sizes
+        face, sizes = round(centre), front.sizes
         squeezed = len(halves) == 1 and halves[0] > NARROWEST  # a narrower window then shows how much δ matters
         halves = (LADDER[bisect_left(LADDER, halves[0]) - 1], *halves) if squeezed else halves
-        weights, widths = _stacked_moments(halves)
-        moments = (self._copies(state, face, reach) / sizes[:, None]).reshape(-1, 2 * reach) @ weights
-        moments = moments.reshape(-1, len(sizes), len(halves), MOMENTS).transpose(2, 0, 1, 3)
+        moments, widths = self._moments(state, sizes, face, halves), _stacked_moments(halves)[1]
         false_mass = false_move = np.zeros(len(halves))
         if shape is not None:
-            masses = (self._copies(shape[None, None], face, reach)[:, 0] @ weights)[:, MASS::MOMENTS]
+            masses = self._moments(shape[None, None], np.ones(1), face, halves)[:, :, 0, MASS].T
             # A wider window holds all that a narrower one does, and can show less only by a chance cancellation.
             false_mass, false_move = np.maximum.accumulate(abs(masses), axis=1) / front.strength
         handicaps = false_move.copy()
-        handicaps[:squeezed] = math.inf
-        cuts, dual, tangents = np.empty(len(halves)), np.empty(len(sizes)), np.empty((3, len(state) - 1))
-        best, misfit, calibration, strength, spread = self._solve(moments, widths, handicaps, cuts, dual, tangents)
-        moments, cut = moments[best], float(cuts[best])
-        translation = excess(moments[TRANSLATION].T, cut)
-        kinked, spread = bool(false_move[best] > KINKED), spread + false_mass[best]
-        tangents[1] += false_move[best] * abs(tangents[0])
+        if squeezed:
+            handicaps[0] = math.inf
+        rows, tangents = np.empty((6, len(sizes))), np.empty((3, len(state) - 1))
+        best, cut, misfit, calibration, strength, spread = self._solve(
+            moments, widths, handicaps, sizes, np.empty(len(halves)), rows, tangents
+        )
+        kinked = False
+        if shape is not None:
+            kinked, spread = bool(false_move[best] > KINKED), spread + false_mass[best]
+            tangents[1] += false_move[best] * abs(tangents[0])
         clear = roomy and not kinked and misfit < ROUGHEST and abs(cut) < halves[best] / 2
         clear &= 1 / CALIBRATION_RANGE < calibration < CALIBRATION_RANGE
         if self._discounts and misfit > WAVY and clear and front.kind == "shock" and len(sizes) > 1:
-            dual = _weighted_dual(moments[SOLUTION], cut, translation)
-            tangents[0] = dual @ excess(moments[1:-1].T, cut)
-        lines = (moments[SOLUTION, :, LINES] * sizes[:, None]).reshape(-1, 2, 2)
-        window = Window(face, halves[best], cut, lines, dual / sizes, translation * sizes)
-        return Reading(window, clear, strength, misfit, kinked, spread, *tangents)
+            dual = _weighted_dual(moments[best, SOLUTION], cut, rows[MOVED] / sizes)
+            tangents[0], rows[DUAL] = dual @ excess(moments[best, 1:-1].T, cut), dual / sizes
+        window = Window(face, halves[best], cut, rows[LINES].T.reshape(-1, 2, 2), rows[DUAL], rows[MOVED])
+        return Reading(window, clear, strength, misfit, kinked, spread, tangents[0], tangents[1], tangents[2])

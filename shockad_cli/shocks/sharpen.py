@@ -18,7 +18,7 @@ def in_fields(problem: Setting, state: Array) -> Array:
     if len(state) > 1:
         values = parameters.values | dict(zip(equation.fields, state[0], strict=True))
         seeds = parameters.seeds | dict(zip(equation.fields, state[1:].swapaxes(0, 1), strict=True))
-        fields[1:] = push(equation.primitive(equation.symbols), values, seeds, (len(state) - 1, state.shape[2]))
+        fields[1:] = push(problem.primitives, values, seeds, (len(state) - 1, state.shape[2]))
     return fields
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from shockad_cli.solver.grid_run import GridRun
 from shockad_cli.solver.steady import mixed_seeds, relative_change
 
 SAMPLES = 200
+SAMPLE_STEPS = 30  # in fewer steps, the fronts move too little to be worth another look
+LONGEST_STRIDE = 5
 COMPARED_EVERY = 4  # samples, and at each saved time
 SAMPLES_PER_DOUBLING = 30  # of the time, in a run that may stop long before its end
 
@@ -42,7 +45,7 @@ class ForwardRun(GridRun):
         self.frames, self.method, self.watch, self._threads = frames, method_of(case), Watch(), threads
         seeds = case.parameters.seeds if not case.adjoint else mixed_seeds(case.parameters) if case.time.steady else {}
         super().__init__(case, seeds, threads, self.method.followed, self.method.differenced)
-        expected = self.stepper.expected_steps
+        self._expected = expected = self.stepper.expected_steps
         self._crossing = case.time.end * case.grid.cells / max(expected, case.grid.cells)
         self.method.begin(min(expected, 20 * case.grid.cells if case.time.steady else math.inf))
         self.sampled = case.shocks.seeks_jumps or case.objectives.over_time  # else only the saved times are looked at
@@ -55,13 +58,29 @@ class ForwardRun(GridRun):
     def progress(self) -> float:
         return self.stepper.time / self.case.time.end
 
+    @property
+    def _stride(self) -> int:
+        """How many of the SAMPLES intervals to take at once. Integrals over time and arrivals need them all."""
+        if self.case.objectives.over_time or self.case.gauges or not self.method.is_quiet:
+            return 1
+        time, steps = self.history.times[-1], self.history.steps[-1]
+        in_all = steps * self.case.time.end / time if time else self._expected
+        return min(max(round(SAMPLE_STEPS * SAMPLES / max(in_all, 1)), 1), LONGEST_STRIDE)
+
+    @property
+    def path_times(self) -> list[float]:
+        """Those of the samples, and between them those that a stride passed over."""
+        times, interval = self.history.times, self.case.time.end / SAMPLES
+        parts = [np.linspace(a, b, max(round((b - a) / interval), 1), endpoint=False) for a, b in pairwise(times)]
+        return np.concatenate([*parts, times[-1:]]).tolist()
+
     def _next_sample(self) -> float:
         last, end = self.history.times[-1], self.case.time.end
         if not self.sampled:
             return end
         if self.case.time.steady:
             return last + min(end / SAMPLES, max(last, self._crossing) * math.log(2) / SAMPLES_PER_DOUBLING)
-        return (math.floor(last / end * SAMPLES + 1e-6) + 1) * end / SAMPLES
+        return (math.floor(last / end * SAMPLES + 1e-6) + self._stride) * end / SAMPLES
 
     def _has_settled(self) -> bool:
         """Over as many steps as there are cells, no component of the solution or of a tangent has changed."""

@@ -111,12 +111,12 @@ class LineOutcome(Outcome):
         case, forward, times = self.case, self.forward, self.forward.history.times
         arrays, warnings = {"x": case.grid.centres}, []
         if forward.sampled:
-            arrays["shock_time"] = np.array(times)
+            arrays["shock_time"] = np.array(forward.path_times)
         if forward.frames.directions and case.epsilon is not None:
             shifts = [self.predicted(direction, epsilon) for direction, epsilon in enumerate(case.epsilon)]
             arrays |= {"epsilon": case.epsilon, "shifted": np.array([fields for fields, _ in shifts])}
             warnings += [warning for _, clipped in shifts for warning in clipped]
         if case.shocks.seeks_jumps:
-            arrays |= path_arrays(case, self.paths, times, forward.frames.directions)
+            arrays |= path_arrays(case, self.paths, times, arrays["shock_time"], forward.frames.directions)
             warnings += [*jump_warnings(case, self.alive), *forward.method.warnings(self.paths)]
         return arrays, warnings

@@ -18,6 +18,11 @@ class ShockMethod:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether nothing is happening that needs frequent samples."""
+        return False
+
     def begin(self, steps: float) -> None:
         """Before the first sample of a run of about so many steps."""
 

@@ -27,6 +27,10 @@ class Conservative(ShockMethod):
         super().__init__(problem)
         self.differenced, self._times = movable_jumps(problem), [0.0]
 
+    @property
+    def is_quiet(self) -> bool:
+        return not any(track.is_eventful for track in self.finder.tracker.alive)
+
     def begin(self, steps: float) -> None:
         self.finder = JumpFinder(self.problem, steps, self.problem.half_width)
 
