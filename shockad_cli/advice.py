@@ -79,7 +79,8 @@ def starts_beside_boundary(name: str, cells: int) -> str:
 
 def _other_scheme(problem: Setting) -> str:
     """One that the case does not use already."""
-    if asdict(problem.scheme) != asdict(problem.equation.defaults):
+    usual = problem.equation.defaults
+    if asdict(problem.scheme) != asdict(usual) | {"onset": usual.onset or ONSET}:
         return "the default [scheme]"
     return 'the more dissipative flux = "rusanov" with reconstruction = "minmod"'
 

@@ -29,6 +29,9 @@ SMALLER = {
     "probe": {"grid.cells": [24, 64]},
     "round-blast": {"grid.cells": [80, 80]},
     "round-dam-break": {"grid.cells": [80, 80]},
+    "intake": {"grid.cells": [48, 48]},
+    "nose": {"grid.cells": [26, 24]},
+    "fit-probe": {"grid.cells": [24, 64]},
     "double-mach": {"grid.cells": [120, 40]},
 }
 

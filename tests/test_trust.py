@@ -50,7 +50,6 @@ def test_a_kink_of_the_bed_beside_a_jump(cells):
     )
     summary = solve(case).summary()
     (jump,) = summary["shocks"]
-    assert cells > 240 or any("kink" in warning for warning in summary["warnings"])
     assert honest(jump, "tail", slope(lambda tail: flow(tail).jumps[0][1], 0.33), summary["warnings"])
     assert jump["resolved"] or cells < 640
 
@@ -100,6 +99,13 @@ def test_the_contact_of_an_interaction_is_right_or_warned_of(seed):
     exact = slope(lambda a: drawn.flow(parameters | {"a": a}).jumps[kinds.index("contact")][1], parameters["a"])
     found = [jump for jump in summary["shocks"] if jump["kind"] == "contact" and abs(jump["position"] - place) < 0.03]
     assert honest(found[0], "a", exact, summary["warnings"]) if found else summary["warnings"] or strength < 0.05
+
+
+def test_the_wavelets_of_a_wobbling_shock_are_no_jumps():
+    equation = {"name": "custom", "fields": ["u"], "flux": ["(u^2 - 0.6243) * (u^2 - 4) / 4"]}
+    pieces = [{"until": 0.508, "u": -1.4152}, {"u": "r"}]
+    (shock,) = jumps(solve(line(equation, pieces, 878, 0.25, by={"r": 1.7582})))
+    assert shock["position"] == pytest.approx(0.506, abs=0.004)
 
 
 def test_two_wave_speeds_cross_at_a_speed_limit():

@@ -108,6 +108,10 @@ class Stencil:
 
     def keep_after(self, early: State, *states: State, peaks: dict[int, Node] | None = None) -> list[State]:
         """The same, with some values worked out in a loop of their own before. Short loops fit the registers."""
+        used = dependents([value for state in states for value in state], lambda node: node.op == "cell")
+        early = State(value for value in early if value in used and value.op != "cell")
+        if not len(early):  # a loop that stores nothing would not run, and so report no peaks
+            return self.keep(*states, peaks=peaks)
         moved = dict(zip(early, self.keep(early, peaks=peaks)[0], strict=True))
         return self.keep(*(State(substitute(state, moved)) for state in states))
 

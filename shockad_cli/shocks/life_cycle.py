@@ -21,6 +21,7 @@ class Stage(Enum):
     ENTERING_NARROW = "entering narrow"
     CANDIDATE = "candidate"  # as narrow as a jump, but perhaps a ripple
     JUMP = "jump"
+    SHED = "shed"  # by the scheme, from a shock that wobbles
 
 
 class Event(Enum):
@@ -28,6 +29,7 @@ class Event(Enum):
     WIDE = "is wider than a jump of its age"
     OVERLAPS = "lies inside other waves"
     AT_INLET = "appears at a boundary with imposed values"
+    LEAVES = "comes out of a much stronger shock of its own family, which no true jump can"
     INSIDE = "has come clear of the inlet"
     BREAKS = "has characteristics that have crossed"
     MERGES = "is what two jumps became"
@@ -41,6 +43,7 @@ TRANSITIONS = {
         Event.OVERLAPS: Stage.MIXED,
         Event.AT_INLET: Stage.ENTERING_WIDE,
         Event.MERGES: Stage.JUMP,
+        Event.LEAVES: Stage.SHED,
     },
     Stage.SMOOTH: {Event.BREAKS: Stage.CANDIDATE},
     Stage.MIXED: {Event.NARROW: Stage.CANDIDATE, Event.WIDE: Stage.SMOOTH},
@@ -56,6 +59,7 @@ TRANSITIONS = {
     },
     Stage.CANDIDATE: {Event.WIDE: Stage.SMOOTH, Event.CONFIRMED: Stage.JUMP},
     Stage.JUMP: {},
+    Stage.SHED: {},
 }
 ENTERING = (Stage.ENTERING_WIDE, Stage.ENTERING_NARROW)
 SHARP = (Stage.ENTERING_NARROW, Stage.CANDIDATE, Stage.JUMP)

@@ -85,10 +85,19 @@ class ShockTracker:
         widest = smearing(age, self.order, self.viscous and front.kind == "shock")
         return Event.NARROW if front.width <= widest else Event.WIDE
 
+    def _sheds(self, strong: Front, front: Front, time: float) -> bool:
+        alike = strong.kind == front.kind == "shock" and strong.family == front.family
+        gap = self.apart(strong.centre + strong.speed * (time - self.time) / self.dx, front.centre)
+        travel = (front.speed - strong.speed) * (time - self.time) / self.dx
+        leaving = gap * travel > 0 and abs(gap) < limit.BOUNDARY_LAYER + abs(travel)
+        return alike and leaving and front.strength < limit.MERGING * strong.strength
+
     def _birth(self, front: Front, time: float, steps: int) -> Event:
         reach = limit.CLEAR_OF_INLET * front.width + abs(front.speed) * (time - self.time) / self.dx
         if (self.inlets[0] and front.centre < reach) or (self.inlets[1] and front.centre > self.cells - reach):
             return Event.AT_INLET
+        if any(self._sheds(track.front, front, time) for track in self.alive if track.is_jump):
+            return Event.LEAVES
         width = self._width(front, steps)
         return Event.OVERLAPS if width is Event.WIDE and time > 0 and front.kind == "contact" else width
 
