@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from shockad_cli.ad.arrays import Array
 
 Answer = TypeVar("Answer")
@@ -29,6 +31,10 @@ class Ranks:
     def each(self, value: Any) -> list[Any]:
         """That of every rank, on every rank."""
         return [value]
+
+    def summed(self, by_line: Array) -> Array:
+        """Over the last axis, which runs over this rank's lines. The order does not depend on the ranks."""
+        return np.concatenate(self.each(by_line), axis=-1).sum(axis=-1)
 
     def largest(self, values: Sequence[int]) -> list[int]:
         return [max(column) for column in zip(*self.each(values), strict=True)]

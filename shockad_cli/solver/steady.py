@@ -24,9 +24,13 @@ def relative_change(state: Array, before: Array, parameter_sizes: Array | float)
     return change_of_sums(abs(state).sum(axis=2), abs(state - before).sum(axis=2), parameter_sizes)
 
 
+def component_units(sizes: Array) -> Array:
+    return sizes[0] + NEGLIGIBLE * math.sqrt(sizes[0, 0] * sizes[0, -1]) + 1e-300
+
+
 def change_of_sums(sizes: Array, changes: Array, parameter_sizes: Array | float) -> float:
     """The same, from sums over the cells."""
-    units = sizes[0] + NEGLIGIBLE * math.sqrt(sizes[0, 0] * sizes[0, -1]) + 1e-300
+    units = component_units(sizes)
     changes, sizes = (changes / units).max(axis=1), (sizes / units).max(axis=1)
     sizes[1:] += NEGLIGIBLE / parameter_sizes
     return float((changes / np.maximum(sizes, 1e-300)).max())

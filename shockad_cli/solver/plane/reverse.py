@@ -11,11 +11,15 @@ from shockad_cli.case.plane import PlaneCase
 from shockad_cli.errors import ComputationError
 from shockad_cli.objectives.plane import plane_integral
 from shockad_cli.schemes.metric import cell_area
+from shockad_cli.solver.plane.anderson import Anderson
 from shockad_cli.solver.plane.kernels import PlaneKernels
 from shockad_cli.solver.plane.run import PlaneGridRun, PlaneWatch
+from shockad_cli.solver.ranks import ALONE
+from shockad_cli.solver.steady import component_units
 from shockad_cli.solver.sweep import Sweep
 
-ADJOINT_CHANGE = 1e-6  # a steady adjoint need not settle further: its gradient is then good to about as much
+ADJOINT_ERROR = 2e-5  # what a steady adjoint may have left to go, and so about the error of its gradient
+COARSE_ERROR = 1e-3  # the same for one that only serves an error estimate
 
 
 class PlaneSweep(Sweep):
@@ -62,8 +66,10 @@ class SteadySweep(PlaneSweep):
         super().begin(on_state, on_paths)
         self._weights[:], self.bars[:] = self.bar_ring[self.kernels.control["current"][0]], 0
 
-    def __init__(self, run: PlaneGridRun, threads: int | None) -> None:
+    def __init__(self, run: PlaneGridRun, threads: int | None, coarse: bool) -> None:
         super().__init__(run, threads)
+        steady = run.case.time.steady or 0
+        self._wanted = COARSE_ERROR if coarse else min(max(20 * steady, 1e-9), max(steady, ADJOINT_ERROR))
         self._weights, self.watch = np.zeros_like(self.bar_ring[0]), PlaneWatch()
         self._gathering = PlaneKernels(self.case, "adjoint", self.count, threads, {})  # for the last step
 
@@ -80,21 +86,25 @@ class SteadySweep(PlaneSweep):
         run, watch, recorder = self.run, self.watch, self.run.stepper.recorder
         assert isinstance(self.kernels, PlaneKernels)
         self._taps = recorder.taps, recorder.on_taps(on_gauges.sum(axis=0, keepdims=True))
-        wanted = max(self.case.time.steady or 0, ADJOINT_CHANGE)
-        while not (watch.change < wanted or watch.has_stalled):
+        wanted = self._wanted
+        anderson, units = Anderson(), component_units(abs(run.stepper.state).sum(axis=(2, 3)))[:, None, None]
+        while not (watch.remaining < wanted or watch.has_stalled):
             before = self.bars.copy()
             for count in range(run.period):
                 self._iterate(self.kernels, self.bar_ring)
                 if count % max(run.stepper.chunk // 4, 1) == 0:
                     yield
-            changes, sizes = (abs(each).sum(axis=(1, 2, 3)) for each in (self.bars - before, self.bars))
+            changes, sizes = (abs(each * units).sum(axis=(1, 2, 3)) for each in (self.bars - before, self.bars))
             if not np.isfinite(sizes).all():
                 break
             watch.changes.append(float((changes / (sizes + 1e-300)).max()))
+            anderson.add(self.bars.copy(), (self.bars - before) * units)
+            if watch.is_slow and watch.remaining >= wanted:
+                self.bars[:] = anderson.mixed(ALONE)
             self.at = int(
                 run.stepper.steps * (1 - min(np.log(min(watch.change + 1e-300, 1)) / np.log(min(wanted, 0.5)), 1))
             )
-        self.doubt = 0.0 if watch.change < wanted else watch.change
+        self.doubt = 0.0 if watch.remaining < wanted else watch.change
 
     def _terms(self) -> Array:
         kernels = self._gathering

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.state import State
 from shockad_cli.case.objectives import PlaneIntegral
 from shockad_cli.case.plane import PlaneCase
 from shockad_cli.objectives.measured import Measured
@@ -13,10 +14,14 @@ from shockad_cli.objectives.plane import plane_integral
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.solver.displaced import differenced_steps
 from shockad_cli.solver.logged_run import History, LoggedRun
+from shockad_cli.solver.plane.anderson import Anderson
 from shockad_cli.solver.plane.stepper import PlaneStepper
 from shockad_cli.solver.ranks import Ranks
-from shockad_cli.solver.steady import change_of_sums, mixed_seeds
+from shockad_cli.solver.steady import change_of_sums, component_units, mixed_seeds
 
+NEARLY_LINEAR = 0.03  # the change of the solution from look to look, below which its iterates are extrapolated
+FLUSHED, FAST = 5, 10  # looks; the factor by which the change falls in two of them, if it is being flushed out
+SLOWEST = 0.95  # a rate from look to look
 STALLED = 40  # looks in which the change has not halved, and half of all so far: the flow will not settle
 
 
@@ -29,6 +34,17 @@ class PlaneWatch:
     @property
     def change(self) -> float:
         return self.changes[-1] if self.changes else math.inf
+
+    @property
+    def remaining(self) -> float:
+        """The sum of all changes to come, if they go on falling at the last rate."""
+        rate = min(self.change / (self.changes[-2] + 1e-300), SLOWEST) if self.changes[1:] else SLOWEST
+        return self.change * rate / (1 - rate)
+
+    @property
+    def is_slow(self) -> bool:
+        """A supersonic flow is flushed out in a few looks, and extrapolation would only bring old errors back."""
+        return len(self.changes) >= FLUSHED and self.change > self.changes[-3] / FAST
 
     @property
     def has_stalled(self) -> bool:
@@ -47,6 +63,7 @@ class PlaneGridRun(LoggedRun):
             case, PlaneStepper(case, seeds, threads, ranks, case.displaced), case.adjoint and not case.local_steps
         )
         self.ranks, self.watch, self.period = ranks, PlaneWatch(), max(case.grid.cells)
+        self.anderson = Anderson()
         self.samples: list[dict[str, Measured]] = []  # of the integrals over space and time
 
     def whole(self) -> Array:
@@ -64,17 +81,31 @@ class PlaneGridRun(LoggedRun):
         settled = steady and (watch.change < steady or (self.case.local_steps and watch.has_stalled))
         watch.finished = bool(settled) or stepper.time >= self.case.time.end
 
-    def _sums(self, block: Array) -> Array:
-        """Over all cells, line by line, so that they do not depend on the ranks."""
-        return np.concatenate(self.ranks.each(abs(block).sum(axis=-1)), axis=-1).sum(axis=-1)
-
     def _look(self) -> None:
-        state, watch = self.stepper.state.copy(), self.watch
+        state, watch, case = self.stepper.state.copy(), self.watch, self.case
         self.stepper.check_tangents()
         if watch.before is not None:
-            sizes = self.case.parameters.sizes if self.copies > 1 else 1.0
-            watch.changes.append(change_of_sums(self._sums(state), self._sums(state - watch.before), sizes))
+            residual = state - watch.before
+            sizes, changes = (self.ranks.summed(abs(each).sum(axis=-1)) for each in (state, residual))
+            watch.changes.append(change_of_sums(sizes, changes, case.parameters.sizes if self.copies > 1 else 1.0))
+            if case.local_steps and not watch.change < (case.time.steady or 0):
+                own = change_of_sums(sizes[:1], changes[:1], 1.0)
+                state = self._accelerated(state, residual / component_units(sizes)[:, None, None], own)
         watch.before = state
+
+    def _accelerated(self, state: Array, residual: Array, change: float) -> Array:
+        if change >= NEARLY_LINEAR:
+            self.anderson.forget()
+        self.anderson.add(state, residual)
+        if self.watch.is_slow:
+            mixed, equation = self.anderson.mixed(self.ranks), self.case.equation
+            rows = mixed[0].reshape(len(mixed[0]), -1)
+            sound = equation.on_rows(State([equation.admissible(equation.symbols)]), rows, self.case.parameters.values)
+            if all(self.ranks.each(sound.all() and np.isfinite(mixed).all())):
+                self.stepper.state[:] = mixed
+                return mixed
+            self.anderson.forget()
+        return state
 
     def start_from(self, whole: Array) -> None:
         """A state on any grid of the same map, with as many of its tangents as fit."""
@@ -123,6 +154,7 @@ class PlaneGridRun(LoggedRun):
         parts = {
             "history": record_of("history", self.history),
             "watch": record_of("plane watch", self.watch, before=before),
+            "anderson": {name: list(map(self.ranks.gathered, states)) for name, states in vars(self.anderson).items()},
         }
         return record_of("plane run", self, stepper=self.stepper.saved(), integrals=integrals, **parts)
 
@@ -130,5 +162,8 @@ class PlaneGridRun(LoggedRun):
         self.history, self.watch = History(**record["history"]), PlaneWatch(**record["watch"])
         if self.watch.before is not None:
             self.watch.before = self.ranks.scattered(self.watch.before)
+        self.anderson = Anderson(
+            *(list(map(self.ranks.scattered, record["anderson"][name])) for name in vars(self.anderson))
+        )
         self.samples = [{name: Measured(**each) for name, each in sample.items()} for sample in record["integrals"]]
         self.stepper.restore(record["stepper"])

@@ -1,0 +1,37 @@
+"""Anderson's acceleration of an iteration x ← G(x), which removes its slowest modes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.solver.ranks import Ranks
+
+DEPTH = 5  # iterates that are mixed
+DAMPING = 1e-10  # keeps residuals that are almost parallel from giving huge weights
+
+
+@dataclass
+class Anderson:
+    """States are (copy, component, line, column). Each copy has weights of its own, and so ignores the others."""
+
+    ends: list[Array] = field(default_factory=list)  # G(x)
+    residuals: list[Array] = field(default_factory=list)  # G(x) − x, in each component's units
+
+    def forget(self) -> None:
+        self.ends, self.residuals = [], []
+
+    def add(self, end: Array, residual: Array) -> None:
+        self.ends, self.residuals = [*self.ends, end][-DEPTH:], [*self.residuals, residual][-DEPTH:]
+
+    def mixed(self, ranks: Ranks) -> Array:
+        """The mean of the last ends whose residual is least."""
+        end = self.ends[-1]
+        products = ranks.summed(np.array([[(a * b).sum(axis=-1) for a in self.residuals] for b in self.residuals]))
+        grams = np.moveaxis(products.sum(axis=-1), -1, 0)
+        grams = grams + (DAMPING * grams + 1e-200) * np.eye(len(self.ends))
+        weights = np.linalg.solve(grams, np.ones((*grams.shape[:2], 1)))[..., 0]
+        weights /= weights.sum(axis=1, keepdims=True)
+        return end + sum(
+            own[:, None, None, None] * (each - end) for own, each in zip(weights.T, self.ends, strict=True)
+        )
