@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -132,7 +133,8 @@ class _Run:
         forward = self.forward
         outcome = LineOutcome(forward) if isinstance(forward, ForwardRun) else forward.outcome()
         sweeps = self.sweeps[: 2 if forward.coarse else 1]
-        for sweep, first, last in zip(sweeps, (FORWARD_SHARE, 1 - COARSE_SHARE), (1 - COARSE_SHARE, 1), strict=False):
+        shares = [FORWARD_SHARE, *[FORWARD_SHARE + COARSE_SHARE] * (len(sweeps) - 1), 1]
+        for sweep, (first, last) in zip(sweeps[::-1], pairwise(shares), strict=False):  # the fine one may start from it
             if sweep.at < 0:
                 sweep.begin(*outcome.position_seeds(sweep.run))
             for _ in sweep.sweep(outcome.gauges.seeds(coarse=sweep.run is not forward)):

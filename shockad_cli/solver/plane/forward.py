@@ -148,10 +148,10 @@ class PlaneRun(PlaneGridRun):
         return PlaneOutcome(runs, self.last, self.frames, self.fronts, self.estimates, self.doubt)
 
     def sweeps(self, threads: int | None) -> Sequence[Sweep]:
-        runs = [run for run in (self, self.coarse) if run]
-        if self.case.local_steps:
-            return [SteadySweep(run, threads, coarse=run is not self) for run in runs]
-        return [PlaneSweep(run, threads) for run in runs]
+        if not self.case.local_steps:
+            return [PlaneSweep(run, threads) for run in (self, self.coarse) if run]
+        coarse = [SteadySweep(self.coarse, threads)] if self.coarse else []
+        return [SteadySweep(self, threads, *coarse), *coarse]
 
     def saved(self) -> Record:
         return super().saved() | {"method": self.fronts, "coarse": self.coarse and self.coarse.saved()}

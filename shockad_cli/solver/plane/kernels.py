@@ -1,6 +1,7 @@
 """The kernels of a problem in a plane, for one rank's block of lines."""
 
 import ctypes
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -27,7 +28,6 @@ from shockad_cli.solver.bound import BoundKernels
 from shockad_cli.solver.ranks import ALONE, Ranks
 
 SLICE_LINES = 24  # a thread's slice is twice as long, and starts by working out about two lines again
-TILE_CELLS = 128
 
 
 @dataclass
@@ -76,7 +76,9 @@ class PlaneKernels(BoundKernels):
         reach = halo if mode == "adjoint" else 0
         first, last = -whole_vectors(reach), columns + reach
         step.record[[layout.STRIDE, layout.FIRST_COLUMN, layout.LAST_COLUMN]] = self.stride, first, last
-        step.record[layout.TILE_CELLS] = whole_vectors(-((first - last) // max(round((last - first) / TILE_CELLS), 1)))
+        step.record[layout.TILE_CELLS] = whole_vectors(
+            math.ceil((last - first) / math.ceil((last - first) / layout.TILE))
+        )
         self._fill_step_profiles(step)
         outside = np.ones(self.width if reach else 0, bool)
         if reach:

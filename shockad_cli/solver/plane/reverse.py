@@ -1,5 +1,6 @@
 """The adjoint in a plane: back through the steps, or iterated at a steady state."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,13 +14,12 @@ from shockad_cli.objectives.plane import plane_integral
 from shockad_cli.schemes.metric import cell_area
 from shockad_cli.solver.plane.anderson import Anderson
 from shockad_cli.solver.plane.kernels import PlaneKernels
-from shockad_cli.solver.plane.run import PlaneGridRun, PlaneWatch
+from shockad_cli.solver.plane.run import PlaneGridRun, PlaneWatch, on_finer_grid
 from shockad_cli.solver.ranks import ALONE
 from shockad_cli.solver.steady import component_units
 from shockad_cli.solver.sweep import Sweep
 
 ADJOINT_ERROR = 2e-5  # what a steady adjoint may have left to go, and so about the error of its gradient
-COARSE_ERROR = 1e-3  # the same for one that only serves an error estimate
 
 
 class PlaneSweep(Sweep):
@@ -65,11 +65,14 @@ class SteadySweep(PlaneSweep):
     def begin(self, on_state: Array, on_paths: Array) -> None:
         super().begin(on_state, on_paths)
         self._weights[:], self.bars[:] = self.bar_ring[self.kernels.control["current"][0]], 0
+        if self._coarse and self._coarse.at >= 0 and not self._coarse.doubt:
+            share = math.sqrt(self._coarse.bars.size / self.bars.size)  # it goes as a cell's area over its step
+            self.bars[:] = share * on_finer_grid(self._coarse.bars, self.case.shape, range(self.case.shape[0]))
 
-    def __init__(self, run: PlaneGridRun, threads: int | None, coarse: bool) -> None:
+    def __init__(self, run: PlaneGridRun, threads: int | None, coarse: "SteadySweep | None" = None) -> None:
         super().__init__(run, threads)
-        steady = run.case.time.steady or 0
-        self._wanted = COARSE_ERROR if coarse else min(max(20 * steady, 1e-9), max(steady, ADJOINT_ERROR))
+        steady, self._coarse = run.case.time.steady or 0, coarse
+        self._wanted = min(max(20 * steady, 1e-9), max(steady, ADJOINT_ERROR))
         self._weights, self.watch = np.zeros_like(self.bar_ring[0]), PlaneWatch()
         self._gathering = PlaneKernels(self.case, "adjoint", self.count, threads, {})  # for the last step
 

@@ -52,6 +52,15 @@ class PlaneWatch:
         return len(self.changes) > recent and min(self.changes[-recent:]) > min(self.changes[:-recent]) / 2
 
 
+def on_finer_grid(whole: Array, shape: tuple[int, ...], lines: range) -> Array:
+    """Some lines of it, by linear interpolation."""
+    for axis, count, cells in zip((-2, -1), shape, (np.array(lines), np.arange(shape[1])), strict=True):
+        place = np.clip((cells + 0.5) * whole.shape[axis] / count - 0.5, 0, whole.shape[axis] - 1)
+        low, share = place.astype(int), (place % 1).reshape(-1, *[1] * (axis == -2))
+        whole = whole.take(low, axis) * (1 - share) + whole.take(low + 1, axis, mode="clip") * share
+    return whole
+
+
 class PlaneGridRun(LoggedRun):
     case: PlaneCase
     stepper: PlaneStepper
@@ -110,11 +119,7 @@ class PlaneGridRun(LoggedRun):
     def start_from(self, whole: Array) -> None:
         """A state on any grid of the same map, with as many of its tangents as fit."""
         state = self.stepper.state
-        for axis, count in zip((-2, -1), self.case.shape, strict=True):
-            cells = np.array(self.stepper.kernels.lines) if axis == -2 else np.arange(count)
-            place = np.clip((cells + 0.5) * whole.shape[axis] / count - 0.5, 0, whole.shape[axis] - 1)
-            low, share = place.astype(int), (place % 1).reshape(-1, *[1] * (axis == -2))
-            whole = whole.take(low, axis) * (1 - share) + whole.take(low + 1, axis, mode="clip") * share
+        whole = on_finer_grid(whole, self.case.shape, self.stepper.kernels.lines)
         state[: len(whole)] = whole[: len(state)]
         self.stepper.measure_speed()
 
