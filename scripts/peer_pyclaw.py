@@ -1,4 +1,4 @@
-"""The benchmark's other peer: Sod's tube in PyClaw's classic Fortran solver, with Roe's flux and the MC limiter."""
+"""A peer of the benchmark: a gas in PyClaw's classic Fortran solver, with Roe's flux and the MC limiter."""
 
 import logging
 import time
@@ -25,3 +25,21 @@ def sod(cells, p_left=1.0):
     began = time.perf_counter()
     solver.evolve_to_time(solution, 0.2)
     return solution.state.q[0].copy(), time.perf_counter() - began
+
+
+def plane(start, side, end, periodic):
+    """The density from conserved rows as (component, y, x) on a square, and the seconds. The scheme is unsplit."""
+    cells, solver = start.shape[-1], pyclaw.ClawSolver2D(riemann.euler_4wave_2D)
+    solver.limiters, solver.max_steps = pyclaw.limiters.tvd.MC, 10**7
+    solver.dimensional_split, solver.transverse_waves = False, 2
+    solver.all_bcs = pyclaw.BC.periodic if periodic else pyclaw.BC.wall
+    solver.dt_initial = solver.dt = 0.25 * side / cells
+    domain = pyclaw.Domain([0.0, 0.0], [side, side], [cells, cells])
+    state = pyclaw.State(domain, 4)
+    state.problem_data["gamma"] = 1.4
+    state.q[:] = start.swapaxes(1, 2)
+    solution = pyclaw.Solution(state, domain)
+    solver.setup(solution)
+    began = time.perf_counter()
+    solver.evolve_to_time(solution, end)
+    return solution.state.q[0].T.copy(), time.perf_counter() - began

@@ -19,6 +19,7 @@ from shockad_cli.schemes.boundaries import Boundary
 
 WORKING_COPIES = 34  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 16
+STEADY_COPIES = 12  # of the solution and of each tangent, from which a steady run in a plane extrapolates
 
 
 def check_memory(case: AnyCase, frames: int = 0) -> None:
@@ -26,6 +27,7 @@ def check_memory(case: AnyCase, frames: int = 0) -> None:
     directions = 0 if case.adjoint else len(case.parameters.directions)
     cells = math.prod(case.shape)
     copies = WORKING_COPIES + directions * TANGENT_COPIES + frames * (1 + 2 * directions)
+    copies += STEADY_COPIES * (1 + directions) * bool(case.time.steady and case.shape[1:])
     needed = 8.0 * (cells * len(case.equation.fields) * copies + len(case.parameters.directions) * directions)
     if needed > (available := limits.available_memory()):
         saved = f", {frames} saved times" * bool(frames)
