@@ -178,9 +178,7 @@ def ranks():
         return lambda: json.loads(subprocess.run(words, capture_output=True, check=True).stdout)["seconds"]
 
     one, two = fastest(2, one=timer(1), two=timer(2)).values()
-    print(
-        f"On 1000² cells with a tangent, one rank takes {1e9 * one / 2e8:.0f} ns a cell and step. Two gain {one / two:.2f}"
-    )
+    print(f"1000² cells, a tangent: {1e9 * one / 2e8:.0f} ns a cell and step on one rank. Two gain {one / two:.2f}")
 
 
 def steady():
@@ -197,11 +195,10 @@ def steady():
         runs = [(plain(case), shockad_cli.run(case, 1)) for _ in range(2)]
         slow, quick = (min(each, key=lambda result: result.attrs["seconds"]) for each in zip(*runs, strict=True))
         for label, result in (("plain local steps", slow), ("default", quick)):
+            steps, seconds = result.attrs["steps"], result.attrs["seconds"]
             rates = result.objective_gradient[:2, 0] if parameters else ()
             figures = " ".join(f"{each:.6g}" for each in (*result.objective_value[:2], *rates))
-            print(
-                f"  {len(parameters)} tangents, {label:17} {result.attrs['steps']:5} {result.attrs['seconds']:5.1f}  {figures}"
-            )
+            print(f"  {len(parameters)} tangents, {label:17} {steps:5} {seconds:5.1f}  {figures}")
         print(f"  {slow.attrs['seconds'] / quick.attrs['seconds']:.1f}×")
 
 
@@ -215,9 +212,7 @@ def shapes():
         return ours(tables if adjoint else tables | {"perturbation": {}})
 
     plain, few, many = fastest(3, plain=nose(100, False), few=nose(5), many=nose(100)).values()
-    print(
-        f"A steady gradient by 100 shape values on 200 × 100 cells: {many / plain:.1f} plain solves, {many / few:.2f} gradients by 5"
-    )
+    print(f"A steady gradient by 100 shape values: {many / plain:.1f} plain solves, {many / few:.2f} gradients by 5")
 
 
 def memory2():
