@@ -44,7 +44,7 @@ def figures(result):
     for rank, shock in enumerate(summary["shocks"]):
         name = f"{'' if shock['resolved'] else 'unresolved '}{shock['kind']} {rank}"
         found[name] = [shock["position"], *shock["tangent"].values()]
-    if summary.get("fronts"):
+    if summary.get("fronts") and "front_tangent" in result:
         last = result.front_time == result.time[-1]
         found["fronts"] = [len(summary["fronts"]), *abs(result.front_tangent[:, last]).mean(axis=1)]
     for name, objective in summary["objectives"].items():

@@ -31,12 +31,17 @@ class Frames:
     def __len__(self) -> int:
         return len(self.times)
 
-    def append(self, time: float, frame: Array) -> None:
-        rest = np.ascontiguousarray(frame, float).reshape(self.shape).data.cast("B")
+    def append(self, time: float, *parts: Array) -> None:
+        """The parts hold the frame's copies, in order."""
+        assert 8 * sum(part.size for part in parts) == self.frame_bytes
         with writing(self._name):
+            if self.frame_bytes > IN_MEMORY:  # or else it would pass through memory first
+                self._draft.rollover()
             self._draft.seek(len(self) * self.frame_bytes)
-            while rest:
-                rest = rest[self._draft.write(rest) :]
+            for part in parts:
+                rest = np.ascontiguousarray(part, float).ravel().view(np.uint8).data
+                while rest:
+                    rest = rest[self._draft.write(rest) :]
         self.times.append(time)
 
     def read(self, index: int, copies: slice = slice(None)) -> Array:

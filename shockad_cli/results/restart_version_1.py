@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart_layout import RECORDS, Record
 
@@ -81,7 +79,7 @@ def _method(tracker: Record | None, jumps: list[Record], probed: list[Record]) -
 def migrated(old: Record, frames: Frames) -> Record:
     forward, history = old["forward"], old["forward"]["history"]
     for frame in history["frames"]:
-        frames.append(frame["time"], np.concatenate([frame["solution"][None], frame["tangent"], frame["raw"]]))
+        frames.append(frame["time"], frame["solution"], frame["tangent"], frame["raw"])
     coarse, windows = forward["companion"], [list(map(_window, sample)) for sample in history["windows"]]
     absorbed = {"absorbed_at": history["grown_at"], "absorbed_slopes": history["grown_slopes"]}
     empty: Record = {key: [] for key in RECORDS["history"]}

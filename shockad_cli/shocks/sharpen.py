@@ -7,13 +7,18 @@ from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks.window import Window, fade, offsets
 
+BLOCK = 2**14  # cells whose intermediate values fit in the processor's cache
+
 
 def in_fields(problem: Setting, state: Array) -> Array:
     """From conserved components to fields, as (copy, component, point)."""
+    equation, parameters, fields = problem.equation, problem.parameters, np.empty(state.shape)
     if state.ndim > 3:
-        return in_fields(problem, state.reshape(*state.shape[:2], -1)).reshape(state.shape)
-    equation, parameters = problem.equation, problem.parameters
-    fields = np.empty_like(state)
+        lines = max(BLOCK // state.shape[-1], 1)
+        for block in (np.s_[:, :, first : first + lines] for first in range(0, state.shape[2], lines)):
+            part = state[block]
+            fields[block] = in_fields(problem, part.reshape(*part.shape[:2], -1)).reshape(part.shape)
+        return fields
     fields[0] = problem.fields_of(state[0])
     if len(state) > 1:
         values = parameters.values | dict(zip(equation.fields, state[0], strict=True))

@@ -136,7 +136,7 @@ class ForwardRun(GridRun):
         if saved:
             fields = in_fields(case, sample.state)
             smooth = self.method.smooth_tangent(sample, fields[1:]) if self.copies > 1 else fields[1:]
-            self.frames.append(stepper.time, np.concatenate([fields[:1], smooth, fields[1:]]))
+            self.frames.append(stepper.time, fields[:1], smooth, fields[1:])
 
     def _measure_both(self, compared: bool) -> None:
         resolved, dx = [jump for jump in self.method.jumps if jump.resolved], self.case.grid.dx

@@ -8,12 +8,18 @@ APART = 5  # the factor between the norms on two grids, from which they have no 
 HUGE = 1e12  # times its natural size: a norm that needs no second grid, as round-off is then as large as the solution
 
 
-def runaway(fine: Array, coarse: Array, units: Array) -> tuple[int, int] | None:
+def mean_sizes(states: Array) -> Array:
+    """The mean absolute value over the cells, as (copy, component). A row at a time, to need little memory."""
+    return np.array([[abs(row).mean() for row in copy] for copy in states]).reshape(states.shape[:2])
+
+
+def runaway(fine: Array, coarse: Array | None, units: Array) -> tuple[int, int] | None:
     """The copy that has run away, and the cell where it is largest.
 
-    `fine` and `coarse` are (copy, component, cell), and `units` the natural size of each copy and component.
+    `fine` and `coarse` are (copy, component, cells), and `units` the natural size of each copy and component.
     """
-    scaled = abs(fine) / units[..., None]
-    norms = scaled.mean(axis=(1, 2))
-    grown = ~(norms <= np.clip(APART * (abs(coarse) / units[..., None]).mean(axis=(1, 2)), 1, HUGE))
-    return (int(grown.argmax()), int(scaled[grown.argmax()].sum(axis=0).argmax())) if grown.any() else None
+    norms = (mean_sizes(fine) / units).mean(axis=1)
+    theirs = norms if coarse is None else (mean_sizes(coarse) / units).mean(axis=1)
+    if (grown := np.flatnonzero(~(norms <= np.clip(APART * theirs, 1, HUGE)))).size == 0:
+        return None
+    return int(grown[0]), int(np.tensordot(1 / units[grown[0]], abs(fine[grown[0]]), 1).argmax())

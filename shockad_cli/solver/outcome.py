@@ -15,7 +15,7 @@ from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.result import Result
 from shockad_cli.solver.gradients import Gradients
-from shockad_cli.solver.growth import runaway
+from shockad_cli.solver.growth import mean_sizes, runaway
 from shockad_cli.solver.logged_run import LoggedRun
 from shockad_cli.solver.sweep import Sweep
 
@@ -69,23 +69,17 @@ class Outcome:
 
     def _grown(self, states: list[Array], initial: Array, extent: float) -> tuple[str, int] | None:
         """The name of a derivative that has run away, and its cell. `extent` is the domain's length or area."""
-        case, initial = self.case, initial.reshape(len(initial), -1)
-        grids = [each.reshape(*each.shape[:2], -1) for each in self._adjoints or states]
+        case, grids = self.case, self._adjoints or [each[1:] for each in states]
+        if not len(grids[0]):
+            return None
         if self._adjoints:
             names = list(case.objectives.measured)
             scales = np.array([self.objectives.measured[name].scale for name in names]) / extent
-            found = runaway(
-                grids[0], grids[-1], (scales[:, None] + TINY) / (abs(case.fields_of(initial)).mean(axis=1) + TINY)
-            )
+            units = (scales[:, None] + TINY) / (mean_sizes(case.fields_of(initial)[None]) + TINY)
         else:
-            names, sizes = (
-                case.parameters.labels,
-                np.maximum(*(abs(state).mean(axis=1) for state in (initial, grids[0][0]))),
-            )
-            units = (
-                np.where(sizes > STILL * sizes.max(), sizes, np.inf) / case.parameter_scales[: len(grids[0]) - 1, None]
-            )
-            found = runaway(grids[0][1:], grids[-1][1:], units)
+            names, sizes = case.parameters.labels, np.maximum(mean_sizes(initial[None]), mean_sizes(states[0][:1]))
+            units = np.where(sizes > STILL * sizes.max(), sizes, np.inf) / case.parameter_scales[: len(grids[0]), None]
+        found = runaway(grids[0], grids[1] if grids[1:] else None, units)
         return found and (names[found[0]], found[1])
 
     def close(self, seconds: float, resumed_from: float | None) -> None:

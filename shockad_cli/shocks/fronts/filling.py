@@ -15,7 +15,7 @@ def _at_fixed_points(own: Snapshot, fields: Array) -> Array:
     """A cell that moves with a parameter sees the flow's gradient pass by, which a fixed point does not."""
     grid, parameters = own.problem.grid, own.problem.parameters
     if len(fields) == 1 or not grid.moves:
-        return fields.copy()
+        return fields
     places = np.reshape(np.meshgrid(*(np.arange(count) + 0.5 for count in grid.cells)), (2, -1))
     velocity = push(
         grid.map, grid.values_at(parameters.values, places), parameters.seeds, (len(fields) - 1, places.shape[1])
@@ -72,8 +72,9 @@ def smooth_fields(own: Snapshot, fields: Array) -> Array:
     usable = (((beyond >= 0) & (beyond < np.array(cores.shape)[:, None])) | (margins > 0)).all(axis=0)
     beyond = np.where(usable & ~cells_at(own.problem, cores, *beyond[::-1]), beyond, edge)
     near, far = (cells_at(own.problem, fields, *each[::-1]) for each in (edge, beyond))
-    fields[..., cores] = 2 * near - far
-    return fields
+    filled = fields.copy()
+    filled[..., cores] = 2 * near - far
+    return filled
 
 
 def shifted_fields(own: Snapshot, epsilons: Array) -> Array:

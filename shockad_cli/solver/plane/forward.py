@@ -115,7 +115,10 @@ class PlaneRun(PlaneGridRun):
                 self.coarse = None
         if saved:
             states = [run.whole() for run in (self, self.coarse) if run]
-            own = self.ranks.gathered(self.stepper.state[: self.copies]) if not self._written else states[0]
+            moved = (
+                self.stepper.displaced and not self._written
+            )  # the initial data's v leaves out the move of its jumps
+            own = self.ranks.gathered(self.stepper.state[: self.copies]) if moved else states[0]
             self.ranks.on_first(lambda: self._write(states, own))
             self._written += 1
 
@@ -133,11 +136,8 @@ class PlaneRun(PlaneGridRun):
     def _write(self, states: list[Array], own: Array) -> None:
         case, found = self.case, bool(self._written) and self.case.shocks.seeks_jumps
         snapshots, fields = self._snapshots(states, found), in_fields(case, states[0])
-        if self._written:
-            smooth = smooth_fields(snapshots[0], fields)[1:]
-        else:  # the initial data's own tangent, without the move of its jumps
-            smooth = smooth_fields(snapshots[0], in_fields(case, own))[1:]
-        self.frames.append(self.stepper.time, np.concatenate([fields[:1], smooth, fields[1:]]))
+        smooth = smooth_fields(snapshots[0], fields if own is states[0] else in_fields(case, own))
+        self.frames.append(self.stepper.time, fields[:1], smooth[1:], fields[1:])
         if found:
             self.fronts.append(front_columns(snapshots[0], self.stepper.time))
         if self.watch.finished:

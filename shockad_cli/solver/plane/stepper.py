@@ -18,6 +18,7 @@ from shockad_cli.solver.recorder import Recorder, axis_taps
 from shockad_cli.solver.stepper import Stepper
 
 SQUARE = 1e-6  # of a wall's normal: a component that is round-off
+BOUNDLESS = 1e150  # a tangent whose square is about to overflow
 
 
 def _wall_signs(problem: PlaneProblem, edge: Array) -> Array:
@@ -115,7 +116,11 @@ class PlaneStepper(Stepper):
         self.recorder.readings *= 2
 
     def _ran_away(self) -> Any:
-        bad = np.argwhere(~(abs(self.state[1:]) < 1e150).all(axis=(0, 1)))[:1] + np.array([self.kernels.lines.start, 0])
+        tangents, bad = self.state[1:], np.zeros((0, 2), int)
+        if not -BOUNDLESS < tangents.min(initial=0) <= tangents.max(initial=0) < BOUNDLESS:
+            bad = np.argwhere(~(abs(tangents) < BOUNDLESS).all(axis=(0, 1)))[:1] + np.array(
+                [self.kernels.lines.start, 0]
+            )
         cells = np.concatenate(self.ranks.each(bad))[:1, ::-1].T
         return self.problem.grid.at(self.problem.parameters.values, cells + 0.5)[:, 0] if cells.size else None
 
