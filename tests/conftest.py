@@ -37,7 +37,7 @@ def within(record_property):
 
     def check(label, value, exact, limit, unit=None):
         error = np.max(abs(np.subtract(value, exact)) / abs(np.asarray(exact if unit is None else unit)))
-        record_property(label, f"{error:.2g} (limit {limit:g})")
+        record_property(str(label), f"{error:.2g} (limit {limit:g})")
         assert error < limit, label
 
     return check

@@ -296,9 +296,10 @@ def test_threads_change_no_bit(name):
     assert_same(*(run(build(RUNS[name]), threads=threads) for threads in (1, 2)))
 
 
-@EACH_RUN
+@pytest.mark.parametrize("name", [*RUNS, "extrapolated"])
 def test_a_run_stopped_again_and_again_ends_the_same_to_the_bit(tmp_path, name):
-    case, path = build(RUNS[name]), tmp_path / "pieces.h5"
+    case = build(RUNS[name]) if name in RUNS else build("probe", grid__cells=[16, 48])
+    path = tmp_path / "pieces.h5"
     whole = solve_to_file(case, tmp_path / "whole.h5", 1, "no").result
     for stops in count():
         try:

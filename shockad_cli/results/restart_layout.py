@@ -12,8 +12,8 @@ _KEYS = {
     # coarse: a grid run; method: a tracker; reverse: sweeps
     "run": "seconds stepper history integrals watch method coarse reverse",
     # In a plane the method is the fronts so far, a grid run's integrals are their samples, and it has its own watch.
-    "plane run": "stepper history integrals watch anderson",
-    "plane watch": "before changes finished",
+    "plane run": "stepper history integrals watch",
+    "plane watch": "before changes finished anderson",  # anderson: the ends and residuals of the last iterates
     "grid run": "stepper history integrals",
     # displaced: the states of the runs with a moved jump; traces: the gauges' times and readings
     "stepper": "time speed steps state paths displaced traces",

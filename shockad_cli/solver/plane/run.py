@@ -156,19 +156,19 @@ class PlaneGridRun(LoggedRun):
     def saved(self) -> Record:
         before = None if self.watch.before is None else self.ranks.gathered(self.watch.before)
         integrals = [{name: record_of("measured", each) for name, each in sample.items()} for sample in self.samples]
+        anderson = {name: list(map(self.ranks.gathered, states)) for name, states in vars(self.anderson).items()}
         parts = {
             "history": record_of("history", self.history),
-            "watch": record_of("plane watch", self.watch, before=before),
-            "anderson": {name: list(map(self.ranks.gathered, states)) for name, states in vars(self.anderson).items()},
+            "watch": record_of("plane watch", self.watch, before=before, anderson=anderson),
         }
         return record_of("plane run", self, stepper=self.stepper.saved(), integrals=integrals, **parts)
 
     def restore(self, record: Record) -> None:
-        self.history, self.watch = History(**record["history"]), PlaneWatch(**record["watch"])
+        watch = dict(record["watch"])
+        iterates = watch.pop("anderson")
+        self.history, self.watch = History(**record["history"]), PlaneWatch(**watch)
         if self.watch.before is not None:
             self.watch.before = self.ranks.scattered(self.watch.before)
-        self.anderson = Anderson(
-            *(list(map(self.ranks.scattered, record["anderson"][name])) for name in vars(self.anderson))
-        )
+        self.anderson = Anderson(**{name: list(map(self.ranks.scattered, states)) for name, states in iterates.items()})
         self.samples = [{name: Measured(**each) for name, each in sample.items()} for sample in record["integrals"]]
         self.stepper.restore(record["stepper"])
