@@ -12,6 +12,10 @@ from shockad_cli.problem.setting import Setting
 from shockad_cli.reading import limits
 from shockad_cli.schemes.viscosity import ONSET
 
+UNSEEN_RIPPLE = (
+    "a steady shock lies along the grid. If a change of shape moves it across the cells, the gradients ripple by a few "
+    'percent of the objective, which an adjoint cannot see. Check one parameter with mode = "tangent".'
+)
 NO_COARSE_RUN = "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
 OBSTACLES = {
     "neighbour": "it is too close to another jump. Use more cells, or a time at which they are further apart",

@@ -64,7 +64,7 @@ def test_each_kind_of_objective(within, name):
 @pytest.mark.parametrize("name", SHAPES)
 @pytest.mark.parametrize("integrator", ["hancock", "rk2"])
 def test_sources_beds_and_sides_that_change_in_time(within, name, integrator):
-    sums = {"J": {"integral": "u * v * x"}, "K": {"integral": "u * nx + p", "over": "bottom"}}
+    sums = {"J": {"integral": "u * v * x"}, "K": {"integral": "u * nx + v^2", "over": "bottom"}}
     compare(within, SHAPES[name] | {"time": {"end": 0.2}, "objectives": sums}, 1e-9, scheme__integrator=integrator)
 
 
@@ -81,7 +81,8 @@ def test_periodic_sides(within):
 
 @LONG
 def test_the_probe(within):
-    compare(within, "probe", 1e-4, grid__cells=[32, 64])
+    adjoint = compare(within, "probe", 1e-4, grid__cells=[32, 64])
+    assert any("lies along the grid" in warning for warning in adjoint.attrs["warnings"])
 
 
 def test_the_adjoint_field_is_the_sensitivity_to_the_initial_data(within):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, solve, write
+from helpers import CASES, build, solve, write
 from test_plane_scheme import CLOSED, EULER, RUNS, gas, plane, square
 from test_signals import needs_mpi
 from test_sweep import MPIEXEC
@@ -18,7 +18,10 @@ pytestmark = needs_mpi
 LONG = pytest.mark.long
 WRAPPED = {"left": "wall", "right": "wall", "bottom": "periodic", "top": "periodic"}
 SPOT = [gas(p="3 * a", region="x^2 + (y - 0.3)^2 < 0.2 * b^2"), gas(0.5, v=0.5)]
-ALL = RUNS | {"periodic": plane(EULER, SPOT, square(24, 37), 0.2, boundary=WRAPPED)}
+ALL = RUNS | {
+    "periodic": plane(EULER, SPOT, square(24, 37), 0.2, boundary=WRAPPED),
+    "extrapolated": build("probe", grid__cells=[16, 48]).tables,
+}
 # Runs the command, and has one rank do something at its nth look at the signals.
 MEDDLING = """
 import os, signal, sys
@@ -71,6 +74,7 @@ def test_ranks_change_no_bit(shockad, name, ranks):
         pytest.param("unsteady", 55, "SIGTERM", marks=LONG),
         pytest.param("steady", 4, "SIGKILL", marks=LONG),
         pytest.param("steady", 12, "SIGTERM", marks=LONG),
+        pytest.param("extrapolated", 45, "SIGKILL", marks=LONG),
     ],
 )
 def test_a_run_killed_on_three_ranks_resumes_on_two(shockad, name, look, ending):

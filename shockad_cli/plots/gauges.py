@@ -106,8 +106,9 @@ def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None
     errors = np.hypot(result["fit_standard_error"], result["fit_grid_error"])
     found = zip(result["parameter"][:MOST_PANELS], result["history_parameter"][-1], errors, strict=False)
     caption = ",  ".join(f"{name} = {_with_error(value, error)}" for name, value, error in found)
-    if any("sigma" in table for table in tables):  # or it is 1 by construction
-        caption += f";  reduced χ² = {result.attrs['reduced_chi_square']:.3g}"
+    chi_square = result.attrs["reduced_chi_square"]
+    if np.isfinite(chi_square) and any("sigma" in table for table in tables):  # with no sigma it is 1 by construction
+        caption += f";  reduced χ² = {chi_square:.3g}"
     caption += ";  NOT converged" * (not result.attrs["converged"])
     notes = ["grey residuals: near a jump, left out of χ²"] * (not result["datum_counted"].all())
     notes += [f"the first {MOST_PANELS} tables"] * (len(every) > MOST_PANELS)

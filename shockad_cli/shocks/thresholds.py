@@ -101,6 +101,7 @@ JUNCTION = 2.5  # widths: a point this near another front has that front in its 
 WALL_LAYER = 8  # a wall carries the entropy that the scheme made upstream, and a window must keep clear of it
 END_CELLS = 4  # the end of a curve, where it meets a side or fades, is not read
 TAILS_IN_PLANE = 1.3  # times the δ of a line: an oblique shock's tangent has longer tails
+ALONG_GRID = 0.1  # the share of a front that must lie along the grid to matter: a curve's ends always seem to
 PHASE_SHARE = 0.03  # of a steady front's speed across a grid that it lies along: the error of its ξ
 PHASE_RIPPLE = 3e-4  # of any objective's scale, for each cell that such a front moves
 SHEAR = 0.05  # of the fastest wave: a jump of the tangential velocity that makes a contact a slip line

@@ -171,14 +171,18 @@ class Front:
             self.own_error += limit.PHASE_SHARE * self.slipping * abs(self.stretch)
 
     @property
+    def alignment(self) -> Array:
+        """From 0 to 1: how nearly the points around each one have the same place in their cells."""
+        return abs(self.around(np.exp(2j * np.pi * np.choose(self.points.axis, self.places))))
+
+    @property
     def slipping(self) -> Array:
         """How fast the front moves across a grid that it lies along, in cells.
 
         A steady shock's profile depends on its place in its cell. Where neighbours share that place, the ripple does
         not average out, and the tangent multiplies it by this speed. Two grids can share it too, by chance.
         """
-        phases = np.exp(2j * np.pi * np.choose(self.points.axis, self.places))
-        return abs(self.around(phases)) * abs(self.around(self.relative)) / (abs(self.stretch) + 1e-300)
+        return self.alignment * abs(self.around(self.relative)) / (abs(self.stretch) + 1e-300)
 
     def around(self, values: Array) -> Array:
         """A mean near each point, with positive weights."""

@@ -17,12 +17,17 @@ from shockad_cli.objectives.plane import crossing_distance, line_meetings
 from shockad_cli.results.frames import Frames
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.fronts.filling import shifted_fields
+from shockad_cli.shocks.fronts.front import Front
 from shockad_cli.shocks.fronts.judging import KINDS, Snapshot
 from shockad_cli.solver.gradients import Gradients
 from shockad_cli.solver.logged_run import LoggedRun
 from shockad_cli.solver.outcome import Outcome
 from shockad_cli.solver.plane.run import PlaneGridRun
 from shockad_cli.solver.sweep import Sweep
+
+
+def _lies_along_grid(front: Front) -> bool:
+    return bool((front.alignment[front.trusted] > limit.MOSTLY).sum() > limit.ALONG_GRID * front.trusted.sum())
 
 
 class PlaneOutcome(Outcome):
@@ -137,6 +142,8 @@ class PlaneOutcome(Outcome):
             )
         if self._doubts[1:] and self._doubts[1]:
             yield advice.adjoint_not_steady(self._doubts[1])
+        if case.adjoint and case.time.steady and case.grid.moves and any(map(_lies_along_grid, self.last[0].fronts)):
+            yield advice.UNSEEN_RIPPLE
         if self._estimates and not self.has_coarse:
             yield advice.NO_COARSE_RUN
 
