@@ -134,6 +134,7 @@ def unresolved_objective(name: str, cause: str) -> str:
             "unresolved": "rests on an unresolved jump, so its gradient is less certain. Use more cells.",
             "end": "is unresolved: a jump lies at an end of its range in x or t, to within the error of its "
             "position, and the gradient depends on which side it is. Move that end, or use more cells.",
+            "unsettled": "is unresolved, as the flow or its adjoint has not settled.",
             "runaway": "is unresolved, as a derivative grows without bound.",
         }[cause]
     )
@@ -199,7 +200,7 @@ def not_finite(problem: Setting, what: str, time: float, place: Any) -> str:
 
 
 def interrupted(time: float, restart: object) -> str:
-    resume = f" Its restart point is {restart}: add --resume to go on." if restart else ""
+    resume = f" Its restart point is {restart}: add --resume to go on." if restart else " Nothing of it was saved."
     return f"the run was interrupted at t = {time:.6g}.{resume}"
 
 
@@ -249,7 +250,8 @@ def missing_crossing(name: str, crossings: Sequence[tuple[str, float]]) -> str:
 def never_steady(wanted: float, change: float) -> str:
     return (
         f"the flow does not settle to time.steady = {wanted:g}: it goes on changing by {change:.2g}. It may have no "
-        "steady state: check the boundaries, or remove time.steady and follow it in time."
+        'steady state. A subsonic side that imposes only some fields reflects waves: impose all, or make it "fixed". '
+        "Or remove time.steady, and follow the flow in time."
     )
 
 

@@ -170,3 +170,31 @@ def test_a_flow_that_has_not_settled_says_so():
     result = solve("probe", grid__cells=[32, 64], time__end=0.3, objectives={"J": {"value": "p", "gauge": "nose"}})
     assert any("steady" in warning for warning in result.attrs["warnings"])
     assert not objective(result)["resolved"] and not result.front_resolved.any()
+
+
+@pytest.mark.parametrize("cells", [64, pytest.param(96, marks=LONG), pytest.param(128, marks=LONG)])
+def test_a_gauges_integral_is_within_its_estimate_of_a_radial_run(cells):
+    pieces, end, sums = [{"h": 2, "u": 0}, {"h": 0.7, "u": 0}], 0.11, {"J": {"integral": "h", "gauge": "g"}}
+    radial = line("shallow-water", [pieces[0] | {"until": "r"}, pieces[1]], 4000, end, by={"r": 0.3}, objectives=sums)
+    round_dam = radial | {
+        "grid": {"x": [0, 1], "y": [0, 1], "cells": [cells, cells]},
+        "initial": [pieces[0] | {"v": 0, "region": "x^2 + y^2 < r^2"}, pieces[1] | {"v": 0}],
+        "boundary": {"left": "wall", "bottom": "wall"},
+    }
+    found = objective(solve(round_dam, gauges={"g": {"x": 0.35, "y": 0.4}}))
+    exact = objective(solve(radial, grid__symmetry="cylindrical", gauges={"g": {"x": math.hypot(0.35, 0.4)}}))
+    assert abs(found["gradient"]["r"] - exact["gradient"]["r"]) < 3 * found["error"]["r"] < 0.1 * exact["gradient"]["r"]
+
+
+def test_a_subsonic_flow_between_reflecting_sides_settles(within):
+    case = line("euler", [{"rho": 1.4, "u": "U", "v": 0, "p": 1}], None, {"end": 2000, "steady": 1e-6}, by={"U": 0.4})
+    case |= {
+        "grid": {"cells": [48, 16], "map": {"x": "3 * s1", "y": "(1 - s2) * 0.04 * exp(-80 * (s1 - 0.5)^2) + s2"}},
+        "boundary": {"left": {"rho": 1.4, "u": "U", "v": 0}, "right": {"p": 1}, "bottom": "wall", "top": "wall"},
+        "gauges": {"g": {"x": 1.5, "y": 0.3}},
+        "objectives": {"J": {"value": "p", "gauge": "g"}},
+    }
+    result = solve(case)
+    assert not result.attrs["warnings"]
+    rate = slopes(lambda speed: solve(case, U=speed, perturbation={}).objective_value[0], 0.4, step=0.01)
+    within("gradient", result.objective_gradient[0], rate, 0.02)

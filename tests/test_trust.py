@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from exact_flows import bump_flow, gas_tube
+from exact_flows import bump_flow, gas_tube, water_waves
 from families import RING, interaction
 from helpers import jumps, line, solve, tube
 
@@ -129,3 +129,32 @@ def test_a_derivative_that_runs_away_is_flagged_with_its_place(mode):
     assert not summary["objectives"]["J"]["resolved"]
     (warning,) = [warning for warning in summary["warnings"] if "without bound near x = 0.99" in warning]
     assert "default" not in warning
+
+
+def crossing_bores(end, cells):
+    """A dam break's bore meets a very weak one head-on at t = 0.01115."""
+    pieces = [{"until": 0.45, "h": 20, "u": 0}, {"until": 0.65, "h": 1, "u": 0}, {"h": "ahead", "u": 0}]
+    return solve(line("shallow-water", pieces, cells, end, by={"ahead": 1.01}))
+
+
+@pytest.mark.parametrize(("end", "cells"), [(0.0115, 1000), (0.012, 1000), (0.012, 2000)])
+def test_a_weak_bore_hidden_in_a_strong_one_shows_in_the_estimate(end, cells):
+    def bores(left, right):
+        """The speeds of the first and the last wave, and the state between them."""
+        h, edges = water_waves(left, right, 9.81)
+        first, last = edges[0], edges[-1]
+        side, speed = (right, last) if h > right[0] else (left, first)
+        return first, last, (h, speed + side[0] * (side[1] - speed) / h)
+
+    def place(ahead):
+        (_, strong, behind), (weak, _, beyond) = bores((20, 0), (1, 0)), bores((1, 0), (ahead, 0))
+        met = 0.2 / (strong - weak)
+        return 0.45 + strong * met + bores(behind, beyond)[1] * (end - met)
+
+    result = crossing_bores(end, cells)
+    assert honest(jumps(result)[-1], "ahead", slope(place, 1.01), result.attrs["warnings"])
+
+
+def test_a_weak_bore_that_is_lost_in_a_crossing_is_warned_of():
+    result = crossing_bores(0.025, 1000)
+    assert len(jumps(result)) == 2 or any("could not be told" in each for each in result.attrs["warnings"])

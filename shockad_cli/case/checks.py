@@ -19,7 +19,7 @@ from shockad_cli.schemes.boundaries import Boundary
 
 WORKING_COPIES = 34  # of the solution, while a run is set up and read out
 TANGENT_COPIES = 16
-STEADY_COPIES = 12  # of the solution and of each tangent, from which a steady run in a plane extrapolates
+STEADY_COPIES = 22  # of the solution and of each tangent, from which a steady run in a plane extrapolates
 
 
 def check_memory(case: AnyCase, frames: int = 0) -> None:

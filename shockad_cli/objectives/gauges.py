@@ -1,7 +1,7 @@
 """The gauges at the end of a run: their histories, arrivals and objectives, with errors from the coarse run."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.signals import signal_functional
 from shockad_cli.objectives.trace import TAILS, Trace
 from shockad_cli.shocks.sharpen import sharpened
-from shockad_cli.shocks.thresholds import ASYMPTOTIC, INTERACTION_CELLS, NEEDED
+from shockad_cli.shocks.thresholds import ASYMPTOTIC, CROWDED_SHARE, INTERACTION_CELLS, NEEDED
 from shockad_cli.shocks.trust import unusable
 
 
@@ -158,6 +158,21 @@ class Gauges:
             for centre, smear in spans
         )
 
+    def _jump_error(self, name: str, objective: Signal, arrivals: list[_Arrived]) -> Array:
+        """What one grid shows of the error that jumps put into a gradient. Two grids may agree by chance."""
+        trace, gradient = self.traces[objective.gauge], self.measured[name].gradient
+        if objective.reduction == "peak":  # the change with the width of the window
+            narrow = [replace(each, sides=each.reading.window) for each in self._fine.passings[objective.gauge]]
+            other = signal_functional(trace, objective, narrow)[0]
+            return abs(self._fine.measured(objective.gauge, other).gradient - gradient)
+        error = np.zeros(len(gradient))
+        for each in arrivals if objective.reduction == "integral" else ():
+            sides = np.clip(each.passing.reading.window.cells[[0, -1]], 0, len(trace.times) - 1)
+            step = np.diff(trace.values([objective.integrand], trace.signal[0])[0, sides])
+            # The sum does not need the read-out, so it is not as bad as a crowded one.
+            error += abs(np.nan_to_num(step)) * np.fmin(each.fine.error, CROWDED_SHARE * abs(each.fine.gradient))
+        return error
+
     def _reduce(self, name: str, objective: Signal) -> None:
         gauge = objective.gauge
         for grid, found in ((self._fine, self.measured), (self._coarse, self.coarse)):
@@ -168,6 +183,7 @@ class Gauges:
                 found[name] = grid.measured(gauge, grid.functionals[name])
                 found[name].scale, found[name].unresolved = scale, doubtful
         arrivals = [each for each in self.arrivals[gauge] if objective.low < each.fine.value < objective.high]
+        self.measured[name].error += self._jump_error(name, objective, arrivals)
         if objective.reduction == "integral" and arrivals and all(each.is_clear for each in arrivals):
             self.first_order.append(name)
         ends = [objective.high] if objective.reduction == "value" else [objective.low, objective.high]
@@ -220,4 +236,4 @@ class Gauges:
     def warnings(self) -> Iterator[str]:
         for gauge, arrivals in self.arrivals.items():
             if doubtful := [each for each in arrivals if not each.resolved]:
-                yield advice.unresolved_arrivals(gauge, [each.fine.value for each in doubtful])
+                yield advice.unresolved_arrivals(gauge, [each.best.value for each in doubtful])

@@ -4,6 +4,7 @@ grow steeper on the finer grid."""
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.state import State
@@ -22,7 +23,9 @@ def _steps(trace: Trace) -> Iterator[tuple[float, float, Array]]:
     """The time, the duration and the two states of each steep place."""
     marker, count = trace.copies[0, 0], len(trace.times)
     sizes = np.maximum(abs(marker), limit.SIZE_FLOOR * abs(marker).max()) + TINY
-    slopes, peaks = np.pad(abs(np.diff(marker)), (count + 1, count)), np.empty((count // 2 + 1, len(scan.PEAK_COLUMNS)))
+    # A history is straight within a step, and a peak with a flat top would be passed over.
+    slopes = gaussian_filter1d(abs(np.diff(marker)), count / trace.from_steps.knots / 2)
+    slopes, peaks = np.pad(slopes, (count + 1, count)), np.empty((count // 2 + 1, len(scan.PEAK_COLUMNS)))
     for centre, width, low, high, *_ in peaks[
         : compiled(scan.find_peaks, scan.FIND_PEAKS)(slopes, sizes, count / 2, peaks)
     ]:

@@ -13,7 +13,7 @@ _KEYS = {
     "run": "seconds stepper history integrals watch method coarse reverse",
     # In a plane the method is the fronts so far, a grid run's integrals are their samples, and it has its own watch.
     "plane run": "stepper history integrals watch",
-    "plane watch": "before changes finished anderson",  # anderson: the ends and residuals of the last iterates
+    "plane watch": "before changes flow_changes finished anderson",  # anderson: the last ends and residuals
     "grid run": "stepper history integrals",
     # displaced: the states of the runs with a moved jump; traces: the gauges' times and readings
     "stepper": "time speed steps state paths displaced traces",

@@ -38,9 +38,13 @@ def compare(
     difference = fine.tangent - coarse.tangent / ratio
     error, position_error = abs(difference), abs(fine.window.position - coarse.window.position / ratio)
     error *= 1 - weight * (1 - EXTRAPOLATED_SHARE)
+    # A disagreement of the components that does not grow on the coarse grid is another wave, hidden in the window.
+    factor = weight * ratio / (1 - ratio)
+    lasting = fine.disagreement - (coarse.disagreement / ratio - fine.disagreement) * ratio / (1 - ratio)
+    error += min(factor, 1) * np.clip(lasting, 0, fine.disagreement)
     if fine.clear and not coarse.clear:  # then the difference is the coarse window's fault, and can be of any size
         error = np.minimum(error, CROWDED_SHARE * abs(fine.tangent) + CROWDED_CELLS * cell)
     if last:  # two grids may agree by chance
         error = np.maximum(error, ERROR_MEMORY * last.error)
         position_error = max(position_error, ERROR_MEMORY * last.position_error)
-    return Comparison(weight * ratio / (1 - ratio), difference, error, position_error)
+    return Comparison(factor, difference, error, position_error)

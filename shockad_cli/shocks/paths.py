@@ -6,7 +6,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.problem import Problem
-from shockad_cli.shocks.thresholds import BOUNDARY_LAYER
+from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, SIMILAR
 from shockad_cli.shocks.window import Window
 
 
@@ -39,6 +39,12 @@ class Path:
     @property
     def end(self) -> PathPoint:
         return self.points[-1]
+
+    @property
+    def keeps_its_height(self) -> bool:
+        """It was resolved, and was not dying away when it last was."""
+        heights = [abs(np.diff(point.sides)).sum() for point in self.points if point.resolved]
+        return bool(heights) and heights[-1] > max(heights) / SIMILAR
 
     def reach(self, dx: float) -> float:
         """How far from its last place a jump may have met its end."""

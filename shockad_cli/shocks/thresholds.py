@@ -86,7 +86,7 @@ SETTLED_POINTS = 4  # over which a new jump's speed is taken, to trace it back t
 TRACING_SLACK = 0.05  # of the distance that it is traced back over
 BOUNDARY_LAYER = 20  # cells: a jump that ends this near a boundary or another jump has met it
 ARRIVED = 0.3  # of a jump: what a gauge must show of it, where the jump itself was not seen to pass
-FADED = 0.01  # strength: a jump that ends weaker than this has died away, and is not lost
+FADED = 0.01  # strength: a jump that has fallen below this when it ends has died away, and is not lost
 
 
 # Fronts in a plane. Distances are in cells.

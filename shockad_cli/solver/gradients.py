@@ -27,6 +27,7 @@ class Gradients:
         self.coarse = {name: each.gradient for name, each in coarse.items()}
         self._value_errors = {name: abs(each.value - self.measured[name].value) for name, each in coarse.items()}
         self.first_order = list(gauges.first_order)
+        self.doubt = "unresolved"  # why a measured objective may be so: a key of `advice.unresolved_objective`
         self.identities: dict[str, Any] = {}  # for each position, what its jump is known by in other runs
 
     @property
@@ -84,7 +85,7 @@ class Gradients:
             if not np.isfinite([value, *combined.gradients[row]]).all():
                 self.failure = self.failure or advice.undefined_objective(name, value)
             elif not self.sound[row]:
-                cause = "runaway" if runaway else "unresolved" if combined.unresolved[row] else "end"
+                cause = "runaway" if runaway else self.doubt if combined.unresolved[row] else "end"
                 warnings.append(advice.unresolved_objective(name, cause))
             elif swamped[row].any():
                 label = case.parameters.labels[swamped[row].argmax()]

@@ -105,7 +105,7 @@ class Conservative(ShockMethod):
         ]
         paths = [self._path(track, origins) for track in tracks]
         for track, path in zip(tracks, paths, strict=True):
-            path.lost = track.front.strength > limit.FADED and self._vanishes(path, paths)
+            path.lost = (track.front.strength > limit.FADED or path.keeps_its_height) and self._vanishes(path, paths)
         return sorted(paths, key=lambda path: (path.points[0].sample, path.points[0].position, path.end.position))
 
     def shift(self, moved: Array, path: Path, distance: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.solver.ranks import Ranks
 
-DEPTH = 5  # iterates that are mixed
+DEPTH = 10  # iterates that are mixed
 DAMPING = 1e-10  # keeps residuals that are almost parallel from giving huge weights
 
 
@@ -27,8 +27,10 @@ class Anderson:
     def mixed(self, ranks: Ranks) -> Array:
         """The mean of the last ends whose residual is least."""
         end = self.ends[-1]
-        products = ranks.summed(np.array([[(a * b).sum(axis=-1) for a in self.residuals] for b in self.residuals]))
-        grams = np.moveaxis(products.sum(axis=-1), -1, 0)
+        rows, columns = np.triu_indices(len(self.ends))
+        products = [(self.residuals[a] * self.residuals[b]).sum(axis=-1) for a, b in zip(rows, columns, strict=True)]
+        grams = np.empty((len(end), len(self.ends), len(self.ends)))
+        grams[:, rows, columns] = grams[:, columns, rows] = ranks.summed(np.array(products)).sum(axis=-1).T
         grams = grams + (DAMPING * grams + 1e-200) * np.eye(len(self.ends))
         weights = np.linalg.solve(grams, np.ones((*grams.shape[:2], 1)))[..., 0]
         weights /= weights.sum(axis=1, keepdims=True)

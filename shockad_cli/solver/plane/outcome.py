@@ -105,6 +105,8 @@ class PlaneOutcome(Outcome):
     def _add_doubt(self, doubt: float) -> None:
         """Of a flow or an adjoint that has not settled."""
         measured = self.objectives.measured
+        if limit.UNSETTLED * doubt > limit.UNCERTAIN:
+            self.objectives.doubt = "unsettled"
         for name, each in measured.items() if doubt else ():
             error = each.error + min(limit.UNSETTLED * doubt, 1) * abs(each.gradient)
             measured[name] = replace(

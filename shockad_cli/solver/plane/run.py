@@ -22,13 +22,20 @@ from shockad_cli.solver.steady import change_of_sums, component_units, mixed_see
 NEARLY_LINEAR = 0.03  # the change of the solution from look to look, below which its iterates are extrapolated
 FLUSHED, FAST = 5, 10  # looks; the factor by which the change falls in two of them, if it is being flushed out
 SLOWEST = 0.95  # a rate from look to look
-STALLED = 40  # looks in which the change has not halved, and half of all so far: the flow will not settle
+RINGING, STALLED = 6, 40  # looks without progress, after which the iterates are mixed at any size, or the run gives up
+
+
+def _stagnates(changes: list[float], looks: int) -> bool:
+    """The change has not halved in so many looks, nor in the last half of all."""
+    recent = max(looks, len(changes) // 2)
+    return len(changes) > recent and min(changes[-recent:]) > min(changes[:-recent]) / 2
 
 
 @dataclass
 class PlaneWatch:
     before: Array | None = None  # the state at the last look for a steady one
     changes: list[float] = field(default_factory=list)  # from each look to the next
+    flow_changes: list[float] = field(default_factory=list)  # the same, of the solution alone
     finished: bool = False
 
     @property
@@ -48,8 +55,13 @@ class PlaneWatch:
 
     @property
     def has_stalled(self) -> bool:
-        recent = max(STALLED, len(self.changes) // 2)
-        return len(self.changes) > recent and min(self.changes[-recent:]) > min(self.changes[:-recent]) / 2
+        """While a flow still rings, its tangent may grow. So it has stalled only if the flow has too."""
+        return _stagnates(self.changes, STALLED) and _stagnates(self.flow_changes or self.changes, STALLED)
+
+    @property
+    def rings(self) -> bool:
+        """Waves go to and fro between sides that reflect them."""
+        return _stagnates(self.flow_changes, RINGING)
 
 
 def on_finer_grid(whole: Array, shape: tuple[int, ...], lines: range) -> Array:
@@ -97,13 +109,13 @@ class PlaneGridRun(LoggedRun):
             residual = state - watch.before
             sizes, changes = (self.ranks.summed(abs(each).sum(axis=-1)) for each in (state, residual))
             watch.changes.append(change_of_sums(sizes, changes, case.parameters.sizes if self.copies > 1 else 1.0))
+            watch.flow_changes.append(change_of_sums(sizes[:1], changes[:1], 1.0))
             if case.local_steps and not watch.change < (case.time.steady or 0):
-                own = change_of_sums(sizes[:1], changes[:1], 1.0)
-                state = self._accelerated(state, residual / component_units(sizes)[:, None, None], own)
+                state = self._accelerated(state, residual / component_units(sizes)[:, None, None])
         watch.before = state
 
-    def _accelerated(self, state: Array, residual: Array, change: float) -> Array:
-        if change >= NEARLY_LINEAR:
+    def _accelerated(self, state: Array, residual: Array) -> Array:
+        if self.watch.flow_changes[-1] >= NEARLY_LINEAR and not self.watch.rings:
             self.anderson.forget()
         self.anderson.add(state, residual)
         if self.watch.is_slow:
