@@ -171,14 +171,22 @@ def threads2():
 
 def ranks():
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    case = write("case.toml", wavy(1000, 200, {}))
 
-    def timer(count):
+    def timer(count, tables):
+        case = write(f"case{count}.toml", tables)
         words = [launcher, "-n", str(count), sys.executable, "-m", "shockad_cli", "run", case, "--mpi", "--json"]
         return lambda: json.loads(subprocess.run(words, capture_output=True, check=True).stdout)["seconds"]
 
-    one, two = fastest(2, one=timer(1), two=timer(2)).values()
+    one, two = fastest(2, one=timer(1, wavy(1000, 200, {})), two=timer(2, wavy(1000, 200, {}))).values()
     print(f"1000² cells, a tangent: {1e9 * one / 2e8:.0f} ns a cell and step on one rank. Two gain {one / two:.2f}")
+    small = wavy(8, 20_000, {}) | {"time": {"end": 1, "steps": 20_000}}
+    one, two = fastest(2, one=timer(1, small), two=timer(2, small)).values()
+    print(f"8² cells: two ranks take {1e6 * (two - one) / 20_000:.0f} µs more for a step than one")
+    blast = build("round-blast", grid__cells=[1000, 1000], time__end=0.02, gauges={}, objectives={}).tables
+    few, many = fastest(
+        2, **{str(count): ours(blast, output__times=count, perturbation__parameters=["drive"]) for count in (1, 9)}
+    ).values()
+    print(f"A saved time of a round blast, with its fronts: {1e9 * (many - few) / 8e6:.0f} ns a cell")
 
 
 def steady():
