@@ -22,8 +22,8 @@ from shockad_cli.solver.grid_run import GridRun
 from shockad_cli.solver.steady import mixed_seeds, relative_change
 
 SAMPLES = 200
-SAMPLE_STEPS = 30  # in fewer steps, the fronts move too little to be worth another look
-LONGEST_STRIDE = 5
+SAMPLE_STEPS = 45  # in fewer steps, the fronts move too little to be worth another look
+LONGEST_STRIDE = 8
 COMPARED_EVERY = 4  # samples, and at each saved time
 SAMPLES_PER_DOUBLING = 30  # of the time, in a run that may stop long before its end
 

@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.solver.ranks import Ranks
 
-DEPTH = 10  # iterates that are mixed
+DEPTH, LONG = 5, 40  # iterates that are mixed, and twice as many after so many looks: a slow flow has more slow modes
 DAMPING = 1e-10  # keeps residuals that are almost parallel from giving huge weights
 
 
@@ -21,8 +21,9 @@ class Anderson:
     def forget(self) -> None:
         self.ends, self.residuals = [], []
 
-    def add(self, end: Array, residual: Array) -> None:
-        self.ends, self.residuals = [*self.ends, end][-DEPTH:], [*self.residuals, residual][-DEPTH:]
+    def add(self, end: Array, residual: Array, looks: int) -> None:
+        depth = DEPTH if looks < LONG else 2 * DEPTH
+        self.ends, self.residuals = [*self.ends, end][-depth:], [*self.residuals, residual][-depth:]
 
     def mixed(self, ranks: Ranks) -> Array:
         """The mean of the last ends whose residual is least."""

@@ -101,7 +101,7 @@ class SteadySweep(PlaneSweep):
             if not np.isfinite(sizes).all():
                 break
             watch.changes.append(float((changes / (sizes + 1e-300)).max()))
-            anderson.add(self.bars.copy(), (self.bars - before) * units)
+            anderson.add(self.bars.copy(), (self.bars - before) * units, len(watch.changes))
             if watch.is_slow and watch.remaining >= wanted:
                 self.bars[:] = anderson.mixed(ALONE)
             self.at = int(

@@ -117,7 +117,7 @@ class PlaneGridRun(LoggedRun):
     def _accelerated(self, state: Array, residual: Array) -> Array:
         if self.watch.flow_changes[-1] >= NEARLY_LINEAR and not self.watch.rings:
             self.anderson.forget()
-        self.anderson.add(state, residual)
+        self.anderson.add(state, residual, len(self.watch.changes))
         if self.watch.is_slow:
             mixed, equation = self.anderson.mixed(self.ranks), self.case.equation
             rows = mixed[0].reshape(len(mixed[0]), -1)
