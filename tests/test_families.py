@@ -52,3 +52,8 @@ def test_a_large_draw(record_property):
     assert median_error(figures["Burgers, young"], ["shock"]) < 0.005
     assert median_error(figures["gas, strong"], ["shock", "contact"]) < 0.01
     assert median_error(figures["Sod-like"], ["shock"]) < 2e-4
+
+
+@pytest.mark.parametrize("seed", [7010, 7022, 7024])
+def test_a_wave_that_steepens_between_two_samples_is_no_shock(seed):
+    assert not score("Burgers, before breaking", seed).false

@@ -177,7 +177,8 @@ class JumpFinder:
 
     def _find(self, state: Array, time: float, steps: int) -> list[Jump]:
         """The jumps of a state given as (copy, component, cell), from left to right."""
-        widest = limit.IN_VIEW * smearing(max(steps, self._expected_steps), self.tracker.order, self.tracker.viscous)
+        smeared = smearing(max(steps, self._expected_steps), self.tracker.order, self.tracker.viscous)
+        widest = max(limit.IN_VIEW * smeared, smeared + limit.SAMPLE_STEPS)  # it narrows by under a cell a step
         fronts = self.detect(state[0], min(widest, self.problem.grid.cells / 2))
         tracks = [
             track

@@ -10,6 +10,7 @@ EDGE_SLOPE = 0.03  # of the steepest slope: where a front ends, and its two stat
 EDGE_REACH = 4  # half widths: the furthest that an edge may lie, as a sloping side never gets flat
 SIZE_FLOOR = 0.01  # of the largest value: the least local size of a field that may vanish, or noise would be strong
 IN_VIEW = 1.5  # times the widest jump that the run can have: a smooth front must be seen before it can break
+SAMPLE_STEPS = 45  # in fewer steps, quiet fronts move too little to be worth another look
 CONTACT_BIAS = 1e-3  # of the fastest wave: breaks ties between families, as a contact's speeds bracket nothing
 LEAVING = 0.01  # of the spread of the wave speeds: a wave that leaves a front more slowly stays with it
 STRAIGHT_FLUX = 0.1  # of the wave speed: a bulge of a piecewise linear flux that still leaves a contact

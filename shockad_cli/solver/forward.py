@@ -16,13 +16,13 @@ from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.jumps import Sample
 from shockad_cli.shocks.methods import method_of
 from shockad_cli.shocks.sharpen import in_fields
+from shockad_cli.shocks.thresholds import SAMPLE_STEPS
 from shockad_cli.solver.coarse import FEWEST_CELLS, CoarseRun, coarse_cells
 from shockad_cli.solver.displaced import differenced_steps
 from shockad_cli.solver.grid_run import GridRun
 from shockad_cli.solver.steady import mixed_seeds, relative_change
 
 SAMPLES = 200
-SAMPLE_STEPS = 45  # in fewer steps, the fronts move too little to be worth another look
 LONGEST_STRIDE = 8
 COMPARED_EVERY = 4  # samples, and at each saved time
 SAMPLES_PER_DOUBLING = 30  # of the time, in a run that may stop long before its end
