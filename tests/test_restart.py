@@ -50,7 +50,7 @@ def test_a_run_stopped_again_and_again_ends_the_same_to_the_bit(tmp_path, name):
     for stops in count():
         try:
             with holding_signals():
-                solve_to_file(case, path, 1, "yes", stopping_after(1 + 7 * stops))
+                solve_to_file(case, path, 1, "yes", stopping_after(1 + 5 * stops))
             break
         except Interrupted:
             assert not path.exists()

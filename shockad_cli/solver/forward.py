@@ -24,7 +24,7 @@ from shockad_cli.solver.steady import mixed_seeds, relative_change
 
 SAMPLES = 200
 LONGEST_STRIDE = 8
-COMPARED_EVERY = 4  # samples, and at each saved time
+COMPARED_EVERY = 4  # samples, and at each saved time. Fewer in long strides, or early errors would be remembered
 SAMPLES_PER_DOUBLING = 30  # of the time, in a run that may stop long before its end
 
 
@@ -120,7 +120,7 @@ class ForwardRun(GridRun):
         case, watch, stepper, index = self.case, self.watch, self.stepper, len(self.history.times)
         self._note_sample(watch.finished or stepper.steps >= watch.sharp_at + differenced_steps(case.grid.cells))
         coarse = None
-        if saved or index % COMPARED_EVERY == 0:
+        if saved or index % math.ceil(COMPARED_EVERY / math.sqrt(self._stride)) == 0:
             stepper.check_tangents()
             coarse = self._coarse_state()
             if case.equation.source is not None:
