@@ -4,10 +4,9 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, push
 from shockad_cli.grids.line import cells_at
+from shockad_cli.grids.patch import BLOCK
 from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks.window import Window, fade, offsets
-
-BLOCK = 2**14  # cells whose intermediate values fit in the processor's cache
 
 
 def in_fields(problem: Setting, state: Array) -> Array:

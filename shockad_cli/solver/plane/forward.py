@@ -115,9 +115,8 @@ class PlaneRun(PlaneGridRun):
                 self.coarse = None
         if saved:
             states = [run.whole() for run in (self, self.coarse) if run]
-            moved = (
-                self.stepper.displaced and not self._written
-            )  # the initial data's v leaves out the move of its jumps
+            # The initial data's v leaves out the move of its jumps.
+            moved = self.stepper.displaced and not self._written
             own = self.ranks.gathered(self.stepper.state[: self.copies]) if moved else states[0]
             self.ranks.on_first(lambda: self._write(states, own))
             self._written += 1
