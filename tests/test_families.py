@@ -57,3 +57,8 @@ def test_a_large_draw(record_property):
 @pytest.mark.parametrize("seed", [7010, 7022, 7024])
 def test_a_wave_that_steepens_between_two_samples_is_no_shock(seed):
     assert not score("Burgers, before breaking", seed).false
+
+
+@pytest.mark.parametrize("seed", [7027, 7032])
+def test_a_contact_of_a_few_percent_is_reported(seed):
+    assert "contact" in [figure.what for figure in score("Sod-like", seed).figures]

@@ -120,7 +120,9 @@ class JumpFinder:
     def _is_confirmed(self, track: Track, resolved: bool, window: Window | None) -> bool:
         front, last = track.front, self.problem.grid.cells - 1
         inside = self.problem.periodic or min(front.low, last - front.high) >= limit.BOUNDARY_CELLS
-        evident = front.strength > limit.STRONG and track.is_one_wave and inside
+        # An initial jump that splits is known to leave a contact, however rough the start has left its sides.
+        expected = front.kind == "contact" and track.matches > limit.LASTING and self._comes_from_the_start(track)
+        evident = front.strength > (limit.FADED if expected else limit.STRONG) and track.is_one_wave and inside
         captured = not track.seen or (front.kind == "shock" and front.width <= limit.CAPTURED)
         return (resolved or evident) and (track.moves_as_a_wave or captured) and not self._is_ripple(front, window)
 
