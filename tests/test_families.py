@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from families import FAMILIES, score
 
-SMALL, LARGE = range(1000, 1003), range(7000, 7040)  # no constant was fitted on these seeds
+SMALL, LARGE = range(1000, 1003), range(21000, 21040)  # no constant was fitted on these seeds
 
 
 def figures_of(scores):
@@ -62,3 +62,17 @@ def test_a_wave_that_steepens_between_two_samples_is_no_shock(seed):
 @pytest.mark.parametrize("seed", [7027, 7032])
 def test_a_contact_of_a_few_percent_is_reported(seed):
     assert "contact" in [figure.what for figure in score("Sod-like", seed).figures]
+
+
+@pytest.mark.parametrize("seed", [15000, 15029, 15188])
+def test_the_estimate_sees_an_error_from_a_bores_birth_that_both_grids_share(seed):
+    bore = score("water", seed).figures[0]
+    assert (bore.what, bore.resolved) == ("shock", True)
+    assert bore.estimate / 3 < bore.error < 3 * bore.estimate
+
+
+@pytest.mark.parametrize("seed", [15127, 15139])
+def test_the_estimate_sees_a_range_that_ends_in_a_start_up_ripple(seed):
+    integral = score("interaction", seed).figures[-1]
+    assert integral.resolved
+    assert integral.estimate / 3 < integral.error < 3 * integral.estimate

@@ -75,6 +75,23 @@ class WindowIntegral:
         return move
 
 
+def cut_ripple(
+    problem: Problem, objective: Integral, solution: Array, time: float, end: float, reach: float
+) -> Functional:
+    """What an end of the range cuts off a ripple within `reach` cells of it, as a derivative.
+
+    A shock's start leaves a dip in the density. If that moves, its tangent is a pair of lobes that cancel, and an end
+    between them counts only one. That shrinks too slowly for the coarse run to show. It does show as the change from a
+    sharp end to a gradual one. Two widths are combined, so that a tangent with an even slope gives nothing.
+    """
+    grid = problem.grid
+    away = np.arange(grid.cells) + 0.5 - grid.index(end)
+    narrow, wide = (np.clip(2 * away, -1, 1) * np.maximum(1 - abs(away) / width, 0) for width in (reach / 2, reach))
+    g = Integrand(problem, objective.integrand, solution, grid.centres, time)
+    lengths = (4 * narrow - wide) / 3 * grid.dx / 2
+    return Functional(0.0, np.nan_to_num(weighted(lengths, g.slopes), posinf=0, neginf=0))
+
+
 def integral(
     problem: Problem, objective: Integral, solution: Array, time: float, windows: list[Window]
 ) -> tuple[Functional, list[WindowIntegral], float]:

@@ -11,9 +11,11 @@ from shockad_cli.case.case import Case
 from shockad_cli.case.objectives import Integral
 from shockad_cli.objectives.crossing import Passage, corrections, has_inner_end, path_between, swept
 from shockad_cli.objectives.functional import Functional
-from shockad_cli.objectives.integrals import WindowIntegral, integral
+from shockad_cli.objectives.integrals import WindowIntegral, cut_ripple, integral
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.thresholds import SHARPEST
+from shockad_cli.shocks.tracking import smearing
 from shockad_cli.shocks.window import Window
 
 ALLOWED = 3  # error estimates: how far a figure may be off
@@ -57,6 +59,7 @@ class Instant:
 
     index: int
     time: float
+    steps: int
     solution: Array
     contract: Callable[[Array], Array]  # applies weights to the tangents
     jumps: Sequence[Placed]
@@ -64,6 +67,17 @@ class Instant:
 
     def gradient(self, functional: Functional) -> Array:
         return functional.direct + self.contract(functional.weights)
+
+
+def _ripple_error(
+    case: Case, objective: Integral, instant: Instant, parts: list[WindowIntegral], end: float
+) -> Array | float:
+    """A ripple is no wider than a smeared contact. The search for one keeps clear of boundaries and jumps."""
+    grid, smeared = case.grid, smearing(instant.steps, case.scheme.space_order, case.scheme.viscosity > 0)
+    gaps = [abs(end - part.place) / grid.dx - 2 * part.window.half for part in parts]
+    if (reach := min(smeared, grid.index(end), grid.cells - grid.index(end), *gaps)) <= SHARPEST:
+        return 0.0
+    return abs(instant.gradient(cut_ripple(case, objective, instant.solution, instant.time, end, reach)))
 
 
 def _integrate(case: Case, objective: Integral, instant: Instant) -> tuple[Measured, list[WindowIntegral]]:
@@ -78,6 +92,8 @@ def _integrate(case: Case, objective: Integral, instant: Instant) -> tuple[Measu
             found.at_end = 1
             if not objective.over_time:  # the jump's whole term is in doubt
                 found.error += np.nan_to_num(abs(instant.gradient(part.move())))
+    if not objective.over_time:  # over time, both lobes of a ripple pass the end
+        found.error += sum(_ripple_error(case, objective, instant, parts, end) for end in ends)
     found.unresolved = any(
         objective.low - point.half_width < case.wrapped(point.position) < objective.high + point.half_width
         for point in instant.unresolved

@@ -76,6 +76,7 @@ COMPARABLE = 0.7  # of δ: the least in the coarse run, as the error in cells de
 CROWDED_SHARE, CROWDED_CELLS = 0.1, 5  # the most that a crowded coarse run claims: of ξ, and over the parameter's scale
 SONIC_CELLS = 0.1  # over the parameter's scale: a shock with a fan attached never quite forgets its start
 INTERACTION_CELLS = 0.4  # the same for a system's shock that formed later, whose errors converge unevenly
+BIRTH_CELLS = 5  # the most, over the parameter's scale, that is put down to a jump's birth and not to the flow
 FINEST = 1e-3  # cells: the least error of a position, for the round-off in a sum of masses
 UNCERTAIN = 0.1  # of a derivative: an error estimate that is worth a warning
 UNUSABLE = 0.5  # the same share, from which not even the sign is sure

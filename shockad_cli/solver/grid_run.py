@@ -26,7 +26,9 @@ class GridRun(LoggedRun):
     def measure(self, jumps: Sequence[Placed], unresolved: Sequence[PathPoint], final: bool) -> None:
         index, stepper = len(self.history.times) - 1, self.stepper
         self.integrals.add(
-            self.case, Instant(index, stepper.time, stepper.state[0], self.contract, jumps, unresolved), final
+            self.case,
+            Instant(index, stepper.time, stepper.steps, stepper.state[0], self.contract, jumps, unresolved),
+            final,
         )
         if self.case.adjoint:
             self.history.windows.append([jump.window for jump in jumps])

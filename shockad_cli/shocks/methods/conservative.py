@@ -11,6 +11,7 @@ from shockad_cli.problem.initial_jumps import initial_jumps, movable_jumps
 from shockad_cli.problem.problem import Problem
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.birth import count_birth_error
 from shockad_cli.shocks.jumps import JumpFinder, Sample
 from shockad_cli.shocks.life_cycle import Track
 from shockad_cli.shocks.methods.base import ShockMethod
@@ -65,6 +66,7 @@ class Conservative(ShockMethod):
             track.points[-1],
             self._times,
         )
+        count_birth_error(self.problem, path, times)
         if track.hidden_for and track in self.finder.tracker.alive:  # the run ends while it crosses another
             place = last.position + track.front.speed * (times[-1] - times[last.sample])
             guess = replace(last, sample=len(times) - 1, position=place, position_error=last.half_width, resolved=False)
