@@ -8,7 +8,7 @@ where ξ grows in a straight line, that line must start from the ξ of the initi
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.polynomial import polyvander
+from numpy.polynomial.polynomial import polyfit, polyval
 
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.paths import Path
@@ -20,10 +20,10 @@ def count_birth_error(problem: Problem, path: Path, times: list[float]) -> None:
     start, resolved = path.points[0], [point for point in path.points if point.resolved and point.sample]
     if start.sample or len(resolved) < SETTLED_POINTS or not len(start.tangent):
         return
-    seen = np.array([times[point.sample] for point in resolved]) / times[-1]
+    seen = np.array([times[point.sample] for point in resolved])
     gains = np.array([point.tangent - start.tangent for point in resolved])
-    line, parabola = (np.linalg.pinv(polyvander(seen, degree)) @ gains for degree in (1, 2))
-    doubt = abs(line[0] - parabola[0]) + (gains - polyvander(seen, 2) @ parabola).std(axis=0)
+    line, parabola = (polyfit(seen, gains, degree) for degree in (1, 2))
+    doubt = abs(line[0] - parabola[0]) + (gains - polyval(seen, parabola).T).std(axis=0)
     offset = np.clip(abs(parabola[0]) - doubt, 0, BIRTH_CELLS * problem.grid.dx / problem.parameter_scales)
     path.points = [
         replace(point, error=np.maximum(point.error, offset)) if point.resolved and point.sample else point
