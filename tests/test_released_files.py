@@ -26,7 +26,14 @@ def holds(new, old):
 
 @pytest.mark.parametrize(
     ("name", "kinds"),
-    [("run", ["overview", "shift", "waves"]), ("study", ["convergence"]), ("search", ["optimization", "overview"])],
+    [
+        ("version-1/run", ["overview", "shift", "waves"]),
+        ("version-1/study", ["convergence"]),
+        ("version-1/search", ["optimization", "overview"]),
+        ("version-2/line", ["overview", "gauges"]),
+        ("version-2/rectangle", ["overview"]),
+        ("version-2/map", ["overview", "fronts"]),
+    ],
 )
 def test_a_result_opens_and_is_drawn(shockad, name, kinds):
     path = Path(shutil.copy(RELEASED / f"{name}.h5", ".")).name
@@ -35,10 +42,10 @@ def test_a_result_opens_and_is_drawn(shockad, name, kinds):
         assert set(file) == set(open_result(path))
     for kind in kinds:
         shockad("plot", path, "--kind", kind)
-        assert Path(f"{name}-{kind}.png").stat().st_size > 10_000
+        assert Path(f"{Path(name).name}-{kind}.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted(RELEASED.glob("*.toml"))])
+@pytest.mark.parametrize("name", [f"{path.parent.name}/{path.stem}" for path in sorted(RELEASED.glob("*/*.toml"))])
 def test_a_restart_point_is_resumed(shockad, name):
     """The flow is the release's own. Its derivatives are those of today's read-out, within today's estimate."""
     shutil.copy(RELEASED / f"{name}.h5.restart", ".")
@@ -52,7 +59,7 @@ def test_a_restart_point_is_resumed(shockad, name):
     for key, objective in old["objectives"].items():
         assert found["objectives"][key]["gradient"] == pytest.approx(objective["gradient"], rel=0.01)
     shockad("run", RELEASED / f"{name}.toml", "-o", "whole.h5")
-    resumed, whole = open_result(f"{name}.h5"), open_result("whole.h5")
+    resumed, whole = open_result(f"{Path(name).name}.h5"), open_result("whole.h5")
     assert resumed.keys() == whole.keys()
     assert np.allclose(resumed.solution, whole.solution, rtol=1e-9)
     for raw in resumed.keys() & {"tangent_raw"}:
