@@ -13,8 +13,8 @@ from helpers import build, line, solve, write
 from timing import BLACK_BOX, HEUN, clocked, fastest, modes, ours, side_by_side
 
 import shockad_cli
-from shockad_cli.solver.plane import run as plane_run
-from shockad_cli.solver.plane.kernels import PlaneKernels
+from shockad_cli.solver.kernels.bound import Kernels, Resources
+from shockad_cli.solver.marching import settling
 from shockad_cli.solver.solve import Options
 from shockad_cli.solver.solve import solve as solve_with
 
@@ -135,7 +135,7 @@ def limits2():
                 3, whole=ours(tables), copy=clocked(lambda old=old, new=new: np.copyto(new, old))
             ).values()
             mode = ("tangent", 1) if name == "tangent" else ("plain", 0)
-            loops = PlaneKernels(case, *mode, 1, case.parameters.seeds).step.program.source.split("tile.lines")[1]
+            loops = Kernels(case, Resources(1), *mode).step.program.source.split("tile.lines")[1]
             counts = [
                 sum(word in text for text in loops.splitlines() if text.startswith(" " * 12))
                 for word in (" / ", "sqrt")
@@ -192,9 +192,9 @@ def ranks():
 def steady():
     def plain(case):
         """On the case's grid alone, with no extrapolation."""
-        flushed, plane_run.FLUSHED = plane_run.FLUSHED, math.inf
+        flushed, settling.FLUSHED = settling.FLUSHED, math.inf
         result = solve_with(case, Options(1, estimates=False)).result
-        plane_run.FLUSHED = flushed
+        settling.FLUSHED = flushed
         return result
 
     print("The probe: steps, seconds, stand-off and pitot pressure, and their derivatives by Mach")

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from shockad_cli.ad.arrays import Array
-    from shockad_cli.case.common import AnyCase
+    from shockad_cli.case.case import Case
     from shockad_cli.results.result import Result
     from shockad_cli.studies.search import ParameterSearch
 
-    CaseLike = AnyCase | Mapping[str, Any] | str | os.PathLike[str]
+    CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
 
 __all__ = [
     "ComputationError",
@@ -44,10 +44,10 @@ def _wrong(argument: str, expected: str, given: object) -> InputError:
     return InputError(f"{argument}: expected {expected}, but got {quoted(given)}.")
 
 
-def _as_case(case: CaseLike) -> AnyCase:
-    from shockad_cli.case.common import AnyCase
+def _as_case(case: CaseLike) -> Case:
+    from shockad_cli.case.case import Case
 
-    return case if isinstance(case, AnyCase) else load_case(case)
+    return case if isinstance(case, Case) else load_case(case)
 
 
 def _as_threads(threads: SupportsIndex | None) -> int | None:
@@ -58,12 +58,12 @@ def _as_threads(threads: SupportsIndex | None) -> int | None:
     return int(threads)
 
 
-def load_case(path: CaseLike, settings: Mapping[str, Any] | None = None) -> AnyCase:
+def load_case(path: CaseLike, settings: Mapping[str, Any] | None = None) -> Case:
     """Validate a case: a file, a mapping with a file's tables, or a case to copy.
 
     `settings` changes keys as `--set` does: {"grid.cells": 4000}.
     """
-    from shockad_cli.case.common import AnyCase
+    from shockad_cli.case.case import Case
     from shockad_cli.case.load import case_from_file, case_from_mapping, plain
 
     if not isinstance(settings, Mapping | None):
@@ -71,14 +71,14 @@ def load_case(path: CaseLike, settings: Mapping[str, Any] | None = None) -> AnyC
     settings = plain(settings, ("settings",))
     if isinstance(path, str | os.PathLike):
         return case_from_file(os.fsdecode(path), settings)
-    if not isinstance(path, AnyCase | Mapping):
+    if not isinstance(path, Case | Mapping):
         raise _wrong("case", "a path, a mapping of tables or a loaded case", path)
-    return case_from_mapping(path.tables if isinstance(path, AnyCase) else path, settings)
+    return case_from_mapping(path.tables if isinstance(path, Case) else path, settings)
 
 
 def run(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
     """Solve a case in memory. `result.save(path)` writes the HDF5 file."""
-    from shockad_cli.case.checks import check_memory
+    from shockad_cli.case.memory import check_memory
     from shockad_cli.solver.solve import Options, solve
 
     case, threads = _as_case(case), _as_threads(threads)
@@ -90,7 +90,7 @@ def run(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
 
 
 def _searched(kind: type[ParameterSearch], case: CaseLike, threads: SupportsIndex | None) -> Result:
-    from shockad_cli.case.checks import check_memory
+    from shockad_cli.case.memory import check_memory
 
     case, threads = _as_case(case), _as_threads(threads)
     check_memory(case, len(case.time.saved))
@@ -121,7 +121,7 @@ def objective(
 
     It suits `scipy.optimize.minimize(jac=True)`, and warns where the objective rests on a doubtful jump.
     """
-    from shockad_cli.case.checks import check_memory
+    from shockad_cli.case.memory import check_memory
     from shockad_cli.reading.keys import quoted, suggestion
     from shockad_cli.studies.trial import checked_values, evaluate
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.setting import Setting
+from shockad_cli.problem.problem import Problem
 from shockad_cli.reading import limits
-from shockad_cli.schemes.viscosity import ONSET
+from shockad_cli.schemes.scheme import ONSET
 
 UNSEEN_RIPPLE = (
     "a steady shock lies along the grid. If a change of shape moves it across the cells, the gradients ripple by a few "
@@ -67,7 +67,7 @@ def unresolved_jump(name: str, obstacle: str) -> str:
     return f"{name} is unresolved: {OBSTACLES[obstacle]}."
 
 
-def uncertain(problem: Setting, name: str, label: str, share: float, resolved: bool) -> str:
+def uncertain(problem: Problem, name: str, label: str, share: float, resolved: bool) -> str:
     usual = problem.equation.defaults
     rippled = problem.scheme.viscosity / problem.scheme.onset < usual.viscosity / (usual.onset or ONSET)
     fix = "Use the default scheme.viscosity, which calms a shock." if rippled else "Use more cells."
@@ -81,7 +81,7 @@ def starts_beside_boundary(name: str, cells: int) -> str:
     )
 
 
-def _other_scheme(problem: Setting) -> str:
+def _other_scheme(problem: Problem) -> str:
     """One that the case does not use already."""
     usual = problem.equation.defaults
     if asdict(problem.scheme) != asdict(usual) | {"onset": usual.onset or ONSET}:
@@ -89,7 +89,7 @@ def _other_scheme(problem: Setting) -> str:
     return 'the more dissipative flux = "rusanov" with reconstruction = "minmod"'
 
 
-def runaway(problem: Setting, name: str, place: Any, adjoint: bool) -> str:
+def runaway(problem: Problem, name: str, place: Any, adjoint: bool) -> str:
     what = f"the adjoint of '{name}'" if adjoint else f"the tangent by '{name}'"
     return (
         f"{what} grows without bound near {named(place)}: it has no limit as the grid is refined, so no derivative "
@@ -163,16 +163,15 @@ def step_shrunk(time: float, step: float) -> str:
     )
 
 
-def step_too_long(problem: Setting, time: float, courant: float) -> str:
+def step_too_long(problem: Problem, time: float, courant: float) -> str:
     return (
         f"at t = {time:.6g} the step became too long: the Courant number is {courant:.4g}, over this scheme's "
         f"limit of {problem.scheme.courant_limit:g}. Use more `steps`, or `cfl`, which adapts the step."
     )
 
 
-def unphysical(problem: Setting, time: float, conserved: Array, places: Array) -> str:
-    """`places` are those of the cells, as (axis, cell)."""
-    equation, fields = problem.equation, problem.fields_of(conserved)
+def unphysical(problem: Problem, time: float, conserved: Array) -> str:
+    equation, fields = problem.equation, problem.fields_of(conserved).reshape(len(conserved), -1)
     signs = np.isin(np.arange(len(fields)), equation.positive)[:, None]
     bad = signs & (fields < 0 if equation.can_vanish else fields <= 0)
     bad = bad if bad.any() else ~(abs(fields) < 1e150)
@@ -186,12 +185,12 @@ def unphysical(problem: Setting, time: float, conserved: Array, places: Array) -
         what = f"the wave speeds of {state} are not real and finite"
     step = "more `steps`" if problem.time.steps else "a smaller `cfl`"
     return (
-        f"the state turned unphysical at t = {time:.6g}, {named(places[:, cell])}: {what}. Try {step}, "
+        f"the state turned unphysical at t = {time:.6g}, {named(problem.centre_of(cell))}: {what}. Try {step}, "
         f"or {_other_scheme(problem)}, and check sources and boundaries."
     )
 
 
-def not_finite(problem: Setting, what: str, time: float, place: Any) -> str:
+def not_finite(problem: Problem, what: str, time: float, place: Any) -> str:
     at = f"t = {time:.6g}" + ("" if place is None else f", {named(place)}")
     return (
         f"the {what} is not finite at {at}, though the solution is. Look for an expression with an infinite "

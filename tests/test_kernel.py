@@ -12,7 +12,7 @@ from helpers import CASES, build, solve, tube
 
 import shockad_cli
 from shockad_cli.kernel import cache, layout, team
-from shockad_cli.solver.line_stepper import TimeStepper
+from shockad_cli.solver.kernels.bound import Kernels, Resources
 
 
 def same_bits(a, b):
@@ -43,7 +43,7 @@ def test_tangents_do_not_change_the_solution_or_each_other():
 
 def test_the_step_with_its_tangent_is_vector_code(monkeypatch):
     case = build("sod")
-    source = TimeStepper(case, case.parameters.seeds, 1).kernels.step.program.source
+    source = Kernels(case, Resources(1), "tangent", 1).step.program.source
     monkeypatch.setattr(cache, "cache_folder", lambda: None)
     code = cache.compiled_kernel.__wrapped__("step", source).inspect_llvm()
     assert len(re.findall(r"= f(?:mul|div|add|sub) <\d+ x double>", code)) > 100

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import shockad_cli
 from shockad_cli import ComputationError
-from shockad_cli.solver import checkpoints
+from shockad_cli.solver.marching import checkpoints
 
 
 def objective(result, name):

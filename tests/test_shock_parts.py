@@ -8,8 +8,8 @@ from exact import Riemann
 from helpers import build, line
 
 from shockad_cli.shocks.characteristics import PointwisePhysics
-from shockad_cli.shocks.detection import Front, FrontDetector
-from shockad_cli.shocks.life_cycle import TRANSITIONS, Stage
+from shockad_cli.shocks.detection import SteepPlace, SteepPlaceFinder
+from shockad_cli.shocks.life_cycle import TRANSITIONS, Status
 from shockad_cli.shocks.readout import WindowReader, half_widths
 from shockad_cli.shocks.tracking import ShockTracker
 
@@ -25,7 +25,7 @@ def detect(state, equation="burgers", periodic=False):
     pieces = "1" if equation == "burgers" else [{"rho": 1, "u": 0, "p": 1}]
     case = build(line(equation, pieces, len(Y), 1))
     physics = PointwisePhysics(case.equation, case.parameters.values)
-    return FrontDetector(physics, len(Y), periodic, False, 0)(np.atleast_2d(state), 40)
+    return SteepPlaceFinder(physics, len(Y), periodic, False, 0)(np.atleast_2d(state), 40)
 
 
 def test_a_front_has_its_place_width_and_speed():
@@ -60,7 +60,7 @@ def test_the_waves_of_a_gas_are_told_apart():
 
 def made_up(centre, speed, width=2.0, **more):
     edges = int(centre - width), int(centre + width)
-    front = Front(
+    front = SteepPlace(
         centre, width, *edges, np.array([[1.0, 0]]), np.ones(1), 1, "shock", 0, speed, 2, 1, np.inf, 0, 1 / width
     )
     return replace(front, **more)
@@ -72,7 +72,7 @@ def follow(fronts_at, samples, periodic=False, confirm=True):
     for time in range(samples):
         seen.append([(track, track.stage) for track in tracker.update(fronts_at(time), time, time)])
         for track in tracker.alive:
-            track.stage = Stage.JUMP if confirm and track.stage is Stage.CANDIDATE else track.stage
+            track.stage = Status.JUMP if confirm and track.stage is Status.CANDIDATE else track.stage
     return tracker, seen
 
 
@@ -88,7 +88,7 @@ def test_two_shocks_of_one_family_merge_into_a_new_track():
     tracker, seen = follow(fronts, 15)
     (merged,) = tracker.alive
     assert {*tracker.ended} == {track for track, _ in seen[0]}
-    assert (seen[9], merged.formed_later) == ([(merged, Stage.JUMP)], True)
+    assert (seen[9], merged.formed_later) == ([(merged, Status.JUMP)], True)
 
 
 def test_a_front_that_another_hides_keeps_its_track():
@@ -102,12 +102,12 @@ def test_a_front_that_another_hides_keeps_its_track():
 @pytest.mark.parametrize(("kind", "first"), [("shock", 30), ("contact", None)])
 def test_a_smooth_front_is_a_candidate_only_once_its_characteristics_cross(kind, first):
     _, seen = follow(lambda t: [made_up(100 + t, 1, max(30 - t, 2), kind=kind)], 40, confirm=False)
-    assert next((t for t, ((_, stage),) in enumerate(seen) if stage is Stage.CANDIDATE), None) == first
+    assert next((t for t, ((_, stage),) in enumerate(seen) if stage is Status.CANDIDATE), None) == first
 
 
 def test_every_stage_is_reached_and_a_jump_stays_one():
-    assert {stage for moves in TRANSITIONS.values() for stage in moves.values()} == {*Stage} - {Stage.NEW}
-    assert not TRANSITIONS[Stage.JUMP]
+    assert {stage for moves in TRANSITIONS.values() for stage in moves.values()} == {*Status} - {Status.NEW}
+    assert not TRANSITIONS[Status.JUMP]
 
 
 def read(state):

@@ -11,7 +11,7 @@ import pytest
 import tomli_w
 from helpers import CASES, line
 
-from shockad_cli.case.case import Case
+from shockad_cli.case.case import LineCase
 from shockad_cli.studies import rows as row_files
 from shockad_cli.studies.lists import parse_list
 from shockad_cli.studies.pool import Pool, pool_of
@@ -204,7 +204,7 @@ def test_results_stored_with_regrouped_objectives_are_kept(shockad, monkeypatch)
 
     with monkeypatch.context() as release:
         text = property(lambda case: tomli_w.dumps({name: table for name, table in case.tables.items() if table != {}}))
-        release.setattr(Case, "toml", text)
+        release.setattr(LineCase, "toml", text)
         assert computed("mass", "twice") == 2
     assert computed("mass", "twice") == 0
     assert computed("twice", "mass") == 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from shockad_cli.ad.graph import Node, Operand, lift, total, variable, where
 
@@ -45,3 +45,11 @@ class State:
 
 def choose(condition: Node, a: State, b: State) -> State:
     return State(where(condition, x, y) for x, y in zip(a, b, strict=True))
+
+
+def first_that_holds(conditions: Sequence[Node], states: Sequence[State]) -> State:
+    """The last state has no condition."""
+    chosen = states[-1]
+    for condition, state in zip(conditions[::-1], states[-2::-1], strict=True):
+        chosen = choose(condition, state, chosen)
+    return chosen

@@ -1,1 +1,1 @@
-"""From plain data to one frozen, valid `Case`."""
+"""From plain data to one frozen, valid `LineCase`."""

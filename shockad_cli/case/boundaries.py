@@ -1,23 +1,18 @@
-"""Builds the boundaries from their table."""
+"""Builds the sides from [boundary], for one axis or two."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, number
-from shockad_cli.ad.graph import given, substitute, total
-from shockad_cli.ad.state import State
-from shockad_cli.case.physics import by_field
-from shockad_cli.equations.base import Equation, T, X
-from shockad_cli.grids.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Piecewise
-from shockad_cli.grids.line import Grid
+from shockad_cli.ad.graph import Node, given
+from shockad_cli.case.physics import by_field, space_scope
+from shockad_cli.equations.base import Equation, T
+from shockad_cli.grids.line import LineGrid
+from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.keys import CaseError, Key
-from shockad_cli.schemes.boundaries import Boundary
-
-DATA_SAMPLES = 128
-
+from shockad_cli.schemes.boundaries import SIDES, Segment, Side
 
 INLETS: dict[str, Any] = {
     "q": ((), ("h",)),
@@ -42,73 +37,61 @@ def _check_inlet(key: Key, named: Mapping[str, Any], equation: Equation) -> None
         raise CaseError(("equation", "gas_constant"), f"total_temperature needs this. {fix}")
 
 
-def _stated(side: str, entry: Any, equation: Equation, parameters: Parameters) -> Boundary:
-    key, scope, fields = ("boundary", side), parameters.scope.plus({"t": T}), equation.fields
+def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters) -> Segment:
+    fields = equation.fields
+    if entry == "wall" and equation.mirror is None:
+        fix = "Impose a state instead, or use outflow, fixed or periodic."
+        raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
     if isinstance(entry, str):
-        return Boundary(entry)
+        return Segment(entry)
     named = by_field(key, entry, (*fields, *equation.inlet_keys))
-    formulas = {name: given(f"{side} {name}.", scope.parse((*key, name), text)) for name, text in named.items()}
+    scope = (parameters.scope if equation.dimensions == 1 else space_scope(parameters, 2)).plus({"t": T})
+    formulas = {name: given(f"{key[1]} {name}.", scope.parse((*key, name), text)) for name, text in named.items()}
     if named.keys() <= set(fields):
-        return Boundary("imposed", {fields.index(name): formula for name, formula in formulas.items()})
+        return Segment("imposed", {fields.index(name): formula for name, formula in formulas.items()})
+    if equation.dimensions > 1:
+        inlet = next(name for name in named if name not in fields)
+        raise CaseError((*key, inlet), f"this is for one dimension. State some of {', '.join(fields)}.")
     _check_inlet(key, named, equation)
-    return Boundary("imposed", inlet=formulas, inward=1 if side == "left" else -1)
+    return Segment("imposed", inlet=formulas)
 
 
-def data_samples(
-    table: Mapping[str, Any],
-    equation: Equation,
-    initial: Piecewise,
-    grid: Grid,
-    end: float,
-    parameters: Parameters,
-) -> Array:
-    """The initial and the imposed fields as (field, sample). They do not depend on the number of cells."""
-    values, shares = parameters.values, (np.arange(DATA_SAMPLES) + 0.5) / DATA_SAMPLES
-    ends = [grid.start, *evaluate(initial.untils, values)[:, 0], grid.end]
-    blocks = [
-        evaluate(piece, {**values, "x": low + shares * (high - low)}, DATA_SAMPLES)
-        for piece, low, high in zip(initial.pieces, ends, ends[1:], strict=False)
+def imposed_fields(table: Mapping[str, Any], equation: Equation, parameters: Parameters) -> list[Mapping[int, Node]]:
+    """For each side, by field. A typed law learns from these, before it knows whether it can have a wall."""
+    entries: dict[str, Any] = {name: {} if isinstance(entry, str) else entry for name, entry in table.items()}
+    return [
+        _segment(("boundary", name), entries[name], equation, parameters).imposed for name in SIDES if name in table
     ]
-    for side, nearest in (("left", blocks[0][:, :1]), ("right", blocks[-1][:, -1:])):
-        if imposed := _stated(side, table[side], equation, parameters).imposed:
-            blocks.append(np.repeat(nearest, DATA_SAMPLES, axis=1))
-            blocks[-1][list(imposed)] = evaluate(imposed.values(), {**values, "t": shares * end}, DATA_SAMPLES)
-    return np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
 
 
-def _held(side: str, initial: Piecewise, equation: Equation, grid: Grid, parameters: Parameters) -> State:
-    """The initial fields of the cell at a boundary, as formulas in the parameters."""
-    cell = 0 if side == "left" else grid.cells - 1
-    piece = initial.pieces[sum(number(until, parameters.values) < grid.at(cell + 0.5) for until in initial.untils)]
-    conserved = equation.conserved(piece)
-    samples = [
-        State(substitute(conserved, {X: given(f"{side} {rank}", float(grid.at(cell + point)))})) * float(weight)
-        for rank, (point, weight) in enumerate(zip(GAUSS_POINTS, GAUSS_WEIGHTS, strict=True))
-    ]
-    return equation.primitive(State(map(total, zip(*samples, strict=True))))
+def periodic_axes(table: Mapping[str, Any]) -> tuple[bool, ...]:
+    pairs = [SIDES[low : low + 2] for low in range(0, len(table), 2)]
+    for pair in pairs:
+        if len(periodic := [name for name in pair if table[name] == "periodic"]) == 1:
+            raise CaseError(("boundary", periodic[0]), "only one side is periodic. Make both periodic, or neither.")
+    return tuple(table[low] == "periodic" for low, _ in pairs)
 
 
-def build_boundaries(
-    table: Mapping[str, Any], equation: Equation, initial: Piecewise, grid: Grid, parameters: Parameters
-) -> tuple[Boundary, Boundary]:
-    if (table["left"] == "periodic") != (table["right"] == "periodic"):
-        side = "left" if table["left"] == "periodic" else "right"
-        raise CaseError(("boundary", side), "only one side is periodic. Make both periodic, or neither.")
+def _is_centre(grid: LineGrid | PlaneGrid, equation: Equation, axis: int, end: int) -> bool:
+    """Whether a side is the centre or the axis of a symmetry."""
+    if isinstance(grid, LineGrid):
+        return bool(equation.radial_power) and end == 0 and grid.start == 0
+    x, y = grid.at(grid.side_places(axis, end, np.arange(grid.cells[1 - axis] + 1)))
+    return grid.axial and bool(abs(y).max() < 1e-12 * np.ptp(x))
 
-    def build(side: str) -> Boundary:
-        entry, key = table[side], ("boundary", side)
+
+def build_sides(
+    table: Mapping[str, Any], equation: Equation, grid: LineGrid | PlaneGrid, parameters: Parameters
+) -> tuple[Side, ...]:
+    def build(axis: int, end: int) -> Side:
+        key = ("boundary", SIDES[2 * axis + end])
+        entry = table[key[1]]
         if equation.radial_power and entry == "periodic":
             raise CaseError(key, "a radius cannot be periodic. Use a wall, outflow or imposed values.")
-        if equation.radial_power and side == "left" and grid.start == 0:
+        if (equation.radial_power or entry == "outflow") and _is_centre(grid, equation, axis, end):
             if not isinstance(entry, str):
                 raise CaseError(key, "nothing can flow in at the centre. Leave this out, or start the grid above 0.")
-            return Boundary("wall" if equation.mirror else "outflow")
-        if entry == "wall" and equation.mirror is None:
-            fix = "Impose a state instead, or use outflow, fixed or periodic."
-            raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
-        if entry != "fixed":
-            return _stated(side, entry, equation, parameters)
-        held = zip(equation.fields, _held(side, initial, equation, grid, parameters), strict=True)
-        return Boundary(entry, dict(enumerate(given(f"{side} {name}.", value) for name, value in held)))
+            entry = "wall" if equation.mirror else "outflow"
+        return Side(axis, end, (_segment(key, entry, equation, parameters),))
 
-    return build("left"), build("right")
+    return tuple(build(axis, end) for axis in range(equation.dimensions) for end in (0, 1))

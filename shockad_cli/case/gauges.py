@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from shockad_cli.ad.graph import Node, substitute
 from shockad_cli.case.models import GaugeTable, ObjectiveTable
 from shockad_cli.equations.base import X, Y
-from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
-from shockad_cli.problem.setting import Gauge
+from shockad_cli.problem.problem import Gauge
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 
@@ -41,14 +40,6 @@ def build_gauges(tables: Mapping[str, GaugeTable], parameters: Parameters) -> di
         texts = {axis: text for axis, text in (("x", table.x), ("y", table.y)) if text is not None}
         gauges[name] = Gauge(tuple(parameters.scope.parse((*key, axis), text) for axis, text in texts.items()), rise)
     return gauges
-
-
-def check_on_line(tables: Mapping[str, GaugeTable], grid: Grid, parameters: Parameters) -> None:
-    for name, table in tables.items():
-        x = parameters.fixed(("gauges", name, "x"), table.x, varies=True)
-        if not 0 <= grid.index(x) <= grid.cells:
-            fix = f"Put the gauge in [{grid.start:g}, {grid.end:g}]."
-            raise CaseError(("gauges", name, "x"), f"{x:g} is outside the flow. {fix}")
 
 
 def known_gauge(key: Key, name: str, gauges: Mapping[str, Gauge]) -> str:

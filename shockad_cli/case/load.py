@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.case.build import checked_case
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
+from shockad_cli.case.memory import WHOLE, Share
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import CaseError, Key, fold, quoted
 from shockad_cli.reading.settings import apply_setting, apply_settings
@@ -47,13 +48,18 @@ def _overlap(a: Key, b: Key) -> bool:
 
 
 def case_from_text(
-    text: str, name: str, folder: Path, settings: Mapping[str, Any] | None = None, varied: Collection[str] = ()
-) -> AnyCase:
+    text: str,
+    name: str,
+    folder: Path,
+    settings: Mapping[str, Any] | None = None,
+    varied: Collection[str] = (),
+    share: Share = WHOLE,
+) -> Case:
     """`varied` are the settings that a sweep makes."""
     data = parse_toml(text, name)
     changed = apply_settings(data, settings or {}, varied)
     try:
-        return checked_case(data, folder)
+        return checked_case(data, folder, share=share)
     except CaseError as error:
         setting = next((text for text, key in changed.items() if _overlap(key, error.key)), None)
         line = line_of(text, error.key)
@@ -61,18 +67,20 @@ def case_from_text(
         raise InputError(f"{name}{place}: {error}") from error
 
 
-def case_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> AnyCase:
-    return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings)
+def case_from_file(
+    path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, share: Share = WHOLE
+) -> Case:
+    return case_from_text(read_text(Path(path)), str(path), Path(path).parent, settings, share=share)
 
 
-def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> AnyCase:
+def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Case:
     """Its CSV files are sought from the working folder."""
     data = plain(tables)
     apply_settings(data, settings or {})
     return checked_case(data, Path())
 
 
-def changed(case: AnyCase, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> AnyCase:
+def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
     data = {name: table for name, table in case.tables.items() if name not in without}
     # Copying a long table number by number would take longer than a run.
     points = {id(column): list(column) for table in data.get("tables", {}).values() for column in table.values()}

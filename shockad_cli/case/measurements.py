@@ -10,7 +10,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.case.gauges import known_gauge
 from shockad_cli.case.models import DataTable, FitTable
 from shockad_cli.problem.parameters import Parameters
-from shockad_cli.problem.setting import Gauge
+from shockad_cli.problem.problem import Gauge
 from shockad_cli.reading.keys import CaseError, Key, matching, quoted, suggestion
 
 

@@ -20,11 +20,10 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from shockad_cli.equations import EQUATIONS
-from shockad_cli.grids.plane import SIDES
 from shockad_cli.problem.methods import CONSERVATIVE, METHOD_KINDS
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
-from shockad_cli.schemes.boundaries import KINDS
+from shockad_cli.schemes.boundaries import KINDS, SIDES
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.integrators import INTEGRATORS
 from shockad_cli.schemes.limiters import RECONSTRUCTIONS
@@ -85,7 +84,7 @@ Title = Annotated[
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
-Side: Any = _either(_choice(KINDS), dict, dict[str, Expression])
+SideEntry: Any = _either(_choice(KINDS), dict, dict[str, Expression])
 EquationName: Any = _choice(EQUATIONS)
 FluxName: Any = _choice(FLUXES)
 ReconstructionName: Any = _choice(RECONSTRUCTIONS)
@@ -166,10 +165,10 @@ class TimeTable(Table):
 
 
 class BoundaryTable(Table):
-    left: Side = "outflow"
-    right: Side = "outflow"
-    bottom: Side | None = None
-    top: Side | None = None
+    left: SideEntry = "outflow"
+    right: SideEntry = "outflow"
+    bottom: SideEntry | None = None
+    top: SideEntry | None = None
 
 
 class SchemeTable(Table):

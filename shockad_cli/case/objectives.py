@@ -1,6 +1,6 @@
 """The objectives of a case."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,12 @@ from shockad_cli.case.gauges import Arrival, Signal, gauge_objective
 from shockad_cli.case.models import ObjectiveTable
 from shockad_cli.case.physics import flow_scope
 from shockad_cli.equations.base import NX, NY, Equation, X, Y
-from shockad_cli.grids.line import Grid
-from shockad_cli.grids.plane import SIDES
+from shockad_cli.grids.line import LineGrid
+from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.parameters import Parameters, in_order
-from shockad_cli.problem.setting import Gauge
+from shockad_cli.problem.problem import Gauge
 from shockad_cli.reading.keys import CaseError
+from shockad_cli.schemes.boundaries import SIDES
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ FORMS = (  # the keys that an objective needs, and those that it may have
 
 
 def line_objective(
-    name: str, table: ObjectiveTable, equation: Equation, grid: Grid, parameters: Parameters
+    name: str, table: ObjectiveTable, equation: Equation, grid: LineGrid, parameters: Parameters
 ) -> Integral | Position:
     key = ("objectives", name)
     if table.shock is not None:
@@ -119,7 +120,7 @@ def plane_objective(
 def build_objectives(
     tables: dict[str, Any],
     equation: Equation,
-    in_space: Callable[[str, ObjectiveTable], Measurable],
+    grid: LineGrid | PlaneGrid,
     gauges: Mapping[str, Gauge],
     end: float,
     parameters: Parameters,
@@ -134,7 +135,9 @@ def build_objectives(
             )
         if keys & {"arrival", "gauge"}:
             return gauge_objective(key, table, gauges, end, parameters, flow_scope(parameters, equation))
-        return in_space(name, table)
+        if isinstance(grid, LineGrid):
+            return line_objective(name, table, equation, grid, parameters)
+        return plane_objective(name, table, equation, parameters)
 
     measured = {name: build(name, table) for name, table in tables.items() if isinstance(table, ObjectiveTable)}
     formulas = {name: variable(name) for name in measured}

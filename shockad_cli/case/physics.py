@@ -1,32 +1,34 @@
-"""Builds the equation, the scheme and the pieces from their tables."""
+"""Builds the equation and the scheme from their tables."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from shockad_cli.ad.graph import given, names_in, variable
+from shockad_cli.ad.graph import Node, given, names_in, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.equations.custom import Custom
 from shockad_cli.equations.plane_custom import PlaneCustom
-from shockad_cli.grids.averages import Piecewise
-from shockad_cli.grids.line import Grid
+from shockad_cli.grids.line import LineGrid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, fold, matching, quoted, suggestion
 from shockad_cli.schemes.fluxes import FLUXES
-from shockad_cli.schemes.step import Scheme
-from shockad_cli.schemes.viscosity import ONSET
+from shockad_cli.schemes.scheme import ONSET, Scheme
+
+
+def coordinates(dimensions: int) -> dict[str, Node]:
+    return dict(zip("xy"[:dimensions], (X, Y), strict=False))
 
 
 def space_scope(parameters: Parameters, dimensions: int) -> Scope:
-    return parameters.scope.plus(dict(zip("xy"[:dimensions], (X, Y), strict=False)))
+    return parameters.scope.plus(coordinates(dimensions))
 
 
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
     """For expressions of the fields, x and t."""
-    return space_scope(parameters, len(equation.normal)).plus(
+    return space_scope(parameters, equation.dimensions).plus(
         {"t": T, **dict(zip(equation.fields, equation.symbols, strict=True))}
     )
 
@@ -103,7 +105,7 @@ def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
     return equation
 
 
-def apply_symmetry(equation: Equation, symmetry: str | None, grid: Grid) -> None:
+def apply_symmetry(equation: Equation, symmetry: str | None, grid: LineGrid) -> None:
     equation.radial_power = RADIAL_POWERS[symmetry or "planar"]
     if equation.radial_power and grid.start < 0:
         raise CaseError(("grid", "x"), f"x is the radius, and {grid.start:g} is negative. Start at 0 or above.")
@@ -162,23 +164,3 @@ def by_field(key: Key, table: Mapping[str, Any], known: tuple[str, ...]) -> dict
             raise CaseError((*key, word), f"'{name}' is given twice, as letter case does not count. Keep one.")
         spelled[name] = value
     return spelled
-
-
-def build_pieces(name: str, tables: list[dict[str, Any]], fields: tuple[str, ...], scope: Scope) -> Piecewise:
-    pieces, untils, in_x = [], [], scope.plus({"x": X})
-    for index, table in enumerate(tables):
-        last = index == len(tables) - 1
-        for field in fields:
-            if field not in table:
-                raise CaseError((name, index, field), f"this is missing. Each piece gives {', '.join(fields)}.")
-        if last == ("until" in table):
-            fix = (
-                "the last piece runs to the end. Remove its `until`."
-                if last
-                else "this is missing. Say where the piece ends."
-            )
-            raise CaseError((name, index, "until"), fix)
-        pieces.append(State(in_x.parse((name, index, field), table[field]) for field in fields))
-        if not last:
-            untils.append(scope.parse((name, index, "until"), table["until"]))
-    return Piecewise(tuple(pieces), tuple(untils))

@@ -8,36 +8,43 @@ from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import substitute, variable, where
 from shockad_cli.ad.state import State
-from shockad_cli.case.checks import check_field, check_memory, check_values
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case, PlaneCase
+from shockad_cli.case.checks import (
+    check_field,
+    check_gauges,
+    check_profiles,
+    check_side,
+    check_source,
+    sampled_points,
+)
 from shockad_cli.case.gauges import Arrival, Signal
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
 from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import PlaneIntegral
-from shockad_cli.case.plane import PlaneCase, side_places
 from shockad_cli.equations.base import NX, NY, X, Y
-from shockad_cli.grids.patch import BLOCK
-from shockad_cli.grids.plane import SIDES
+from shockad_cli.grids.plane import BLOCK, PlaneGrid
 from shockad_cli.grids.switches import SAMPLES
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
-from shockad_cli.schemes.metric import CORNERS, cell_area, cross
+from shockad_cli.schemes.boundaries import SIDES
+from shockad_cli.schemes.cell_shape import CORNERS, cell_area, cross
 
 FLAT = 1e-9  # of the square of a cell's size: an area that is round-off
-OUTSIDE = 0.25  # cells by which a typed point may miss a wall
 SIDE_SAMPLES, TIME_SAMPLES = 128, 33
 
 
 def _check_map(case: PlaneCase) -> None:
     """A cell must turn the same way at all its corners. One of its edges may have no length."""
-    grid, values, key = case.grid, case.parameters.values, ("grid", "map" if case.grid.rectangle is None else "y")
+    grid, key = case.grid, ("grid", "map" if case.grid.rectangle is None else "y")
     ring = [CORNERS[corner] for corner in ((0, 0), (1, 0), (1, 1), (0, 1))]
     turns = [cross(ring[k - 1] - ring[k - 2], ring[k] - ring[k - 1]) for k in range(4)]
     diagonals = State([*(ring[2] - ring[0]), *(ring[3] - ring[1])])
     size, step = diagonals.dot(diagonals), max(BLOCK // grid.cells[0], 1)
     formulas = [cell_area() / size, *(turn / size for turn in turns), *(corner[1] / size**0.5 for corner in ring)]
     for first in range(0, 1 if grid.rectangle else grid.cells[1], step):
-        area, *rows = case.patch(lines=np.arange(first, min(first + step, grid.cells[1]))).evaluate(formulas)
+        area, *rows = case.patch(np.arange(grid.cells[0]), np.arange(first, min(first + step, grid.cells[1]))).evaluate(
+            formulas
+        )
         for bad, cause, fix in (
             (grid.axial & (np.min(rows[4:], axis=0) < -1e-6), "the radius y is negative", "Keep y at 0 or above."),
             (np.min(rows[:4], axis=0) < -FLAT, "the grid folds over", "Change the map so that no grid lines cross."),
@@ -54,10 +61,10 @@ def _check_map(case: PlaneCase) -> None:
                 s1, s2 = place[:, 0] / grid.cells
                 raise CaseError(
                     key,
-                    f"{cause} at s1 = {s1:.4g}, s2 = {s2:.4g} ({advice.named(grid.at(values, place)[:, 0])}). {fix}",
+                    f"{cause} at s1 = {s1:.4g}, s2 = {s2:.4g} ({advice.named(grid.at(place)[:, 0])}). {fix}",
                 )
     for axis in np.flatnonzero(grid.periodic).tolist():
-        low, high = (grid.at(values, side_places(grid, 2 * axis + side, SIDE_SAMPLES)) for side in (0, 1))
+        low, high = (_side_points(grid, axis, end, SIDE_SAMPLES) for end in (0, 1))
         if np.ptp(high - low, axis=1).max() > 1e-6 * np.ptp(low, axis=1).max() or (
             grid.axial and abs(high - low)[1].max() > 1e-6 * low[1].max()
         ):
@@ -75,34 +82,34 @@ def _fills_any_cell(case: PlaneCase, piece: int) -> bool:
     return bool((case.patch().evaluate(case.averaged(State([share]))) > 0).any())
 
 
+def _side_points(grid: PlaneGrid, axis: int, end: int, count: int) -> Array:
+    return grid.at(grid.side_places(axis, end, np.linspace(0, grid.cells[1 - axis], 2 * count + 1)[1::2]))
+
+
 def _check_data(case: PlaneCase) -> None:
-    equation, values, count = case.equation, case.probed_values | {"t": 0.0}, case.probed_places.shape[1]
-    points, free = np.array([values[X.label], values[Y.label]]), np.ones(count, bool)
+    values, points = case.samples, sampled_points(case)
+    free = np.ones(count := len(points["x"]), bool)
     for index, piece in enumerate(case.pieces):
         holds = free & (evaluate(case.regions[index : index + 1], values, count) > 0).all(axis=0)
         for field, row in enumerate(evaluate(piece, values, count)):
-            check_field(case, ("initial", index), field, row[holds], "xy", points[:, holds])
+            check_field(
+                case, ("initial", index), field, row[holds], {name: each[holds] for name, each in points.items()}
+            )
         if index < len(case.regions) and not holds.any() and not _fills_any_cell(case, index):
             fix = "Move it into the domain, or before the pieces that cover it. If it is tiny, use more cells."
             raise CaseError(("initial", index, "region"), f"this piece holds nowhere on the grid. {fix}")
         free &= ~holds
-    for name, constant in equation.constants.items():
-        if constant.profile and name in equation.values:
-            row = evaluate([equation.values[name]], values, count)[0]
-            check_values(("equation", name), row, "xy", points, constant.above, constant.may_equal)
-    for index, row in enumerate(evaluate(equation.at(equation.source or State([]), case.initial), values, count)):
-        check_values(("equation", "source", index), row, "xy", points, -math.inf)
-    for side, boundary in enumerate(case.boundaries):
-        x, y = np.tile(case.grid.at(values, side_places(case.grid, side, SIDE_SAMPLES)), TIME_SAMPLES)
-        t = np.repeat((np.arange(TIME_SAMPLES) + 0.5) * case.time.end / TIME_SAMPLES, SIDE_SAMPLES)
-        for field, formula in boundary.imposed.items():
-            row = evaluate([formula], values | {X.label: x, Y.label: y, "t": t}, len(t))[0]
-            check_field(case, ("boundary", SIDES[side]), field, row, "xyt", np.array([x, y, t]))
+    check_profiles(case)
+    check_source(case, evaluate(case.initial, values, count), points, 0.0)
+    times = np.repeat((np.arange(TIME_SAMPLES) + 0.5) * case.time.end / TIME_SAMPLES, SIDE_SAMPLES)
+    for side in case.sides:
+        x, y = np.tile(_side_points(case.grid, side.axis, side.end, SIDE_SAMPLES), TIME_SAMPLES)
+        check_side(case, side, {"x": x, "y": y, "t": times})
 
 
 def _check_hidden_jumps(case: PlaneCase) -> None:
     """Jumps in the initial and the imposed data are averaged, and may move."""
-    fields, values = case.equation.fields, case.probed_values
+    fields, values = case.equation.fields, case.samples
     names = {Y: variable("y"), NX: variable("nx"), NY: variable("ny")}
     ranges = {
         name: np.linspace(values[node.label].min(), values[node.label].max(), SAMPLES)
@@ -111,8 +118,8 @@ def _check_hidden_jumps(case: PlaneCase) -> None:
     ranges |= {"t": np.linspace(0, case.time.end, SAMPLES), **dict.fromkeys(("nx", "ny"), np.linspace(-1, 1, SAMPLES))}
     for index, row in enumerate(evaluate(case.initial, values)):
         ranges[fields[index]] = field_samples(abs(row).max(), index in case.equation.positive)
-    for key, formula in AnyCase.formulas(case) if case.parameters.perturbed else ():
-        if key[:2] not in (("equation", "bed"), ("equation", "manning")):
+    for key, formula in Case.formulas(case) if case.parameters.perturbed else ():
+        if key[0] != "boundary" and key[:2] not in (("equation", "bed"), ("equation", "manning")):
             refuse_moving_jumps(
                 key,
                 substitute([formula], names)[0],
@@ -123,14 +130,6 @@ def _check_hidden_jumps(case: PlaneCase) -> None:
 
 
 def _check_aims(case: PlaneCase) -> None:
-    values = case.parameters.values
-    for name, gauge in case.gauges.items():
-        point = evaluate(gauge.place, values)[:, 0]
-        if not np.isfinite(point).all() or case.grid.locate(values, point)[1] > OUTSIDE:
-            raise CaseError(
-                ("gauges", name),
-                f"{advice.named(point)} is outside the flow. Put the gauge on the grid, or on its edge.",
-            )
     for index, data in enumerate(case.measurements):
         if isinstance(data, Series) and (case.time.steady or not data.gauge):
             fix = "Fit the traces of gauges in an unsteady run, or single values of objectives."
@@ -152,7 +151,9 @@ def _check_aims(case: PlaneCase) -> None:
 def _check_windows(case: PlaneCase) -> None:
     """An integral over a part that misses the flow would be zero, with a gradient of zero."""
     grid, parameters = case.grid, case.parameters
-    sides = [grid.at(parameters.values, _side_nodes(case, side)) for side in range(len(SIDES))]
+    sides = [
+        grid.at(grid.side_places(side.axis, side.end, np.arange(grid.cells[1 - side.axis] + 1))) for side in case.sides
+    ]
     for name, each in case.objectives.measured.items():
         if not isinstance(each, PlaneIntegral):
             continue
@@ -166,18 +167,12 @@ def _check_windows(case: PlaneCase) -> None:
                     raise CaseError(key, f"[{low:g}, {high:g}] misses {part}, {span}. Move it, or remove it.")
 
 
-def _side_nodes(case: PlaneCase, side: int) -> Array:
-    axis, end = divmod(side, 2)
-    along = np.arange(case.grid.cells[1 - axis] + 1.0)
-    return np.array([np.full_like(along, end * case.grid.cells[axis]), along][:: 1 - 2 * axis])
-
-
 def _check_steps(case: PlaneCase) -> None:
-    equation, time, count = case.equation, case.time, case.probed_places.shape[1]
-    gradients, rate = np.linalg.inv(case.grid.edges(case.parameters.values, case.probed_places)), 0.0
+    equation, time, count = case.equation, case.time, case.sampled_places.shape[1]
+    gradients, rate = np.linalg.inv(case.grid.edges(case.sampled_places)), 0.0
     for gradient in gradients.transpose(1, 2, 0):
         size = np.hypot(*gradient)
-        values = case.probed_values | dict(zip((NX.label, NY.label), gradient / size, strict=True))
+        values = case.samples | dict(zip((NX.label, NY.label), gradient / size, strict=True))
         rate += (
             size * evaluate([equation.facing(State([NX, NY])).max_speed(case.initial, case.initial)], values, count)[0]
         )
@@ -192,9 +187,14 @@ def _check_steps(case: PlaneCase) -> None:
         raise CaseError(("time", "steps"), f"{cause}. Use at least {math.ceil(needed)} steps, or `cfl`.")
 
 
-def checked_plane(case: AnyCase) -> PlaneCase:
-    assert isinstance(case, PlaneCase)
-    check_memory(case)
-    for check in (_check_map, _check_data, _check_hidden_jumps, _check_aims, _check_windows, _check_steps):
+def check_plane(case: PlaneCase) -> None:
+    for check in (
+        _check_map,
+        _check_data,
+        _check_hidden_jumps,
+        check_gauges,
+        _check_aims,
+        _check_windows,
+        _check_steps,
+    ):
         check(case)
-    return case

@@ -29,7 +29,7 @@ from shockad_cli.errors import ComputationError, Interrupted
 from shockad_cli.signals import holding_signals, pending_signal
 
 if TYPE_CHECKING:
-    from shockad_cli.solver.ranks import Ranks
+    from shockad_cli.parallel.ranks import Ranks
 
 
 def destination(output: Path | None, case: Path, ending: str = "") -> Path:
@@ -51,8 +51,8 @@ def sparing_older(path: Path, interrupted: object) -> Path:
 
 @contextmanager
 def _ranks(mpi: bool) -> Iterator["Ranks"]:
-    from shockad_cli.solver.mpi import MpiRanks, join_mpi
-    from shockad_cli.solver.ranks import ALONE
+    from shockad_cli.parallel.mpi import MpiRanks, join_mpi
+    from shockad_cli.parallel.ranks import ALONE
 
     if mpi and join_mpi() > 1:
         with (ranks := MpiRanks()).ending_together(reported):
@@ -85,7 +85,10 @@ def run(
     A restart point is written at intervals, and on Ctrl-C, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2 or SIGXCPU.
     """
     with holding_signals(), _ranks(mpi) as ranks:
-        loaded = load_case(case, parsed_settings(settings))
+        from shockad_cli.case.load import case_from_file
+        from shockad_cli.case.memory import Share
+
+        loaded = case_from_file(case, parsed_settings(settings), Share(ranks.rank, ranks.size))
         path = ranks.of_first(lambda: destination(output, case))
         with progress_bar(quiet or not ranks.is_first) as progress:
             from shockad_cli.solver.solve import Options, solve_on_ranks

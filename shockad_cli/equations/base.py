@@ -66,6 +66,10 @@ class Equation:
         if dimensions > 1:
             self.fields, self.defaults = self.plane_fields or self.fields, self.plane_defaults
 
+    @property
+    def dimensions(self) -> int:
+        return len(self.normal)
+
     def facing(self, normal: State) -> Equation:
         """The same law, with its flux and its speeds taken along a direction."""
         turned = copy.copy(self)
@@ -136,8 +140,8 @@ class Equation:
         """The factor by which friction, taken implicitly, changes each field or component in a time dt."""
         return State([1] * len(w))
 
-    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
-        """The fields behind a boundary that states `inlet_keys`. `inward` is 1 on the left, and −1 on the right."""
+    def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
+        """The fields behind a boundary that states `inlet_keys`. The normal points into the flow."""
         raise NotImplementedError
 
     def speeds(self, w: State) -> State:

@@ -59,8 +59,9 @@ class Euler(Equation):
     def _enthalpy(self, stated: Mapping[str, Node]) -> Node:
         return self.gamma / (self.gamma - 1) * self.values["gas_constant"] * stated["total_temperature"]
 
-    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
+    def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """Gas comes out of a reservoir isentropically, and goes into it as a jet at the reservoir's pressure."""
+        inward = self.normal[0]
         cooling, enthalpy = self.cooling(stated, inside), self._enthalpy(stated)
         p = stated["total_pressure"] * cooling ** (self.gamma / (self.gamma - 1))
         rho = p / (self.values["gas_constant"] * stated["total_temperature"] * cooling)

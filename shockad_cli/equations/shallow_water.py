@@ -55,9 +55,9 @@ class ShallowWater(Equation):
         drag = self.values["gravity"] * self.values["manning"] ** 2 * speed * (abs(w[0]) + self.dry) ** (-4 / 3)
         return State([1, *[2 / (1 + sqrt(1 + 4 * dt * drag))] * len(self.vector)])
 
-    def inlet(self, stated: Mapping[str, Node], inside: State, inward: int) -> State:
+    def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """With no depth stated, the flow through the boundary is at most critical."""
-        q = stated["q"]
+        q, inward = stated["q"], self.normal[0]
         if "h" in stated:
             return State([stated["h"], q / (stated["h"] + self.dry)])
         critical = (q * q / self.values["gravity"] + self.dry**3) ** (1 / 3)

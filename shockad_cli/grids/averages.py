@@ -1,6 +1,6 @@
 """Cell averages of piecewise formulas in x, and their derivatives."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
 from shockad_cli.ad.graph import Node, names_in, substitute
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import X
-from shockad_cli.grids.line import Grid
+from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.switches import SAMPLES, switch_points
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -35,10 +35,10 @@ class Averages:
     `push` and `pull` hold the pieces' ends still. Moving one adds a spike: see `spike`.
     """
 
-    def __init__(self, piecewise: Piecewise, grid: Grid, values: Values, moves: Array | float = 0) -> None:
+    def __init__(self, piecewise: Piecewise, grid: LineGrid, values: Values, moves: Array | float = 0) -> None:
         self.piecewise, self.grid, self.values = piecewise, grid, values
-        self.cuts = grid.index(evaluate(piecewise.untils, values)[:, 0]) + moves
-        ends = np.maximum.accumulate(np.clip([0, *self.cuts, grid.cells], 0, grid.cells))
+        self.borders = grid.index(evaluate(piecewise.untils, values)[:, 0]) + moves
+        ends = np.maximum.accumulate(np.clip([0, *self.borders, grid.cells], 0, grid.cells))
         self._breaks = []
         for piece, low, high in zip(piecewise.pieces, ends, ends[1:], strict=False):
             kinks = switch_points(piece, "x", np.linspace(grid.at(low), grid.at(high), SAMPLES), values)
@@ -84,11 +84,11 @@ class Averages:
             yield pull(self.piecewise.pieces[number], values, weighted.reshape(*bars.shape[:2], -1), names)
 
     def spike(self, index: int) -> Array:
-        """The derivative of the averages by the position of a cut. On a face, the mean of its two one-sided ones."""
+        """The derivative of the averages by the position of a border. On a face, the mean of its two one-sided ones."""
         left, right = self.piecewise.sides(index)
         jump = evaluate(left - right, self.values)[:, 0] / self.grid.dx
         spike = np.zeros((len(jump), self.grid.cells))
-        for cell in (int(np.ceil(self.cuts[index])) - 1, int(np.floor(self.cuts[index]))):
+        for cell in (int(np.ceil(self.borders[index])) - 1, int(np.floor(self.borders[index]))):
             if 0 <= cell < self.grid.cells:
                 spike[:, cell] += jump / 2
         return spike
@@ -102,7 +102,9 @@ def means(count: int) -> State:
 class CombinedAverages(Averages):
     """Formulas in the `means` of a cell, such as a weighted average."""
 
-    def __init__(self, piecewise: Piecewise, formulas: State, grid: Grid, values: Values, moves: Array | float) -> None:
+    def __init__(
+        self, piecewise: Piecewise, formulas: State, grid: LineGrid, values: Values, moves: Array | float
+    ) -> None:
         super().__init__(piecewise, grid, values, moves)
         self._formulas, self._names = formulas, [node.label for node in means(len(piecewise.pieces[0]))]
         self._means = dict(zip(self._names, super().averages(), strict=True))
@@ -123,3 +125,25 @@ class CombinedAverages(Averages):
 
     def spike(self, index: int) -> Array:
         return self._pushed(super().spike(index)[None])[0]
+
+
+class LinePatch:
+    """The averages of formulas in x over some cells, with the interface of a plane's `Patch`."""
+
+    def __init__(self, grid: LineGrid, values: Values, cells: Array) -> None:
+        self.grid, self.values, self.cells, self.shape = grid, values, cells, cells.shape
+
+    def _averages(self, formulas: Iterable[Node]) -> Averages:
+        return Averages(Piecewise((State(formulas),)), self.grid, self.values)
+
+    def evaluate(self, formulas: Iterable[Node]) -> Array:
+        return self._averages(formulas).averages()[..., self.cells]
+
+    def push(self, formulas: Iterable[Node], seeds: Values, directions: int) -> Array:
+        return self._averages(formulas).push(seeds, directions)[..., self.cells]
+
+    def pull(self, formulas: Iterable[Node], bars: Array, names: Collection[Hashable]) -> dict[Any, Array]:
+        whole = np.zeros((*bars.shape[:2], self.grid.cells))
+        whole[..., self.cells] = bars
+        terms = list(self._averages(formulas).pull(whole, names))
+        return {name: np.sum([each[name] for each in terms], axis=0) for name in names}

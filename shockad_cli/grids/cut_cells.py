@@ -27,7 +27,7 @@ from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, X, Y
 from shockad_cli.errors import InputError
-from shockad_cli.schemes.metric import CORNERS, DY, cross
+from shockad_cli.schemes.cell_shape import CORNERS, DY, cross
 from shockad_cli.schemes.stencil import DX
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)

@@ -6,21 +6,46 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.grids.switches import SAMPLES
+from shockad_cli.schemes.stencil import DX
 
 SNAP = 1e-8  # cells: a cut nearer than this to a face lies on it
 
 
 @dataclass(frozen=True)
-class Grid:
+class LineGrid:
     start: float
     end: float
     cells: int
+    moves = False
 
     @cached_property
     def dx(self) -> float:
         return (self.end - self.start) / self.cells
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return (self.cells,)
+
+    @property
+    def size(self) -> float:
+        return self.end - self.start
+
+    @property
+    def constants(self) -> dict[Any, float]:
+        return {DX.label: self.dx}
+
+    def locate(self, point: Array) -> tuple[Array, float]:
+        """The place of a point, and by how many cells the point lies outside the grid."""
+        place = self.index(point)
+        return place, float(abs(place - np.clip(place, 0, self.cells)).max())
+
+    def edges(self, places: Array) -> Array:
+        return np.full((places.shape[1], 1, 1), self.dx)
+
+    def velocity(self, places: Array, seeds: Values, directions: int) -> Array:
+        return np.zeros((directions, *places.shape))
 
     @property
     def centres(self) -> Array:

@@ -1,4 +1,4 @@
-"""Formulas in the corners of cells, with their derivatives through the map."""
+"""Formulas in the corners of cells, with their derivatives through the nodes."""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any
@@ -8,11 +8,9 @@ from scipy.sparse import csr_array
 
 from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
 from shockad_cli.ad.graph import Node, names_in
-from shockad_cli.grids.plane import PlaneGrid
-from shockad_cli.schemes.metric import CORNERS, DY, HANDEDNESS
-from shockad_cli.schemes.stencil import DX
+from shockad_cli.grids.plane import BLOCK, PlaneGrid, lattice
+from shockad_cli.schemes.cell_shape import CORNERS
 
-BLOCK = 2**14  # cells that are evaluated at once
 CORNER_NAMES = [node.label for corner in CORNERS.values() for node in corner]
 
 
@@ -40,33 +38,33 @@ def _both_ways(second: Any, first: Any, planes: Array) -> Array:
 
 
 class _Block:
-    def __init__(self, grid: PlaneGrid, values: Values, columns: Array, lines: Array) -> None:
+    def __init__(self, grid: PlaneGrid, columns: Array, lines: Array) -> None:
         self.grid, self.points = grid, len(columns) * len(lines)
         nodes = [np.union1d(cells, cells + 1) for cells in (columns, lines)]
         (first, self._first), (second, self._second) = map(_continued, nodes, grid.cells, grid.periodic)
-        self._on_map = grid.values_at(values, np.reshape(np.meshgrid(first, second), (2, -1)))
+        self._i, self._j = lattice(first, second)
         self._shape, self._extended = (len(second), len(first)), (len(nodes[1]), len(nodes[0]))
         i, j = map(np.searchsorted, nodes, (columns, lines))
         self._corners = [((j[:, None] + b) * len(nodes[0]) + i + a).ravel() for a, b in CORNERS]
 
-    def _at_corners(self, on_map: Array) -> dict[Any, Array]:
-        planes = _both_ways(self._second, self._first, on_map.reshape(*on_map.shape[:-1], *self._shape))
-        planes = planes.reshape(*on_map.shape[:-1], -1)
+    def _at_corners(self, on_nodes: Array) -> dict[Any, Array]:
+        planes = _both_ways(self._second, self._first, on_nodes.reshape(*on_nodes.shape[:-1], *self._shape))
+        planes = planes.reshape(*on_nodes.shape[:-1], -1)
         return dict(zip(CORNER_NAMES, (planes[..., k, index] for index in self._corners for k in (0, 1)), strict=True))
 
     def corners(self) -> dict[Any, Array]:
-        return self._at_corners(evaluate(self.grid.map, self._on_map, int(np.prod(self._shape))))
+        return self._at_corners(np.array([coordinate[self._j, self._i] for coordinate in self.grid.nodes]))
 
     def corner_tangents(self, seeds: Values, directions: int) -> dict[Any, Array]:
-        return self._at_corners(push(self.grid.map, self._on_map, seeds, (directions, int(np.prod(self._shape)))))
+        return self._at_corners(self.grid.node_tangents(self._i, self._j, seeds, directions))
 
-    def through_map(self, bars: Mapping[Any, Array], names: Collection[Hashable]) -> dict[Any, Array]:
+    def through_nodes(self, bars: Mapping[Any, Array], names: Collection[Hashable]) -> dict[Any, Array]:
         planes = np.zeros((len(bars[CORNER_NAMES[0]]), 2, int(np.prod(self._extended))))
         for rank, name in enumerate(CORNER_NAMES):
             for plane, terms in zip(planes[:, rank % 2], bars[name], strict=True):
                 plane += np.bincount(self._corners[rank // 2], terms, len(plane))
-        on_map = _both_ways(self._second.T, self._first.T, planes.reshape(-1, 2, *self._extended))
-        return pull(self.grid.map, self._on_map, on_map.reshape(len(planes), 2, -1), names)
+        on_nodes = _both_ways(self._second.T, self._first.T, planes.reshape(-1, 2, *self._extended))
+        return self.grid.through_nodes(self._i, self._j, on_nodes.reshape(len(planes), 2, -1), names)
 
 
 class Patch:
@@ -76,13 +74,16 @@ class Patch:
         self, grid: PlaneGrid, values: Values, columns: Array, lines: Array, rows: Mapping[Any, Array] | None = None
     ) -> None:
         self.grid, self.columns, self.lines, self.rows = grid, columns, lines, rows or {}
-        sizes = dict(zip((DX.label, DY.label), grid.spacings, strict=False))
-        self.values = {**values, **sizes, HANDEDNESS.label: grid.handedness}
+        self.values = {**values, **grid.constants}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.lines), len(self.columns)
 
     def _blocks(self, formulas: list[Node], size: int = BLOCK) -> Iterator[tuple[slice, _Block, dict[Any, Any]]]:
         step, shaped = max(size // len(self.columns), 1), not names_in(formulas).isdisjoint(CORNER_NAMES)
         for part in (slice(first, first + step) for first in range(0, len(self.lines), step)):
-            block = _Block(self.grid, self.values, self.columns, self.lines[part])
+            block = _Block(self.grid, self.columns, self.lines[part])
             own = {name: row[part].ravel() for name, row in self.rows.items()}
             yield part, block, self.values | own | (block.corners() if shaped else {})
 
@@ -97,7 +98,7 @@ class Patch:
     def push(self, formulas: Iterable[Node], seeds: Values, directions: int) -> Array:
         formulas = list(formulas)
         found = np.zeros((directions, len(formulas), len(self.lines), len(self.columns)))
-        if names_in(formulas).isdisjoint([*seeds, *CORNER_NAMES * self.grid.moves]):
+        if names_in(formulas).isdisjoint([*seeds, *(CORNER_NAMES if self.grid.moves else ())]):
             return found
         for part, block, values in self._blocks(formulas):
             own = {**seeds, **(block.corner_tangents(seeds, directions) if self.grid.moves else {})}
@@ -110,8 +111,13 @@ class Patch:
         found |= {name: np.zeros((len(bars), *bars.shape[2:])) for name in self.rows}
         moves = self.grid.moves and not names_in(formulas).isdisjoint(CORNER_NAMES)
         for part, block, values in self._blocks(formulas):
-            own = pull(formulas, values, bars[:, :, part].reshape(*bars.shape[:2], -1), [*found, *CORNER_NAMES * moves])
-            for terms in (own, block.through_map(own, names)) if moves else (own,):
+            own = pull(
+                formulas,
+                values,
+                bars[:, :, part].reshape(*bars.shape[:2], -1),
+                [*found, *(CORNER_NAMES if moves else ())],
+            )
+            for terms in (own, block.through_nodes(own, names)) if moves else (own,):
                 for name in names:
                     found[name] += terms[name]
             for name in self.rows:

@@ -1,82 +1,141 @@
-"""A structured grid in a plane: the image of the unit square under a map. A rectangle's map is linear.
+"""A structured grid in a plane: an array of nodes, with their derivatives by the parameters.
 
-A place is counted in cells along s1 and s2, and arrays of cells are indexed as [s2, s1].
+A place is counted in cells along s1 and s2, and arrays are indexed as [s2, s1]. Between nodes, the grid is bilinear.
 """
 
+import math
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, Values, evaluate
-from shockad_cli.ad.state import State
-from shockad_cli.equations.base import S1, S2
+from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
+from shockad_cli.grids.sources import NodeSource
+from shockad_cli.schemes.cell_shape import CORNERS, DY, HANDEDNESS
+from shockad_cli.schemes.stencil import DX
 
-SIDES = ("left", "right", "bottom", "top")  # s1 = 0 and 1, then s2 = 0 and 1
+BLOCK = 2**14  # nodes or cells that are evaluated at once
 NEWTON_STEPS = 40
 SEARCHED = 200  # places along each axis, from the nearest of which a point is located
+STARTS = 8  # of those: the nearest may lie beyond a thin body
 
 
-@dataclass(frozen=True)
+def lattice(first: Array, second: Array) -> Array:
+    """Every pair of places along the two axes, as (axis, point)."""
+    return np.reshape(np.meshgrid(first, second), (2, -1))
+
+
+@dataclass(frozen=True, eq=False)
 class PlaneGrid:
     cells: tuple[int, int]
-    map: State  # x and y, in s1 and s2
-    rectangle: tuple[tuple[float, float], ...] | None  # the ends along x and y, unless it is mapped
+    source: NodeSource
+    values: Values  # of the parameters
+    moves: bool  # with a perturbed parameter
     axial: bool
     periodic: tuple[bool, ...]
-    moves: bool  # with a perturbed parameter
-    handedness: float = 1.0
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.cells
+
+    @property
+    def rectangle(self) -> tuple[tuple[float, float], ...] | None:
+        return self.source.rectangle
 
     @property
     def is_uniform(self) -> bool:
         """Whether all cells have the same shape and weight."""
         return self.rectangle is not None and not self.axial
 
+    @cached_property
+    def constants(self) -> dict[Any, float]:
+        """What formulas in the corners read of the whole grid."""
+        if self.rectangle:
+            dx, dy = np.diff(self.rectangle)[:, 0] / self.cells
+            return {DX.label: dx, DY.label: dy, HANDEDNESS.label: 1.0}
+        with np.errstate(invalid="ignore"):  # the checks name what is not finite
+            turning = np.nansum(np.sign(np.linalg.det(self.edges(self.spread_places(SEARCHED)))))
+        return {HANDEDNESS.label: -1.0 if turning < 0 else 1.0}
+
+    def _at_nodes(self, i: Array, j: Array) -> dict[Any, Any]:
+        return {**self.values, **self.source.data(self.cells, i, j)}
+
+    @cached_property
+    def nodes(self) -> tuple[Array, ...]:
+        """x and y. Those of a rectangle take no memory."""
+        shape = self.cells[1] + 1, self.cells[0] + 1
+        if self.rectangle:
+            x, y = (np.linspace(*ends, count + 1) for ends, count in zip(self.rectangle, self.cells, strict=True))
+            return np.broadcast_to(x, shape), np.broadcast_to(y[:, None], shape)
+        found = np.empty((2, math.prod(shape)))
+        for first in range(0, found.shape[1], BLOCK):
+            j, i = np.divmod(np.arange(first, min(first + BLOCK, found.shape[1])), shape[1])
+            found[:, first : first + BLOCK] = evaluate(self.source.formulas, self._at_nodes(i, j), len(i))
+        return tuple(found.reshape(2, *shape))
+
+    def node_tangents(self, i: Array, j: Array, seeds: Values, directions: int) -> Array:
+        """Of some nodes, as (direction, x or y, node)."""
+        return push(self.source.formulas, self._at_nodes(i, j), seeds, (directions, len(i)))
+
+    def through_nodes(self, i: Array, j: Array, bars: Array, names: Collection[Hashable]) -> dict[Any, Array]:
+        """The transpose: from adjoints of some nodes, to those of the names."""
+        return pull(self.source.formulas, self._at_nodes(i, j), bars, names)
+
+    def _corners(self, places: Any) -> tuple[Array, Array, Array]:
+        """The indices i and j of the four nodes round each place, and their weights, each as (corner, point)."""
+        cells, wraps = np.array(self.cells)[:, None], np.array(self.periodic)[:, None]
+        places = np.nan_to_num(places)
+        places = np.where(wraps & (abs(places / cells - 0.5) > 0.5), places % cells, np.clip(places, 0, cells))
+        low = np.minimum(places.astype(np.int64), cells - 1)
+        steps = np.array(list(CORNERS)).T[..., None]
+        i, j = low[:, None] + steps
+        return i, j, (1 - abs((places - low)[:, None] - steps)).prod(axis=0)
+
+    def at(self, places: Any) -> Array:
+        """x and y of some places, given as (axis, point)."""
+        i, j, weights = self._corners(places)
+        return np.array([(coordinate[j, i] * weights).sum(axis=0) for coordinate in self.nodes])
+
+    def velocity(self, places: Array, seeds: Values, directions: int) -> Array:
+        """The tangents of `at`, as (direction, x or y, point)."""
+        if not self.moves:
+            return np.zeros((directions, *places.shape))
+        i, j, weights = self._corners(places)
+        tangents = self.node_tangents(i.ravel(), j.ravel(), seeds, directions)
+        return (tangents.reshape(directions, 2, *weights.shape) * weights).sum(axis=2)
+
+    def spread_places(self, most: int) -> Array:
+        """The cells' middles, or so many evenly spread places along an axis that has more."""
+        return lattice(*((np.arange(min(count, most)) + 0.5) * count / min(count, most) for count in self.cells))
+
+    def side_places(self, axis: int, end: int, along: Array) -> Array:
+        places = [np.full(len(along), float(end * self.cells[axis])), along]
+        return np.array(places[::-1] if axis else places)
+
     @property
-    def spacings(self) -> list[float]:
-        return [(end - start) / count for (start, end), count in zip(self.rectangle or (), self.cells, strict=False)]
+    def centres(self) -> Array:
+        """As (x or y, s2, s1)."""
+        return np.array([(each[1:, 1:] + each[1:, :-1] + each[:-1, 1:] + each[:-1, :-1]) / 4 for each in self.nodes])
 
-    def values_at(self, values: Values, places: Any) -> dict[Any, Any]:
-        """What the map needs at some places, given as (axis, point)."""
-        shares = np.asarray(places) / np.array(self.cells)[:, None]
-        shares = np.where(
-            np.array(self.periodic)[:, None] & (abs(shares - 0.5) > 0.5), shares % 1, np.clip(shares, 0, 1)
-        )
-        return {**values, S1.label: shares[0], S2.label: shares[1]}
+    @cached_property
+    def size(self) -> float:
+        return float(max(map(np.ptp, self.nodes)))
 
-    def at(self, values: Values, places: Any) -> Array:
-        """x and y of some places."""
-        return evaluate(self.map, self.values_at(values, places), len(places[0]))
-
-    def lattice(self, values: Values, first: Array, second: Array) -> Array:
-        """x and y of every pair of places along the two axes, as (x or y, second, first)."""
-        return self.at(values, np.reshape(np.meshgrid(first, second), (2, -1))).reshape(2, len(second), len(first))
-
-    def nodes(self, values: Values) -> Array:
-        return self.lattice(values, *(np.arange(count + 1.0) for count in self.cells))
-
-    def centres(self, values: Values) -> Array:
-        return self.lattice(values, *(np.arange(count) + 0.5 for count in self.cells))
-
-    def edges(self, values: Values, places: Array) -> Array:
+    def edges(self, places: Array) -> Array:
         """The edges of a cell at each place, as (point, x or y, axis)."""
         inner = np.clip(places.T, 0.5, np.array(self.cells) - 0.5)
-        return np.transpose(
-            [self.at(values, (inner + step).T) - self.at(values, (inner - step).T) for step in np.eye(2) / 2]
-        )
+        return np.transpose([self.at((inner + step).T) - self.at((inner - step).T) for step in np.eye(2) / 2])
 
-    def locate(self, values: Values, point: Array) -> tuple[Array, float]:
+    def locate(self, point: Array) -> tuple[Array, float]:
         """The place of a point, and by how many cells the point lies outside the grid."""
-        axes = [np.linspace(0, count, min(count, SEARCHED) + 1) for count in self.cells]
-        distances = np.linalg.norm(self.lattice(values, *axes).T - point, axis=-1)
-        nearest = np.unravel_index(np.nanargmin(distances), distances.shape)
-        place = np.array([axis[index] for axis, index in zip(axes, nearest, strict=True)])
+        places = lattice(*(np.linspace(0, count, min(count, SEARCHED) + 1) for count in self.cells))
+        places = places[:, np.argsort(np.hypot(*(self.at(places) - point[:, None])))[:STARTS]]
+        cells, wraps = np.array(self.cells)[:, None], np.array(self.periodic)[:, None]
         for _ in range(NEWTON_STEPS):
-            step = np.linalg.lstsq(
-                self.edges(values, place[:, None])[0], point - self.at(values, place[:, None])[:, 0], None
-            )[0]
-            wanted = np.where(self.periodic, (place + step) % self.cells, place + step)
-            place = np.clip(wanted, 0, self.cells)
-            if abs(step).max() < 1e-10:
+            steps = np.einsum("pax,xp->ap", np.linalg.pinv(self.edges(places)), point[:, None] - self.at(places))
+            places = np.clip(np.where(wraps, (places + steps) % cells, places + steps), 0, cells)
+            if (misses := abs(steps).max(axis=0)).min() < 1e-10:
                 break
-        return place, float(abs(step).max())
+        return places[:, misses.argmin()], float(misses.min())

@@ -10,7 +10,7 @@ SPAN = 6  # cells
 
 
 def _spline(distance: Array, degree: int) -> Array:
-    """The centred B-spline."""
+    """The centred B-spline. SciPy has it too, but takes a third of a second to import."""
     knots = np.arange(degree + 2)
     signs = np.array([(-1) ** knot * math.comb(degree + 1, knot) for knot in knots.tolist()])
     powers = np.maximum((degree + 1) / 2 - knots - abs(distance)[..., None], 0) ** degree

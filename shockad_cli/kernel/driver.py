@@ -1,28 +1,27 @@
 """The compiled time loops. They only move data and call kernels, so one compilation serves every case.
 
-`states` is a ring of (copy, component, padded cell) and `paths` one of (copy, shock). Copy 0 is the solution, and the
-others are its tangents. `edges` and `probes` are small work arrays: [0] a kernel's source and [1] its target.
-`ghosts` holds columns of a state, as (axis, copied or filled, side, ghost), and `edges` has an axis in front.
-`tapped` holds the cells `taps` after each step, as (step, copy, component, tap), or on the way back their adjoints.
+Copy 0 of an array is the solution, and the others are its tangents or adjoints.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import from_dtype, types
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
-from shockad_cli.kernel.launch import call, launch
+from shockad_cli.kernel.launch import launch
 from shockad_cli.kernel.layout import (
     CONTROL,
     GHOSTS,
     GHOSTS_ADJOINT,
     LINE,
     MAX_LANES,
+    NEEDS_HALOS,
+    NEEDS_PEAKS,
     PATHS,
     RUNNING,
-    SHARE_PEAKS,
     SOURCE,
     SOURCE_LINEAR,
     STEP,
@@ -31,26 +30,53 @@ from shockad_cli.kernel.layout import (
     TOO_LONG,
     UNPHYSICAL,
 )
-from shockad_cli.kernel.team import sweep
+from shockad_cli.kernel.team import run_step
 
 PROBE_HEAD = 4  # rows of `probes` before the states: position, family, and the centres of the two probed cells
 PROBED_CELLS = 5  # at the shock; the left probe and its outer neighbour; the same on the right
-ALL, READ = range(2)  # columns of `counts`. The ghosts that a step reads come first; its adjoint needs more
 RETRIES = 8  # halvings of a step that ends in an unphysical state
 OVERSHOOT = 1.1  # how far a step's Courant number may turn out above `cfl`
+IN, OUT = range(2)  # a small kernel's source and target
+
+
+class Team(NamedTuple):
+    flags: Array  # by which threads share out a step
+    records: Array  # of the calls, by kernel
+    scratch: Array  # by thread
+
+
+class Ghosts(NamedTuple):
+    copied: Array  # columns of a state, as (axis, end, ghost)
+    filled: Array
+    counts: Array  # by axis
+    read: Array  # the counts of those that a step reads, which come first. Its adjoint needs more
+    work: Array  # as (axis, IN or OUT, copy, end and component, ghost)
+
+
+class Steps(NamedTuple):
+    states: Array  # a ring of (copy, component, padded cell)
+    paths: Array  # a ring of (copy, shock), for the paper's method
+    probes: Array  # their work array, as (IN or OUT, copy, row, shock)
+    log: Array  # the start and the length of each step
+    gauged: Array  # the columns that gauges read
+    readings: Array  # of those after each step, as (step, copy, component, column), or on the way back their adjoints
 
 
 def _floats(dimensions: int) -> types.Array:
     return types.Array(types.float64, dimensions, "C")
 
 
-_TEAM = (types.int64[::1], types.int64[:, ::1], _floats(2))
-_GHOSTS = (types.int64[:, :, :, ::1], types.int64[:, ::1], _floats(5))
-_RUN = (from_dtype(CONTROL)[::1], _floats(4), _floats(3), _floats(2), *_GHOSTS, _floats(4))
-_TAPS = (types.int64[::1], _floats(4))
+_ROW, _COLUMNS = types.int64[::1], types.int64[:, :, ::1]
+_TEAM = (_ROW, types.int64[:, ::1], _floats(2))
+_RUN = (
+    types.NamedTuple(_TEAM, Team),
+    from_dtype(CONTROL)[::1],
+    types.NamedTuple((_COLUMNS, _COLUMNS, _ROW, _ROW, _floats(5)), Ghosts),
+    types.NamedTuple((_floats(4), _floats(3), _floats(4), _floats(2), _ROW, _floats(4)), Steps),
+)
 ASSIST = types.void(*_TEAM, types.int64)
-ADVANCE = types.int64(*_TEAM, *_RUN, *_TAPS, _floats(1))
-RETREAT = types.void(*_TEAM, *_RUN, *_TAPS, _floats(4), _floats(2), types.int64[::1])
+ADVANCE = types.int64(*_RUN, _floats(1))
+RETREAT = types.void(*_RUN, _floats(4), _floats(2), _ROW)
 
 
 @helper
@@ -59,20 +85,20 @@ def _cell_address(ring: Array, slot: int, copy: int, pad: int) -> np.int64:
 
 
 @helper
-def _fill_ghosts(records: Array, scratch: Array, state: Array, ghosts: Array, counts: Array, edges: Array) -> None:
+def _fill_ghosts(team: Team, ghosts: Ghosts, state: Array) -> None:
     copies, components = state.shape[0], state.shape[1]
-    for axis in range(len(ghosts)):
+    for axis in range(len(ghosts.counts)):
         for copy in range(copies):
             for row in range(2 * components):
-                side, component = divmod(row, components)
-                for ghost in range(counts[axis, ALL]):
-                    edges[axis, 0, copy, row, ghost] = state[copy, component, ghosts[axis, 0, side, ghost]]
-        launch(records, GHOSTS + axis, 0, counts[axis, ALL], scratch, 0)
+                end, component = divmod(row, components)
+                for ghost in range(ghosts.counts[axis]):
+                    ghosts.work[axis, IN, copy, row, ghost] = state[copy, component, ghosts.copied[axis, end, ghost]]
+        launch(team.records, GHOSTS + axis, 0, ghosts.counts[axis], team.scratch, 0)
         for copy in range(copies):
             for row in range(2 * components):
-                side, component = divmod(row, components)
-                for ghost in range(counts[axis, ALL]):
-                    state[copy, component, ghosts[axis, 1, side, ghost]] = edges[axis, 1, copy, row, ghost]
+                end, component = divmod(row, components)
+                for ghost in range(ghosts.counts[axis]):
+                    state[copy, component, ghosts.filled[axis, end, ghost]] = ghosts.work[axis, OUT, copy, row, ghost]
 
 
 @helper
@@ -91,11 +117,13 @@ def _fill_probes(control: Array, state: Array, paths: Array, probes: Array) -> N
         for which in range(PROBED_CELLS):
             index, column = _probed_cell(control, paths[0, shock], which)
             if which % 2:
-                probes[0, 0, 2 + which // 2, shock] = (index + 0.5) * control[0].dx
+                probes[IN, 0, 2 + which // 2, shock] = (index + 0.5) * control[0].dx
             for copy in range(copies):
-                probes[0, copy, 0, shock] = paths[copy, shock]
+                probes[IN, copy, 0, shock] = paths[copy, shock]
                 for component in range(components):
-                    probes[0, copy, PROBE_HEAD + which * components + component, shock] = state[copy, component, column]
+                    probes[IN, copy, PROBE_HEAD + which * components + component, shock] = state[
+                        copy, component, column
+                    ]
 
 
 @helper
@@ -109,115 +137,110 @@ def _take_peaks(scratch: Array) -> tuple[float, bool]:
     return speed, broken
 
 
-def advance(
-    team: Array,
-    records: Array,
-    scratch: Array,
-    control: Array,
-    states: Array,
-    paths: Array,
-    log: Array,
-    ghosts: Array,
-    counts: Array,
-    edges: Array,
-    probes: Array,
-    taps: Array,
-    tapped: Array,
-    marks: Array,
-) -> int:
+@helper
+def _move_paths_and_read_gauges(team: Team, control: Array, steps: Steps, old: int, new: int) -> None:
+    states, paths = steps.states, steps.paths
+    if paths.shape[2]:
+        _fill_probes(control, states[old], paths[old], steps.probes)
+        launch(team.records, PATHS, 0, paths.shape[2], team.scratch, 0)
+        for copy in range(paths.shape[1]):
+            for shock in range(paths.shape[2]):
+                paths[new, copy, shock] = steps.probes[OUT, copy, 0, shock]
+    for rank, column in enumerate(steps.gauged):
+        for copy in range(states.shape[1]):
+            for component in range(states.shape[2]):
+                steps.readings[control[0].taken, copy, component, rank] = states[new, copy, component, column]
+
+
+def advance(team: Team, control: Array, ghosts: Ghosts, steps: Steps, marks: Array) -> int:
     """Take up to len(log) steps, and log the start and the length of each; on a replay, take those of the log.
 
     A step's length comes from the speed that the step before met. The old state stays whole during a step, so one
     that turns out too long is taken again. No step passes more than one of the `marks`, which end in two infinities.
+    An exchange among ranks is left to the caller, where its errors can be raised: `phase` says where to go on.
     """
-    run = control[0]
-    run.taken, retries = 0, 0
+    run, log = control[0], steps.log
     while run.taken < len(log):
         while marks[run.mark] <= run.time:
             run.mark += 1
         stop = min(run.stop, marks[run.mark + 1])
-        if run.replay:
-            run.time, run.dt = log[run.taken, 0], log[run.taken, 1]
-        elif run.time >= min(run.stop, run.pause):
-            break
-        else:
-            run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), stop - run.time) / (1 << retries)
-        old, new = run.current, (run.current + 1) % len(states)
-        if run.share:
-            call((run.share, old))
-        _fill_ghosts(records, scratch, states[old], ghosts, counts, edges)
-        for linear in range(2):
-            records[STEP, SOURCE + linear] = _cell_address(states, old, linear, run.pad)
-            records[STEP, TARGET + linear] = _cell_address(states, new, linear, run.pad)
-        sweep(team, records, scratch)
-        if run.share:
-            call((run.share, SHARE_PEAKS))
-        speed, broken = _take_peaks(scratch)
+        old, new = run.current, (run.current + 1) % len(steps.states)
+        if run.phase == RUNNING:
+            if run.replay:
+                run.time, run.dt = log[run.taken, 0], log[run.taken, 1]
+            elif run.time >= min(run.stop, run.pause):
+                break
+            else:
+                run.dt = min(min(run.cfl * run.dx / run.speed, run.longest), stop - run.time) / (1 << run.retries)
+            run.phase = NEEDS_HALOS
+            if run.shared:
+                return NEEDS_HALOS
+        if run.phase == NEEDS_HALOS:
+            _fill_ghosts(team, ghosts, steps.states[old])
+            for linear in range(2):
+                team.records[STEP, SOURCE + linear] = _cell_address(steps.states, old, linear, run.pad)
+                team.records[STEP, TARGET + linear] = _cell_address(steps.states, new, linear, run.pad)
+            run_step(team.flags, team.records, team.scratch)
+            run.phase = NEEDS_PEAKS
+            if run.shared:
+                return NEEDS_PEAKS
+        run.phase = RUNNING
+        speed, broken = _take_peaks(team.scratch)
         courant = speed * run.dt / run.dx
         if speed < math.inf:
             run.speed = speed
         if run.replay and (broken or courant > run.courant_limit):
             return TOO_LONG if courant > run.courant_limit else UNPHYSICAL
         if broken or not speed < math.inf:
-            retries += 1
-            if retries > RETRIES:
+            run.retries += 1
+            if run.retries > RETRIES:
                 return UNPHYSICAL
-            continue
-        if not run.replay and courant > max(min(OVERSHOOT * run.cfl, run.courant_limit), 1.001 * run.cfl):
-            continue
-        if paths.shape[2]:
-            _fill_probes(control, states[old], paths[old], probes)
-            launch(records, PATHS, 0, paths.shape[2], scratch, 0)
-            for copy in range(paths.shape[1]):
-                for shock in range(paths.shape[2]):
-                    paths[new, copy, shock] = probes[1, copy, 0, shock]
-        for tap in range(len(taps)):
-            for copy in range(states.shape[1]):
-                for component in range(states.shape[2]):
-                    tapped[run.taken, copy, component, tap] = states[new, copy, component, run.pad + taps[tap]]
-        log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
-        run.time = stop if run.dt == stop - run.time else run.time + run.dt
-        run.current, run.taken, retries = new, run.taken + 1, 0
+        elif run.replay or courant <= max(min(OVERSHOOT * run.cfl, run.courant_limit), 1.001 * run.cfl):
+            _move_paths_and_read_gauges(team, control, steps, old, new)
+            log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
+            run.time = stop if run.dt == stop - run.time else run.time + run.dt
+            run.current, run.taken, run.retries = new, run.taken + 1, 0
     return RUNNING
 
 
 @helper
-def _return_ghosts(records: Array, scratch: Array, bars: Array, ghosts: Array, counts: Array, edges: Array) -> None:
+def _return_ghosts(team: Team, ghosts: Ghosts, bars: Array) -> None:
     """The transpose of filling the ghosts that a step reads."""
     directions, components = bars.shape[0], bars.shape[1]
-    for axis in range(len(ghosts) - 1, -1, -1):
+    for axis in range(len(ghosts.read) - 1, -1, -1):
         for direction in range(directions):
             for row in range(2 * components):
-                side, component = divmod(row, components)
-                for ghost in range(counts[axis, READ]):
-                    edges[axis, 1, 1 + direction, row, ghost] = bars[direction, component, ghosts[axis, 1, side, ghost]]
-        launch(records, GHOSTS_ADJOINT + axis, 0, counts[axis, READ], scratch, 0)
+                end, component = divmod(row, components)
+                for ghost in range(ghosts.read[axis]):
+                    bar = bars[direction, component, ghosts.filled[axis, end, ghost]]
+                    ghosts.work[axis, OUT, 1 + direction, row, ghost] = bar
+        launch(team.records, GHOSTS_ADJOINT + axis, 0, ghosts.read[axis], team.scratch, 0)
         for direction in range(directions):
             for row in range(2 * components):
-                side, component = divmod(row, components)
-                for ghost in range(counts[axis, READ]):
-                    bars[direction, component, ghosts[axis, 0, side, ghost]] += edges[
-                        axis, 0, 1 + direction, row, ghost
-                    ]
+                end, component = divmod(row, components)
+                for ghost in range(ghosts.read[axis]):
+                    bar = ghosts.work[axis, IN, 1 + direction, row, ghost]
+                    bars[direction, component, ghosts.copied[axis, end, ghost]] += bar
+
+
+@helper
+def _return_paths(team: Team, control: Array, steps: Steps, step: int, bars: Array, path_bars: Array) -> None:
+    probes, components = steps.probes, bars.shape[1]
+    _fill_probes(control, steps.states[step], steps.paths[step], probes)
+    for direction in range(len(bars)):
+        for shock in range(path_bars.shape[1]):
+            probes[OUT, 1 + direction, 0, shock] = path_bars[direction, shock]
+    launch(team.records, PATHS, 0, path_bars.shape[1], team.scratch, 0)
+    for direction in range(len(bars)):
+        for shock in range(path_bars.shape[1]):
+            path_bars[direction, shock] = probes[IN, 1 + direction, 0, shock]
+            for row in range(PROBED_CELLS * components):
+                column = _probed_cell(control, steps.paths[step, 0, shock], row // components)[1]
+                bars[direction, row % components, column] += probes[IN, 1 + direction, PROBE_HEAD + row, shock]
 
 
 def retreat(
-    team: Array,
-    records: Array,
-    scratch: Array,
-    control: Array,
-    states: Array,
-    paths: Array,
-    log: Array,
-    ghosts: Array,
-    counts: Array,
-    edges: Array,
-    probes: Array,
-    taps: Array,
-    tapped: Array,
-    bars: Array,
-    path_bars: Array,
-    outside: Array,
+    team: Team, control: Array, ghosts: Ghosts, steps: Steps, bars: Array, path_bars: Array, outside: Array
 ) -> None:
     """Carry the adjoints in bars[current] back over the logged steps, whose starts are states[0], states[1] …
 
@@ -226,36 +249,23 @@ def retreat(
     """
     run = control[0]
     directions, components = bars.shape[1], bars.shape[2]
-    for step in range(len(log) - 1, -1, -1):
-        run.time, run.dt = log[step, 0], log[step, 1]
+    for step in range(len(steps.log) - 1, -1, -1):
+        run.time, run.dt = steps.log[step, 0], steps.log[step, 1]
         later, earlier = run.current, 1 - run.current
-        for tap in range(len(taps)):
+        for rank, column in enumerate(steps.gauged):
             for direction in range(directions):
                 for component in range(components):
-                    bars[later, direction, component, run.pad + taps[tap]] += tapped[step, direction, component, tap]
-        _fill_ghosts(records, scratch, states[step], ghosts, counts, edges)
-        records[STEP, SOURCE] = _cell_address(states, step, 0, run.pad)
-        records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)
-        records[STEP, TARGET_LINEAR] = _cell_address(bars, later, 0, run.pad)
-        sweep(team, records, scratch)
-        _return_ghosts(records, scratch, bars[earlier], ghosts, counts, edges)
+                    bars[later, direction, component, column] += steps.readings[step, direction, component, rank]
+        _fill_ghosts(team, ghosts, steps.states[step])
+        team.records[STEP, SOURCE] = _cell_address(steps.states, step, 0, run.pad)
+        team.records[STEP, SOURCE_LINEAR] = _cell_address(bars, earlier, 0, run.pad)
+        team.records[STEP, TARGET_LINEAR] = _cell_address(bars, later, 0, run.pad)
+        run_step(team.flags, team.records, team.scratch)
+        _return_ghosts(team, ghosts, bars[earlier])
         for direction in range(directions):
             for component in range(components):
                 for column in outside:
                     bars[earlier, direction, component, column] = 0
         run.current = earlier
-        if not paths.shape[2]:
-            continue
-        _fill_probes(control, states[step], paths[step], probes)
-        for direction in range(directions):
-            for shock in range(paths.shape[2]):
-                probes[1, 1 + direction, 0, shock] = path_bars[direction, shock]
-        launch(records, PATHS, 0, paths.shape[2], scratch, 0)
-        for direction in range(directions):
-            for shock in range(paths.shape[2]):
-                path_bars[direction, shock] = probes[0, 1 + direction, 0, shock]
-                for row in range(PROBED_CELLS * components):
-                    column = _probed_cell(control, paths[step, 0, shock], row // components)[1]
-                    bars[earlier, direction, row % components, column] += probes[
-                        0, 1 + direction, PROBE_HEAD + row, shock
-                    ]
+        if path_bars.shape[1]:
+            _return_paths(team, control, steps, step, bars[earlier], path_bars)

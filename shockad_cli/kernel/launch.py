@@ -37,8 +37,8 @@ def _call(builder: Any, function: Any, *args: Any) -> Any:
 call = _operation(_call)
 read = _operation(lambda builder, base, index: builder.load(_word(builder, base, index)))
 write = _operation(lambda builder, base, index, bits: (builder.store(bits, _word(builder, base, index)), bits)[1])
-look = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
-count = _operation(
+load_atomic = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
+increment = _operation(
     lambda builder, base, index: builder.atomic_rmw("add", _word(builder, base, index), INDEX(1), "release")
 )
 claim = _operation(

@@ -41,12 +41,12 @@ CONTROL = np.dtype(
         *((name, "f8") for name in ("time", "dt", "dx", "delta", "speed", "cfl", "courant_limit", "longest")),
         *((name, "f8") for name in ("stop", "pause")),  # land on `stop`; return once past `pause`
         *((name, "i8") for name in ("cells", "pad", "periodic", "replay", "current", "taken", "mark")),
-        ("share", "i8"),  # the address of a function by which MPI ranks share their halos and peaks, or 0
+        *((name, "i8") for name in ("shared", "phase", "retries")),  # whether ranks share the grid; a step under way
     ],
     align=True,
 )
-RUNNING, UNPHYSICAL, TOO_LONG = range(3)
-SHARE_PEAKS = -1  # what that function is asked, where it is not for the halos of a state in the ring
+# What the time loop returns. With the last two it waits for an exchange among ranks, and is then called again.
+RUNNING, UNPHYSICAL, TOO_LONG, NEEDS_HALOS, NEEDS_PEAKS = range(5)
 
 # The team array: a header line, then one cache line for each thread's part of the grid.
 LINE = 16

@@ -1,6 +1,6 @@
 """A stencil compiled in one mode, and a call of it with the arguments of one run."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
@@ -75,7 +75,7 @@ def _compiled(name: str, frozen: Frozen, mode: Mode, perturbed: Collection[Hasha
 class Call:
     """A program with its scalars and profiles, for rows of `width` cells whose cell 0 is at column `pad`."""
 
-    def __init__(self, program: Program, values: Values, seeds: Values, directions: int, width: int, pad: int) -> None:
+    def __init__(self, program: Program, values: Values, directions: int, width: int, pad: int) -> None:
         self.program, self.pad = program, pad
         self.directions = directions = 0 if program.mode == "plain" else directions
         arguments = program.arguments
@@ -88,13 +88,8 @@ class Call:
 
         self.scalars = np.zeros((1 + directions, count + 1))
         self.scalars[0, : len(arguments.scalars)] = evaluate(arguments.scalars, self._values)[:, 0]
-        if program.mode == "tangent":
-            tangents = push(arguments.scalars, self._values, seeds, (directions, 1))
-            self.scalars[1:, : len(arguments.scalars)] = tangents[..., 0]
         for table, place in self._places.items():
             self.scalars[0, place] = values[table]
-            if program.mode == "tangent" and table in seeds:
-                self.scalars[1:, place] = seeds[table]
         self.profiles = aligned(1 + directions, program.rows["profile"], width)
 
         self.record = np.zeros(layout.RECORD_LENGTH, np.int64)
@@ -115,12 +110,19 @@ class Call:
         start = copies.ctypes.data + 8 * column
         self.record[slot : slot + 2] = start, start + copies.strides[0]
 
-    def scalar_gradients(self, names: Collection[Hashable], owned: slice | Array) -> dict[Any, Array]:
-        """After an adjoint run over the `owned` columns: the gradient through scalars and tables, by name."""
+    def seed(self, seeds: Values) -> None:
+        """In tangent mode: set the tangents of the scalars and the tables."""
+        scalars = self.program.arguments.scalars
+        self.scalars[1:, : len(scalars)] = push(scalars, self._values, seeds, (self.directions, 1))[..., 0]
+        for table, place in self._places.items():
+            self.scalars[1:, place] = seeds.get(table, 0)
+
+    def scalar_gradients(self, names: Collection[Hashable], entries: Callable[[Array], Array]) -> dict[Any, Array]:
+        """After an adjoint run over those `entries` of a row: the gradient through scalars and tables, by name."""
         arguments = self.program.arguments
         bars = np.zeros((self.directions, len(arguments.scalars), 1))
         for slot, row in scalar_adjoint_rows(arguments).items():
-            bars[:, slot, 0] = self.profiles[1:, row, owned].sum(axis=-1)
+            bars[:, slot, 0] = [own.sum() for own in entries(self.profiles[1:, row])]
         gradients = pull(arguments.scalars, self._values, bars, names)
         for table in self._places.keys() & names:
             gradients[table] += self.scalars[1:, self._places[table]]
@@ -133,7 +135,7 @@ class Pointwise:
     WIDTH = 1024
 
     def __init__(self, program: Program, values: Values) -> None:
-        self._call = Call(program, values, {}, 0, self.WIDTH, 0)
+        self._call = Call(program, values, 0, self.WIDTH, 0)
         self._scratch, self._run = aligned(self._call.scratch_length), program.function.ctypes
         self._source, self._target = (aligned(program.rows[name], self.WIDTH) for name in ("source", "target"))
         self._call.point(layout.SOURCE, self._source)

@@ -13,7 +13,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
-from shockad_cli.kernel.launch import call, claim, count, look
+from shockad_cli.kernel.launch import call, claim, increment, load_atomic
 from shockad_cli.kernel.layout import (
     CLAIMED,
     DONE,
@@ -29,7 +29,7 @@ from shockad_cli.kernel.uniform import launch_skipping
 from shockad_cli.reading.control_groups import cpu_quota
 
 SLICES = 16  # of a long part; a short one has slices of two tiles, or as many lines as make up for starting a sweep
-SPINS = 20_000  # looks at a flag before the core is offered to others
+SPINS = 20_000  # checks at a flag before the core is offered to others
 YIELDS = 20_000  # enough to outlast the work between two samples: waking a thread can take longer than that work
 
 
@@ -67,25 +67,25 @@ def _work(team: Array, records: Array, scratch: Array, thread: int, ticket: int)
         part = (thread + turn) % parts
         line, start = (part + 1) * LINE, team[FIRST] + part * share
         while True:
-            taken = look((base, line + CLAIMED))
+            taken = load_atomic((base, line + CLAIMED))
             if taken >= ticket * slices:
                 break
             if claim((base, line + CLAIMED, taken, taken + 1)):
                 first = start + taken % slices * size
                 launch_skipping(records, first, min(first + size, start + share, team[LAST]), scratch, thread)
-                count((base, line + DONE))
+                increment((base, line + DONE))
 
 
 @helper
-def sweep(team: Array, records: Array, scratch: Array) -> None:
+def run_step(team: Array, records: Array, scratch: Array) -> None:
     """Run the step kernel on all parts of the grid."""
     base, ticket = np.int64(team.ctypes.data), team[TICKET] + 1
-    count((base, TICKET))
+    increment((base, TICKET))
     _work(team, records, scratch, 0, ticket)
     due = ticket * _slicing(team, len(scratch))[2]
     for part in range(len(scratch)):
         waited = 0
-        while look((base, (part + 1) * LINE + DONE)) != due:
+        while load_atomic((base, (part + 1) * LINE + DONE)) != due:
             waited += 1
             if waited > SPINS:
                 call((team[YIELD],))
@@ -95,7 +95,7 @@ def assist(team: Array, records: Array, scratch: Array, thread: int) -> None:
     """Help with each step, until no step has come for some milliseconds."""
     base, seen, waited = np.int64(team.ctypes.data), 0, 0
     while waited < SPINS + YIELDS:
-        ticket = look((base, TICKET))
+        ticket = load_atomic((base, TICKET))
         waited += 1
         if ticket != seen:
             _work(team, records, scratch, thread, ticket)

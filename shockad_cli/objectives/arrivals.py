@@ -14,8 +14,8 @@ from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.trace import Trace
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.problem.problem import Problem
-from shockad_cli.problem.setting import Setting
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
@@ -53,7 +53,7 @@ class Passing:
         return self.centre + moved * (abs(moved) < limit.OFF_CENTRE * self.width + 1)
 
 
-def path_crossings(problem: Problem, x: float, paths: Sequence[Path], times: Array) -> Iterator[Crossing]:
+def path_crossings(problem: LineProblem, x: float, paths: Sequence[Path], times: Array) -> Iterator[Crossing]:
     """A jump is lost from view near a boundary or another jump, so each path is continued at both ends."""
     grid = problem.grid
     length = grid.end - grid.start
@@ -81,7 +81,7 @@ def path_crossings(problem: Problem, x: float, paths: Sequence[Path], times: Arr
             yield Crossing(path.kind, time, leeway, 0 < k < len(when) - 2, np.diff(point.sides)[:, 0])
 
 
-def flux_formulas(problem: Setting) -> State:
+def flux_formulas(problem: Problem) -> State:
     """In a plane no one flux is conserved at a point, and one may not jump at all. There the state stands in."""
     equation = problem.equation
     return equation.flux(equation.primitive(equation.symbols)) if len(equation.normal) == 1 else equation.symbols
@@ -125,17 +125,17 @@ def read_arrivals(trace: Trace, crossings: Sequence[Crossing], tangents: bool) -
     found.sort(key=lambda passing: passing.centre)
     flux = trace.pushed(flux_formulas(trace.problem), trace.state if tangents else trace.copies[:1])
     for passing in found:
-        rooms = [passing.centre / 2, (len(trace.times) - passing.centre) / 2]
-        rooms += [
+        clearances = [passing.centre / 2, (len(trace.times) - passing.centre) / 2]
+        clearances += [
             abs(other.centre - passing.centre) / 2 * passing.width / (passing.width + other.width)
             for other in found
             if other is not passing
         ]
-        halves, roomy = half_widths(passing, 1, min(rooms), None)
-        passing.reading = WindowReader(False)(flux, passing.centre, halves, roomy, passing)
+        halves, wide_enough = half_widths(passing, 1, min(clearances), None)
+        passing.reading = WindowReader(False)(flux, passing.centre, halves, wide_enough, passing)
         passing.resolved = passing.reading.clear and passing.place == passing.reading.window.position
-        halves, roomy = half_widths(passing, limit.CLEAR_OF_SPIKE, min(rooms), None)
-        wide = WindowReader(False)(flux[:1], passing.centre, halves, roomy, passing)
+        halves, wide_enough = half_widths(passing, limit.CLEAR_OF_SPIKE, min(clearances), None)
+        wide = WindowReader(False)(flux[:1], passing.centre, halves, wide_enough, passing)
         passing.sides = (wide if wide.clear else passing.reading).window
     return found
 

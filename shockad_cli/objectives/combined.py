@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, pull
 from shockad_cli.ad.graph import names_in
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.objectives.measured import Measured
 
 DOUBTFUL_SHARE = 0.25  # of the run, for which a space-time integral may rest on a doubtful jump unflagged
@@ -24,7 +24,7 @@ class Combined:
     at_end: Array  # or on one that may lie on either side of an end of a range
 
 
-def combine(case: AnyCase, measured: dict[str, Measured]) -> Combined:
+def combine(case: Case, measured: dict[str, Measured]) -> Combined:
     formulas, parameters = list(case.objectives.formulas.values()), case.parameters
     names = list(case.objectives.measured)
     values: dict[Any, Any] = {**parameters.values, **{name: measured[name].value for name in names}}

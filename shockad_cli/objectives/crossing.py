@@ -10,7 +10,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.objectives import Integral
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 
 GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 
@@ -27,11 +27,11 @@ class Passage:
     move_gradient: Array  # −Δg·ξ
 
 
-def has_inner_end(problem: Problem, objective: Integral) -> bool:
+def has_inner_end(problem: LineProblem, objective: Integral) -> bool:
     return bool(objective.low > problem.grid.start or objective.high < problem.grid.end)
 
 
-def swept(problem: Problem, objective: Integral, x: Array) -> Array:
+def swept(problem: LineProblem, objective: Integral, x: Array) -> Array:
     """L and L′, as (which, point). On a ring, L grows by the range's length with each turn."""
     grid, low, high = problem.grid, objective.low, objective.high
     wrapped = problem.wrapped(x)
@@ -39,13 +39,13 @@ def swept(problem: Problem, objective: Integral, x: Array) -> Array:
     return np.array([np.clip(wrapped, low, high) - low + turns * (high - low), (low <= wrapped) & (wrapped <= high)])
 
 
-def path_between(problem: Problem, start: float, end: float) -> Array:
+def path_between(problem: LineProblem, start: float, end: float) -> Array:
     """The two places, the second not wrapped."""
     length = problem.grid.end - problem.grid.start
     return np.array([start, end - problem.periodic * length * round((end - start) / length)])
 
 
-def corrections(problem: Problem, objective: Integral, path: Array) -> Array | None:
+def corrections(problem: LineProblem, objective: Integral, path: Array) -> Array | None:
     """What the trapezoidal weights of L and L′ at both samples lack, for an interval of 1. None if no end is passed."""
     length = (problem.grid.end - problem.grid.start) * problem.periodic
     ends = np.unique([end + turn * length for end in (objective.low, objective.high) for turn in (-1, 0, 1)])

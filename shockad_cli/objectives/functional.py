@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.window import Window
 
 
@@ -23,10 +23,10 @@ class Functional:
     direct: Array | float = 0.0  # for each direction
 
     @classmethod
-    def zero(cls, problem: Problem) -> Functional:
+    def zero(cls, problem: LineProblem) -> Functional:
         return cls(0.0, np.zeros((len(problem.equation.fields), problem.grid.cells)))
 
-    def add(self, problem: Problem, window: Window, weights: Array) -> None:
+    def add(self, problem: LineProblem, window: Window, weights: Array) -> None:
         """Weights on the cells of a window."""
         count = problem.grid.cells
         cells = window.cells % count if problem.periodic else np.clip(window.cells, 0, count - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.case.gauges import Arrival, Signal
 from shockad_cli.objectives.arrivals import Crossing, Passing, arrival_time, read_arrivals
 from shockad_cli.objectives.functional import Functional
@@ -60,14 +60,13 @@ class Gauges:
 
     def __init__(
         self,
-        case: AnyCase,
-        fine: dict[str, Trace],
-        coarse: dict[str, Trace],
+        case: Case,
+        traces: Sequence[dict[str, Trace]],
         crossings: Mapping[str, Sequence[Crossing]],
         ratio: float,
     ) -> None:
-        """`ratio` is the coarse grid's cells over the run's."""
-        self.ratio = ratio
+        """`traces` are those of each grid. `ratio` is the coarse grid's cells over the run's."""
+        self.ratio, fine, coarse = ratio, traces[0], traces[1] if traces[1:] else {}
         self.case, self._crossings, self._tangents = (
             case,
             crossings,

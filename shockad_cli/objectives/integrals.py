@@ -13,14 +13,14 @@ from shockad_cli.case.objectives import Integral
 from shockad_cli.grids.line import cells_at
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrand import Integrand, weighted
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.window import Window, fade
 
 
 class WindowIntegral:
     """The part of an integral that lies under a window's weight φ."""
 
-    def __init__(self, problem: Problem, objective: Integral, solution: Array, time: float, window: Window) -> None:
+    def __init__(self, problem: LineProblem, objective: Integral, solution: Array, time: float, window: Window) -> None:
         self.problem, self.objective, self.window, self._time = problem, objective, window, time
         grid, self._phi = problem.grid, fade(window.half)
         self.place = float(problem.wrapped(grid.at(window.position)))
@@ -65,7 +65,7 @@ class WindowIntegral:
         g = Integrand(problem, self.objective.integrand, window.states, self.place, self._time)
         step = Functional.zero(problem)
         step.value, step.direct = float(g.values[0] - g.values[1]), g.by_parameter(signs)
-        step.add(problem, window, (signs * g.slopes) @ (window.line_weights @ [1, window.cut]).T)
+        step.add(problem, window, (signs * g.slopes) @ (window.line_weights @ [1, window.location]).T)
         return step
 
     def move(self) -> Functional:
@@ -76,9 +76,9 @@ class WindowIntegral:
 
 
 def cut_ripple(
-    problem: Problem, objective: Integral, solution: Array, time: float, end: float, reach: float
+    problem: LineProblem, objective: Integral, solution: Array, time: float, end: float, reach: float
 ) -> Functional:
-    """What an end of the range cuts off a ripple within `reach` cells of it, as a derivative.
+    """What an end of the range locations off a ripple within `reach` cells of it, as a derivative.
 
     A shock's start leaves a dip in the density. If that moves, its tangent is a pair of lobes that cancel, and an end
     between them counts only one. That shrinks too slowly for the coarse run to show. It does show as the change from a
@@ -93,7 +93,7 @@ def cut_ripple(
 
 
 def integral(
-    problem: Problem, objective: Integral, solution: Array, time: float, windows: list[Window]
+    problem: LineProblem, objective: Integral, solution: Array, time: float, windows: list[Window]
 ) -> tuple[Functional, list[WindowIntegral], float]:
     """Also returns the parts in the windows, and the integral's scale, ∫|g| dx."""
     grid = problem.grid

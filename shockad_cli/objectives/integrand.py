@@ -10,7 +10,7 @@ from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import Equation
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 
 
 @lru_cache(maxsize=64)
@@ -30,7 +30,7 @@ def weighted(weights: Array, values: Array) -> Array:
 class Integrand:
     """g at some points, whose states are (component, point)."""
 
-    def __init__(self, problem: Problem, integrand: Node, states: Array, x: Any, t: Any) -> None:
+    def __init__(self, problem: LineProblem, integrand: Node, states: Array, x: Any, t: Any) -> None:
         self._parameters = problem.parameters
         names, self._formulas, used = _formulas(problem.equation, integrand)
         self._is_perturbed = not used.isdisjoint(problem.parameters.perturbed)

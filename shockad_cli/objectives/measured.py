@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
-from shockad_cli.case.objectives import Integral
+from shockad_cli.case.case import Case, LineCase, PlaneCase
+from shockad_cli.case.objectives import Integral, PlaneIntegral
 from shockad_cli.objectives.crossing import Passage, corrections, has_inner_end, path_between, swept
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrals import WindowIntegral, cut_ripple, integral
+from shockad_cli.objectives.plane import plane_integral
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.thresholds import SHARPEST
@@ -70,7 +71,7 @@ class Instant:
 
 
 def _ripple_error(
-    case: Case, objective: Integral, instant: Instant, parts: list[WindowIntegral], end: float
+    case: LineCase, objective: Integral, instant: Instant, parts: list[WindowIntegral], end: float
 ) -> Array | float:
     """A ripple is no wider than a smeared contact. The search for one keeps clear of boundaries and jumps."""
     grid, smeared = case.grid, smearing(instant.steps, case.scheme.space_order, case.scheme.viscosity > 0)
@@ -80,7 +81,14 @@ def _ripple_error(
     return abs(instant.gradient(cut_ripple(case, objective, instant.solution, instant.time, end, reach)))
 
 
-def _integrate(case: Case, objective: Integral, instant: Instant) -> tuple[Measured, list[WindowIntegral]]:
+def _integrate(
+    case: Case, objective: Integral | PlaneIntegral, instant: Instant
+) -> tuple[Measured, list[WindowIntegral]]:
+    if isinstance(case, PlaneCase) and isinstance(objective, PlaneIntegral):
+        functional, scale = plane_integral(case, objective, instant.solution, instant.time)
+        gradient = instant.gradient(functional)
+        return Measured(functional.value, gradient, np.zeros(len(gradient)), scale), []
+    assert isinstance(case, LineCase) and isinstance(objective, Integral)
     grid, windows = case.grid, [jump.window for jump in instant.jumps]
     functional, parts, scale = integral(case, objective, instant.solution, instant.time, windows)
     found = Measured(functional.value, instant.gradient(functional), np.zeros(len(case.parameters.directions)), scale)
@@ -114,7 +122,7 @@ class Integrals:
     crossings: list[tuple[int, str, int, float, float]] = field(default_factory=list)
 
     def _follow(
-        self, case: Case, name: str, objective: Integral, instant: Instant, parts: list[WindowIntegral]
+        self, case: LineCase, name: str, objective: Integral, instant: Instant, parts: list[WindowIntegral]
     ) -> Array | float:
         """Correct the last interval for the jumps that passed an end. Returns the gradient's change from all jumps."""
         before, now = {passage.number: passage for passage in self.passages.get(name, ())}, []
@@ -155,7 +163,7 @@ class Integrals:
     def add(self, case: Case, instant: Instant, final: bool) -> None:
         span = instant.time - self.time
         for name, objective in case.objectives.measured.items():
-            if not isinstance(objective, Integral) or not (objective.over_time or final):
+            if not isinstance(objective, Integral | PlaneIntegral) or not (objective.over_time or final):
                 continue
             now, parts = _integrate(case, objective, instant)
             if not objective.over_time:
@@ -165,7 +173,9 @@ class Integrals:
             total = self.totals[name] = (
                 (self.totals.get(name) or now.plus(now, -1)).plus(last, span / 2).plus(now, span / 2)
             )
-            followed = self._follow(case, name, objective, instant, parts) if has_inner_end(case, objective) else 0
+            followed: Array | float = 0.0
+            if isinstance(case, LineCase) and isinstance(objective, Integral) and has_inner_end(case, objective):
+                followed = self._follow(case, name, objective, instant, parts)
             total.error += self._sampling_error(name, now.gradient - last.gradient - followed, span)
             if final:
                 total.unresolved, total.at_end = total.unresolved / instant.time, total.at_end / instant.time
@@ -176,7 +186,9 @@ class Integrals:
     ) -> Array:
         """Those of one sample, given by its index, time and solution, which stands for so long a span of time."""
         objective, (index, time, solution) = case.objectives.measured[name], instant
-        assert isinstance(objective, Integral)
+        if isinstance(case, PlaneCase) and isinstance(objective, PlaneIntegral):
+            return plane_integral(case, objective, solution, time)[0].weights * (span if objective.over_time else 1)
+        assert isinstance(case, LineCase) and isinstance(objective, Integral)
         functional, parts, _ = integral(case, objective, solution, time, windows)
         weights = functional.weights * (span if objective.over_time else 1)
         for sample, owner, rank, on_step, on_move in self.crossings:

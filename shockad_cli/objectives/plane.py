@@ -13,9 +13,9 @@ from shockad_cli.equations.base import NX, NY, Equation, X, Y
 from shockad_cli.grids.cut_cells import blended, cell_average
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.problem.plane import PlaneProblem
-from shockad_cli.schemes.metric import cell_area, face_of
+from shockad_cli.schemes.cell_shape import cell_area, face_of
 from shockad_cli.shocks.fronts.front import Front
-from shockad_cli.shocks.fronts.judging import Snapshot
+from shockad_cli.shocks.fronts.judging import FrontSet
 from shockad_cli.shocks.thresholds import MOSTLY
 
 OVERSHOOT = 0.3  # cells by which a curve is taken beyond its end, so that a line along a side meets it
@@ -45,7 +45,7 @@ def plane_integral(
         axis, side = divmod(objective.side, 2)
         cells[axis] = cells[axis][[-side]]
     names, chosen = [("conserved", name) for name in problem.equation.fields], np.s_[:, cells[1][:, None], cells[0]]
-    patch = problem.patch(cells[0], cells[1], dict(zip(names, solution[chosen], strict=True)))
+    patch = problem.patch(cells[0], cells[1], rows=dict(zip(names, solution[chosen], strict=True)))
     patch.values["t"] = time
     term = [_term(problem.equation, objective, problem.grid.rectangle is not None)]
     terms, found = patch.evaluate(term), Functional(0.0, np.zeros_like(solution))
@@ -63,7 +63,7 @@ class Meeting:
     distance: float  # from the line's first point
 
 
-def line_meetings(own: Snapshot, objective: LineCrossing) -> list[Meeting]:
+def line_meetings(own: FrontSet, objective: LineCrossing) -> list[Meeting]:
     """In the order of their distances."""
     first, last = (evaluate(end, own.problem.parameters.values)[:, 0] for end in objective.ends)
     span, meetings = float(np.linalg.norm(last - first)), []
@@ -81,7 +81,7 @@ def line_meetings(own: Snapshot, objective: LineCrossing) -> list[Meeting]:
     return sorted(meetings, key=lambda meeting: meeting.distance)
 
 
-def crossing_distance(own: Snapshot, objective: LineCrossing, meeting: Meeting) -> tuple[Functional, Array, bool]:
+def crossing_distance(own: FrontSet, objective: LineCrossing, meeting: Meeting) -> tuple[Functional, Array, bool]:
     """Also returns the error that this grid shows, and whether the front is resolved there."""
     front, parameters, (first, last) = meeting.front, own.problem.parameters, objective.ends
     at = np.array([meeting.length])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from shockad_cli.case.objectives import Position
 from shockad_cli.objectives.functional import Functional
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.window import Window
 
 
@@ -16,7 +16,7 @@ def chosen_jump(objective: Position, jumps: Sequence[tuple[str, float]]) -> int 
     return min(eligible, key=lambda index: abs(jumps[index][1] - (objective.near or 0)), default=None)
 
 
-def position(problem: Problem, window: Window) -> Functional:
+def position(problem: LineProblem, window: Window) -> Functional:
     found = Functional.zero(problem)
     found.value = float(problem.wrapped(problem.grid.at(window.position)))
     found.add(problem, window, problem.grid.dx * window.displacement_weights)

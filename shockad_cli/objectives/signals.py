@@ -33,7 +33,7 @@ def _limit(trace: Trace, objective: Signal, passing: Passing, side: int) -> Func
     """g just before or just after a jump. That instant moves with the jump."""
     window, count = passing.sides, len(trace.times)
     cells, index = np.clip(window.cells, 0, count - 1), min(int(passing.place), count - 1)
-    on_limit = window.line_weights[:, side] @ [1, window.cut]
+    on_limit = window.line_weights[:, side] @ [1, window.location]
     state = trace.copies[0].copy()
     state[:, index] = state[:, cells] @ on_limit
     found, arrival = _summed(trace, objective, state, 1.0 * (np.arange(count) == index)), arrival_time(trace, passing)

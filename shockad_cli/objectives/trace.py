@@ -1,6 +1,6 @@
 """The history of one gauge on an even axis of time. All that is taken from it is linear in its tangent."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, pull, push
 from shockad_cli.ad.graph import Node
 from shockad_cli.grids.resampling import Resampling
-from shockad_cli.problem.setting import Setting
+from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.sharpen import in_fields
 
 FEWEST_INTERVALS, MOST_INTERVALS = 200, 20_000  # between them, an interval is the mean step
@@ -19,7 +19,7 @@ TAILS = 5  # standard deviations of a sensor's response
 
 @dataclass
 class Trace:
-    problem: Setting
+    problem: Problem
     rise: float
     times: Array
     from_steps: Resampling
@@ -89,22 +89,19 @@ class Trace:
         return self.sensed(in_fields(self.problem, self.state))
 
 
-def traces_of(
-    problem: Setting, recorded: list[Array], mix: Array, places: Sequence[Sequence[Node]]
-) -> dict[str, Trace]:
+def traces_of(problem: Problem, recorded: list[Array], mix: Array, moves: Array) -> dict[str, Trace]:
     """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction.
 
-    `places` are the gauges' coordinates, by which their other channels are slopes.
+    `moves` are the gauges' motions through the grid, as (gauge, direction, axis).
     """
     if not recorded:
         return {}
-    (steps, readings), parameters, traces = recorded, problem.parameters, {}
+    (steps, readings), traces = recorded, {}
     times = np.linspace(0, steps[-1], min(max(len(steps) - 1, FEWEST_INTERVALS), MOST_INTERVALS) + 1)
     edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
     from_steps = Resampling(steps, edges[:-1], edges[1:])
     for rank, (name, gauge) in enumerate(problem.gauges.items()):
         channels = from_steps(readings[..., rank, :].T).swapaxes(1, 2)  # as (channel, copy, component, time)
-        moves = push(places[rank], parameters.values, parameters.seeds, (len(mix), 1))[..., 0]
         copies = np.concatenate([channels[0], channels[1:, 0]])
-        traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves]))
+        traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves[rank]]))
     return traces

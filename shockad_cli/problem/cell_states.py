@@ -5,7 +5,7 @@ from shockad_cli.ad.graph import maximum, minimum
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation, X
 from shockad_cli.grids.averages import Averages, CombinedAverages, Piecewise, means
-from shockad_cli.grids.line import Grid
+from shockad_cli.grids.line import LineGrid
 
 WHOLE = 1 - 1e-9  # the wet share of a cell that has no shore in it
 
@@ -27,7 +27,7 @@ def shore_terms(equation: Equation, w: State) -> State:
 
 
 def cell_states(
-    equation: Equation, fields: Piecewise, grid: Grid, values: Values, moves: Array | float = 0
+    equation: Equation, fields: Piecewise, grid: LineGrid, values: Values, moves: Array | float = 0
 ) -> Averages:
     """Averages over true volumes. `moves` displaces the ends of the pieces, in cells."""
     count, weight = len(equation.fields), X**equation.radial_power

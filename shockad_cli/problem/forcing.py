@@ -8,7 +8,7 @@ from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import Node, dependents, names_in, walk
 from shockad_cli.equations.base import T
 from shockad_cli.grids.switches import switch_points
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 
 SAMPLES = 32_769
 PLACES = 5  # at which a source is watched
@@ -17,9 +17,9 @@ INSTANT = 1e-10  # of the run
 GROWTH = 1.15  # of the gaps between marks, away from a quick change
 
 
-def _signals(problem: Problem) -> list[Node]:
+def _signals(problem: LineProblem) -> list[Node]:
     """The largest parts of the imposed values and the sources that vary in time and do not depend on the flow."""
-    imposed = [value for boundary in problem.boundaries for value in boundary.formulas]
+    imposed = [value for side in problem.sides for value in side.formulas]
     roots, fields = [*imposed, *(problem.equation.source or ())], problem.equation.symbols.components
     flowing = dependents(roots, lambda node: node in fields)
     timed = dependents(roots, lambda node: node is T) - flowing
@@ -37,7 +37,7 @@ def _graded(marks: Array) -> Array:
     return np.sort(np.concatenate(more))
 
 
-def forcing_marks(problem: Problem) -> Array:
+def forcing_marks(problem: LineProblem) -> Array:
     """Ascending times, of which a step may pass one. A switch is marked many times over, so a step ends on it."""
     signals, end = _signals(problem), problem.time.end
     marks: Array = np.empty(0)

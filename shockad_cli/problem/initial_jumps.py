@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.state import State
 from shockad_cli.grids.switches import jumps
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.reading.keys import CaseError, Key
 
 ROUND_OFF = 1e-9
@@ -19,13 +19,13 @@ class InitialJump:
     key: Key
     position: float
     fields: Array  # (field, side)
-    cut: int | None  # which `until` it is; None for one inside an expression or at a periodic seam
+    until: int | None  # which `until` it is; None for one inside an expression or at a periodic seam
 
 
 Followed = tuple[InitialJump, str, int]  # with its kind and its family
 
 
-def initial_jumps(problem: Problem) -> list[InitialJump]:
+def initial_jumps(problem: LineProblem) -> list[InitialJump]:
     grid, values, initial = problem.grid, problem.parameters.values, problem.initial
     ends = [grid.start, *np.clip(evaluate(initial.untils, values)[:, 0], grid.start, grid.end).tolist(), grid.end]
 
@@ -47,21 +47,21 @@ def initial_jumps(problem: Problem) -> list[InitialJump]:
     return sorted(torn, key=lambda jump: jump.position)
 
 
-def moving_cuts(problem: Problem) -> list[int]:
+def moving_untils(problem: LineProblem) -> list[int]:
     """The `until`s that move with a perturbed parameter."""
-    return np.flatnonzero(problem.cut_tangents.any(axis=0)).tolist()
+    return np.flatnonzero(problem.until_tangents.any(axis=0)).tolist()
 
 
-def movable_jumps(problem: Problem) -> list[int]:
-    """The moving `until`s at which the data jumps, and which have a cell's room on both sides."""
-    if not (moving := moving_cuts(problem)):
+def movable_jumps(problem: LineProblem) -> list[int]:
+    """The moving `until`s at which the data jumps, and which have a whole cell on both sides."""
+    if not (moving := moving_untils(problem)):
         return []
-    gaps = np.diff([0, *problem.initial_averages.cuts, problem.grid.cells])
-    torn = {jump.cut for jump in initial_jumps(problem)}
-    return [cut for cut in moving if cut in torn and min(gaps[cut : cut + 2]) >= 1]
+    gaps = np.diff([0, *problem.initial_averages.borders, problem.grid.cells])
+    torn = {jump.until for jump in initial_jumps(problem)}
+    return [until for until in moving if until in torn and min(gaps[until : until + 2]) >= 1]
 
 
-def single_wave(problem: Problem, jump: InitialJump) -> tuple[str, int]:
+def single_wave(problem: LineProblem, jump: InitialJump) -> tuple[str, int]:
     """What an initial jump is (shock, contact, fan or split), and the family of a shock or a contact."""
     equation, values = problem.equation, problem.parameters.values
     w = equation.symbols
@@ -88,7 +88,7 @@ def single_wave(problem: Problem, jump: InitialJump) -> tuple[str, int]:
     return ("shock", family) if speeds[family, 0] > speeds[family, 1] else ("split", 0)
 
 
-def followed_jumps(problem: Problem) -> list[Followed]:
+def followed_jumps(problem: LineProblem) -> list[Followed]:
     """The jumps that the paper's method follows, with their kinds and families."""
     followed = [(jump, *single_wave(problem, jump)) for jump in initial_jumps(problem)]
     for jump, kind, _ in followed:

@@ -10,78 +10,86 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.graph import ONE, Node, names_in, substitute, variable
 from shockad_cli.ad.modes import along
-from shockad_cli.ad.state import State
+from shockad_cli.ad.state import State, first_that_holds
 from shockad_cli.equations.base import T, X, Y
-from shockad_cli.grids.cut_cells import cell_average, switches
+from shockad_cli.grids.cut_cells import blended, cell_average, switches
 from shockad_cli.grids.patch import Patch
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.cell_states import levelled, shore_terms
-from shockad_cli.problem.setting import Setting
-from shockad_cli.schemes.boundaries import Boundary
+from shockad_cli.problem.problem import Problem
+from shockad_cli.schemes.boundaries import Side
+from shockad_cli.schemes.cell_shape import face_of
+from shockad_cli.schemes.metric import mapped_metric, uniform_metric
+from shockad_cli.schemes.residual import Residual
+from shockad_cli.schemes.stencil import DT, profile
 
-PROBED = 256  # places along each axis, at which the data is looked at before a run
+SAMPLED = 256  # places along each axis, at which the data is looked at before a run
 
 
 @dataclass(frozen=True, eq=False)
-class PlaneProblem(Setting):
+class PlaneProblem(Problem):
     grid: PlaneGrid
-    initial: State  # the fields, in x and y
-    regions: tuple[Node, ...]
-    boundaries: tuple[Boundary, ...]  # in the order of SIDES
+    pieces: tuple[State, ...]  # of the initial fields, in x and y
+    regions: tuple[Node, ...]  # where each but the last holds
+
+    @cached_property
+    def initial(self) -> State:
+        return first_that_holds(self.regions, self.pieces)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.grid.cells[::-1]
-
-    @cached_property
-    def is_driven_in_time(self) -> bool:
-        imposed = [value for boundary in self.boundaries for value in boundary.formulas]
-        return T.label in names_in([*imposed, *(self.equation.source or ())])
-
-    @cached_property
     def local_steps(self) -> bool:
-        """They do not conserve, so the steady state must be set by the boundaries and not by the contents."""
-        fed = any(boundary.formulas for boundary in self.boundaries)
+        """They do not conserve, so the steady state must be set by the sides and not by the contents."""
+        fed = any(side.is_fed for side in self.sides)
         return bool(self.time.steady and fed and not self.time.steps and not self.is_driven_in_time)
 
+    @property
+    def residual(self) -> Residual:
+        grid = self.grid
+        metric = uniform_metric() if grid.is_uniform else mapped_metric(grid.axial)
+        mirrors_itself = grid.is_uniform and self.equation.source is None
+        walled = tuple(not mirrors_itself and any(side.kind == "wall" for side in self.sides_of(k)) for k in (0, 1))
+        return Residual(self.equation, self.scheme, metric, walled, metered=())
+
+    def ghost(self, side: Side, copied: State) -> State:
+        """An imposed state that jumps within a face or a step is averaged over both."""
+
+        def on_side(formulas: State) -> State:
+            return State(profile(Node("given", (formula,), side.name)) for formula in formulas)
+
+        face = face_of(side.axis, side.end)
+        normal = State([1 - side.axis, side.axis]) if self.grid.rectangle else on_side(face.normal)
+        middle, edge = (dict(zip((X, Y), on_side(part), strict=True)) for part in (face.middle, face.edge))
+        held = on_side(self.equation.primitive(self._cells(self.initial))) if side.is_fed else copied
+        ghost = blended(side.ghost(self.equation, copied, held, normal), [edge, {T: DT}], {})
+        return State(substitute(ghost, middle))
+
     def patch(
-        self,
-        columns: Array | None = None,
-        lines: Array | None = None,
-        rows: Mapping[Any, Array] | None = None,
-        moved: Mapping[str, float] | None = None,
+        self, *indices: Array, rows: Mapping[Any, Array] | None = None, moved: Mapping[str, float] | None = None
     ) -> Patch:
         """All cells, unless some are named. `moved` displaces the initial jumps, by changes of parameters."""
-        values, (width, height) = self.parameters.values, self.grid.cells
-        values = values | {("cut", name): values[name] + (moved or {}).get(name, 0) for name in self.displaced}
-        return Patch(
-            self.grid,
-            values,
-            np.arange(width) if columns is None else columns,
-            np.arange(height) if lines is None else lines,
-            rows,
-        )
+        values = self.parameters.values
+        values = values | {("jump", name): values[name] + (moved or {}).get(name, 0) for name in self.displaced}
+        columns, lines = indices or map(np.arange, self.grid.cells)
+        return Patch(self.grid, values, columns, lines, rows)
+
+    @cached_property
+    def sampled_places(self) -> Array:
+        return self.grid.spread_places(SAMPLED)
+
+    @cached_property
+    def samples(self) -> dict[Any, Any]:
+        x, y = self.grid.at(self.sampled_places)
+        return self.parameters.values | {X.label: x, Y.label: y}
 
     def averaged(self, formulas: State) -> State:
         """Over a bed, only borders that are stated or that move are cut, so that a shore keeps a lake at rest."""
         stated = set(switches(self.regions))
-        moving = {*self.parameters.perturbed, *(("cut", name) for name in self.displaced)}
+        moving = {*self.parameters.perturbed, *(("jump", name) for name in self.displaced)}
 
         def chosen(switch: Node) -> bool:
             return "bed" not in self.equation.values or switch in stated or not moving.isdisjoint(names_in([switch]))
 
         return cell_average(formulas, self.grid.rectangle is not None, self.grid.axial, chosen)
-
-    @cached_property
-    def probed_places(self) -> Array:
-        axes = [(np.arange(min(count, PROBED)) + 0.5) * count / min(count, PROBED) for count in self.grid.cells]
-        return np.reshape(np.meshgrid(*axes), (2, -1))
-
-    @cached_property
-    def probed_values(self) -> dict[Any, Any]:
-        """Those of the parameters, with x and y at the probed places."""
-        x, y = self.grid.at(self.parameters.values, self.probed_places)
-        return self.parameters.values | {X.label: x, Y.label: y}
 
     @cached_property
     def displaced(self) -> dict[str, float]:
@@ -93,13 +101,15 @@ class PlaneProblem(Setting):
         found: dict[str, float] = {}
         if self.time.steady or not self.shocks.seeks_jumps:
             return {}
-        stride = max(max(self.grid.cells) / PROBED, 1)
+        stride = max(max(self.grid.cells) / SAMPLED, 1)
         for switch in switches(self.initial.components):
             level = switch.args[1] - switch.args[0]
-            for name in [name for name in parameters.perturbed if name in names_in([level]) - names_in(self.grid.map)]:
+            for name in [
+                name for name in parameters.perturbed if name in names_in([level]) - names_in(self.grid.source.formulas)
+            ]:
                 slopes = [along([level], {node: ONE})[0] for node in (variable(name), X, Y)]
-                height, rate, *gradient = evaluate([level, *slopes], self.probed_values, self.probed_places.shape[1])
-                edges = self.grid.edges(parameters.values, self.probed_places)
+                height, rate, *gradient = evaluate([level, *slopes], self.samples, self.sampled_places.shape[1])
+                edges = self.grid.edges(self.sampled_places)
                 per_cell = np.linalg.norm(np.einsum("pxa,xp->pa", edges, gradient), axis=1)
                 near = abs(height) < stride * per_cell
                 if name in parameters.numbers and (speed := abs(rate[near] / per_cell[near]).max(initial=0)):
@@ -115,14 +125,9 @@ class PlaneProblem(Setting):
     @cached_property
     def initial_cells(self) -> State:
         """The conserved state of a cell, in its corners."""
-        frozen = {variable(name): variable(("cut", name)) for name in self.displaced}
+        frozen = {variable(name): variable(("jump", name)) for name in self.displaced}
         cuts = switches(self.initial.components)
         return self._cells(State(substitute(self.initial, dict(zip(cuts, substitute(cuts, frozen), strict=True)))))
-
-    @cached_property
-    def held_fields(self) -> State:
-        """What a fixed side holds: the initial fields of the cell beside it, in its corners."""
-        return self.equation.primitive(self._cells(self.initial))
 
     def _cells(self, w: State) -> State:
         if "bed" not in self.equation.values:
@@ -131,12 +136,3 @@ class PlaneProblem(Setting):
             State([*self.equation.conserved(w), *shore_terms(self.equation, w)])
         )
         return levelled(State(conserved), State([wet, level, bed]))
-
-    def origins(self, axis: int, cells: Array) -> Array:
-        """The cell whose data each cell of an endless axis shares."""
-        count, (low, high) = self.grid.cells[axis], self.boundaries[2 * axis : 2 * axis + 2]
-        depth = int(max(-cells.min(), cells.max() - count + 1, 1))
-        whole = np.concatenate(
-            [low.origins(depth, count)[::-1], np.arange(count), count - 1 - high.origins(depth, count)]
-        )
-        return whole[cells + depth]

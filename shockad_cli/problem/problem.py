@@ -1,6 +1,4 @@
-"""A conservation law on a line, with its data, its grid and its scheme."""
-
-from __future__ import annotations
+"""What a problem has in any number of dimensions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,52 +6,136 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, pull
-from shockad_cli.grids.averages import Averages, Piecewise
-from shockad_cli.grids.line import Grid
-from shockad_cli.problem.cell_states import cell_states
-from shockad_cli.problem.setting import Setting
-from shockad_cli.schemes.boundaries import Boundary
+from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import Node, names_in, substitute
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import Equation, T
+from shockad_cli.grids.averages import LinePatch
+from shockad_cli.grids.line import LineGrid
+from shockad_cli.grids.patch import Patch
+from shockad_cli.grids.plane import PlaneGrid
+from shockad_cli.problem.methods import MethodKind
+from shockad_cli.problem.parameters import Parameters
+from shockad_cli.schemes.boundaries import Side
+from shockad_cli.schemes.residual import Residual
+from shockad_cli.schemes.scheme import Scheme
+from shockad_cli.schemes.stencil import DT, Stencil
+
+DEFAULT_COURANT_SHARE = 0.9  # of the scheme's limit
+
+
+@dataclass(frozen=True)
+class Timing:
+    end: float
+    cfl: float | None
+    steps: int | None
+    steady: float | None
+    saved: tuple[float, ...]  # ascending, from 0 to the end
+    checkpoint: float
+
+    def time_of(self, step: Any) -> Any:
+        """With equal steps."""
+        return self.end * (step / (self.steps or 1))
+
+    @property
+    def saved_on_steps(self) -> list[float]:
+        """The saved times, each moved to the nearest step if the steps are equal."""
+        if not self.steps:
+            return list(self.saved)
+        return sorted({self.time_of(round(time / self.end * self.steps)) for time in self.saved})
+
+
+@dataclass(frozen=True)
+class Gauge:
+    place: tuple[Node, ...]
+    rise: float  # the standard deviation in time of its response
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Setting):
-    grid: Grid
-    initial: Piecewise
-    boundaries: tuple[Boundary, Boundary]
-    half_width: float | None  # δ, where the case sets it
+class Problem:
+    parameters: Parameters
+    equation: Equation
+    scheme: Scheme
+    time: Timing
+    shocks: MethodKind
+    gauges: dict[str, Gauge]
+    grid: LineGrid | PlaneGrid
+    sides: tuple[Side, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.grid.cells,)
-
-    @cached_property
-    def periodic(self) -> bool:
-        return self.boundaries[0].kind == "periodic"
-
-    def wrapped(self, x: Any) -> Any:
-        """A position, brought back into a periodic domain."""
-        return self.grid.start + (x - self.grid.start) % (self.grid.end - self.grid.start) if self.periodic else x
-
-    @cached_property
-    def initial_averages(self) -> Averages:
-        return cell_states(self.equation, self.initial, self.grid, self.parameters.values)
-
-    @cached_property
-    def initial_state(self) -> Array:
-        return self.initial_averages.averages()
-
-    @cached_property
-    def cut_tangents(self) -> Array:
-        """The derivative of each `until`, as (direction, until)."""
-        parameters, untils = self.parameters, self.initial.untils
-        if not parameters.directions or not untils:
-            return np.zeros((len(parameters.directions), len(untils)))
-        by_name = pull(untils, parameters.values, np.eye(len(untils))[..., None], parameters.perturbed)
-        return parameters.by_direction(by_name).T
+        """Of the cells in an array, whose last axis is the grid's first."""
+        return self.grid.counts[::-1]
 
     @property
     def parameter_scales(self) -> Array:
-        """A parameter that places a jump may be near zero, but its scale is the domain's."""
-        rates, length = abs(self.cut_tangents).max(axis=1, initial=0), self.grid.end - self.grid.start
-        return np.maximum(self.parameters.sizes, length / 10 / np.where(rates > 0, rates, np.inf))
+        """The change of each direction that counts as large."""
+        return self.parameters.sizes
+
+    @cached_property
+    def is_driven_in_time(self) -> bool:
+        imposed = [value for side in self.sides for value in side.formulas]
+        return T.label in names_in([*imposed, *(self.equation.source or ())])
+
+    @property
+    def keeps_history(self) -> bool:
+        """A steady run in a plane has only its last state."""
+        return not self.time.steady or self.equation.dimensions == 1
+
+    @property
+    def local_steps(self) -> bool:
+        return False
+
+    @property
+    def residual(self) -> Residual:
+        raise NotImplementedError
+
+    @property
+    def samples(self) -> dict[Any, Any]:
+        """The parameters' values, with the coordinates of many points at which the data is looked at before a run."""
+        raise NotImplementedError
+
+    def ghost(self, side: Side, copied: State) -> State:
+        """The ghost cells of a side, in a stencil whose cells run along that side."""
+        raise NotImplementedError
+
+    def ghost_stencil(self, axis: int) -> Stencil:
+        """From the copied states of both sides across an axis, to their ghosts.
+
+        Ghosts are set once a step, deep enough for all its stages, so imposed values are those of mid-step.
+        """
+        count = len(self.equation.fields)
+        stencil, ghosts = Stencil(2 * count), list[Node]()
+        for side in self.sides_of(axis):
+            ghosts += self.ghost(side, State(stencil.source.components[side.end * count :][:count]))
+        return stencil.finish(State(substitute(ghosts, {T: T + DT * 0.5})))
+
+    def patch(self, *indices: Array) -> Patch | LinePatch:
+        """The cells with these indices along each axis."""
+        raise NotImplementedError
+
+    def averaged(self, formulas: State) -> State:
+        """What a patch must evaluate for the cell averages of formulas in space."""
+        return formulas
+
+    def centre_of(self, cell: Any) -> Array:
+        """The coordinates of a cell that is counted flat."""
+        return self.grid.at(np.array(np.unravel_index(cell, self.shape))[::-1, None] + 0.5)[:, 0]
+
+    def sides_of(self, axis: int) -> tuple[Side, ...]:
+        return self.sides[2 * axis : 2 * axis + 2]
+
+    def origins(self, axis: int, cells: Array) -> Array:
+        """The cell whose data each cell of an endless axis shares."""
+        count, (low, high) = self.grid.counts[axis], self.sides_of(axis)
+        beyond = low.origins(-1 - cells, count), high.origins(cells - count, count)
+        return np.select([cells < 0, cells >= count], beyond, cells).astype(np.int64)
+
+    @cached_property
+    def primitives(self) -> State:
+        """The fields, in the conserved components under the fields' names."""
+        return self.equation.primitive(self.equation.symbols)
+
+    def fields_of(self, conserved: Array) -> Array:
+        rows = conserved.reshape(len(conserved), -1)
+        return self.equation.on_rows(self.primitives, rows, self.parameters.values).reshape(conserved.shape)

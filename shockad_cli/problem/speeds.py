@@ -4,17 +4,18 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.ad.state import State
-from shockad_cli.problem.problem import Problem
-from shockad_cli.schemes.step import SOURCE_STEPS, face_speeds, source_rate
+from shockad_cli.problem.line import LineProblem
+from shockad_cli.schemes.sources import SOURCE_STEPS, source_rate
+from shockad_cli.schemes.viscosity import face_speeds
 
 
-def initial_speeds(problem: Problem) -> tuple[float, float]:
+def initial_speeds(problem: LineProblem) -> tuple[float, float]:
     """The fastest wave with the viscosity added, and the speed that a source counts as."""
     equation, w = problem.equation, problem.fields_of(problem.initial_state)
     values = {**problem.parameters.values, "t": 0.0}
     padded = np.pad(w, ((0, 0), (1, 1)), "wrap" if problem.periodic else "edge")
-    for column, boundary in zip((0, -1), problem.boundaries, strict=True):
-        ghost = equation.primitive(boundary.ghost(equation, equation.conserved(equation.symbols)))
+    for column, side in zip((0, -1), problem.sides, strict=True):
+        ghost = equation.primitive(problem.ghost(side, equation.conserved(equation.symbols)))
         padded[:, [column]] = equation.on_rows(ghost, padded[:, [column]], values)
     left, right = (State.named((side, name) for name in equation.fields) for side in ("left", "right"))
     sides = {
@@ -29,7 +30,7 @@ def initial_speeds(problem: Problem) -> tuple[float, float]:
     return float(waves.max()), SOURCE_STEPS * problem.grid.dx * float(np.nan_to_num(rates, posinf=0).max())
 
 
-def source_and_wave_rates(problem: Problem, conserved: Array, time: float) -> tuple[float, float]:
+def source_and_wave_rates(problem: LineProblem, conserved: Array, time: float) -> tuple[float, float]:
     """The highest rate at which the source acts, and the speed of the fastest wave."""
     equation, values = problem.equation, {**problem.parameters.values, "x": problem.grid.centres, "t": time}
     w = equation.symbols

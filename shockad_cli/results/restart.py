@@ -13,7 +13,8 @@ from shockad_cli.errors import InputError
 from shockad_cli.results.atomic import replacing
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart_layout import FORMAT_VERSION, RECORDS, Record
-from shockad_cli.results.restart_version_1 import migrated
+from shockad_cli.results.restart_version_1 import from_version_1
+from shockad_cli.results.restart_version_2 import from_version_2
 
 __all__ = ["Record", "load_restart", "record_of", "save_restart", "without_states"]
 
@@ -107,10 +108,10 @@ def load_restart(path: Path, identity: str, frames: Frames) -> Record | None:
                 )
             run = _unpacked(head["state"], arrays, {})
             if version == 1:
-                return migrated(run, frames)
-            for index, time in enumerate(head["frames"]):
+                run = from_version_1(run, frames)
+            for index, time in enumerate(head.get("frames", ())):
                 frames.append(time, arrays[f"frame{index}"])
-            return dict(run)
+            return dict(run) if version == FORMAT_VERSION else from_version_2(run)
     except FileNotFoundError:
         return None
     except InputError:

@@ -5,21 +5,19 @@ A key holds a number, a word, an array, or the records named beside it.
 
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Record = dict[str, Any]
 
 _KEYS = {
-    # coarse: a grid run; method: a tracker; reverse: sweeps
-    "run": "seconds stepper history integrals watch method coarse reverse",
-    # In a plane the method is the fronts so far, a grid run's integrals are their samples, and it has its own watch.
-    "plane run": "stepper history integrals watch",
-    "plane watch": "before changes flow_changes finished anderson",  # anderson: the last ends and residuals
-    "grid run": "stepper history integrals",
+    "run": "seconds finished flows mixing observer adjoints",  # mixing: each flow's last ends and residuals
+    "flow": "cells stepper history integrals settling",
+    "settling": "before changes flow_changes",
+    "line observer": "source_rate wave_speed sharp_at method",  # method: a tracker
+    "plane observer": "columns",  # of the fronts at each saved time
     # displaced: the states of the runs with a moved jump; traces: the gauges' times and readings
     "stepper": "time speed steps state paths displaced traces",
     "history": "times steps log windows absorbed_at absorbed_slopes",
-    "watch": "source_rate wave_speed settling change sharp_at finished",
-    "sweep": "at sums",
+    "reverse sweep": "at sums",
     "integrals": "time latest totals slopes passages crossings",  # latest and totals: measured, by objective
     "measured": "value gradient error scale unresolved at_end",
     "passage": "number rank place step step_gradient move_gradient",
@@ -30,9 +28,9 @@ _KEYS = {
     "front": "centre width low high states sizes strength kind family speed fastest closing parting imbalance "
     "compression",
     "point": "sample position position_error half_width resolved tangent error sides",
-    "jump": "track reading room resolved obstacle coarse",  # track: its rank among those alive
+    "jump": "track reading clearance resolved obstacle coarse",  # track: its rank among those alive
     "reading": "window clear strength misfit kinked position_spread tangent spread disagreement",
-    "window": "face half cut lines dual translation",
+    "window": "face half location lines dual translation",
     "probed": "kind points obstacle failed gone",
 }
 RECORDS = {kind: tuple(keys.split()) for kind, keys in _KEYS.items()}

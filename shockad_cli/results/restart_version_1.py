@@ -28,7 +28,7 @@ def _points(old: Record) -> list[Record]:
 
 def _window(old: Record) -> Record:
     left, right = (old["lines"] @ [1, old["cut"]]).T
-    return _as("window", old, translation=left - right)
+    return _as("window", old, location=old["cut"], translation=left - right)
 
 
 def _stage(track: Record) -> str:
@@ -67,7 +67,14 @@ def _method(tracker: Record | None, jumps: list[Record], probed: list[Record]) -
             "disagreement": 0 * reading["doubt"],
         }
         reading = _as("reading", reading, window=_window(reading["window"]), **errors)
-        return _as("jump", old, track=numbers.index(old["track"]["number"]), reading=reading, coarse=None)
+        return _as(
+            "jump",
+            old,
+            clearance=old["room"],
+            track=numbers.index(old["track"]["number"]),
+            reading=reading,
+            coarse=None,
+        )
 
     tracks = {part: list(map(_track, tracker[part])) for part in ("alive", "ended")}
     shocks = [_as("probed", old, points=_points(old), obstacle=old["trouble"]) for old in probed]
@@ -76,7 +83,7 @@ def _method(tracker: Record | None, jumps: list[Record], probed: list[Record]) -
     }
 
 
-def migrated(old: Record, frames: Frames) -> Record:
+def from_version_1(old: Record, frames: Frames) -> Record:
     forward, history = old["forward"], old["forward"]["history"]
     for frame in history["frames"]:
         frames.append(frame["time"], frame["solution"], frame["tangent"], frame["raw"])
@@ -87,7 +94,7 @@ def migrated(old: Record, frames: Frames) -> Record:
         "seconds": old["seconds"],
         "stepper": _stepper(forward["marcher"]),
         "history": _as("history", history, **absorbed, windows=windows),
-        "watch": _as("watch", history, sharp_at=0),
+        "watch": history | {"sharp_at": 0},
         "method": _method(forward["tracks"][0], forward["tracks"][1], history["probed"]),
         "integrals": _integrals(history["integrals"]),
         "coarse": coarse
@@ -96,5 +103,4 @@ def migrated(old: Record, frames: Frames) -> Record:
             "history": _as("history", empty, absorbed_at=-1, absorbed_slopes=None),
             "integrals": _integrals(coarse[1]),
         },
-        "reverse": [{"at": old["reverse"][0], "sums": old["reverse"][1]}] if old["reverse"] else [],
     }

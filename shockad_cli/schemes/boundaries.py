@@ -1,4 +1,4 @@
-"""Boundary conditions: which cell each ghost cell copies, and what it does to the copy."""
+"""Boundary conditions, for one axis or two: which cell each ghost cell copies, and what it does to the copy."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,62 +6,83 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.ad.graph import Node, substitute
-from shockad_cli.ad.state import State
-from shockad_cli.equations.base import Equation, T
-from shockad_cli.schemes.stencil import DT, Stencil
+from shockad_cli.ad.graph import ALWAYS, Node
+from shockad_cli.ad.state import State, first_that_holds
+from shockad_cli.equations.base import Equation
 
 KINDS = ("outflow", "wall", "periodic", "fixed")
+SIDES = ("left", "right", "bottom", "top")  # the low and the high end of the first axis, then of the second
 
 
 @dataclass(frozen=True)
-class Boundary:
+class Segment:
+    """A part of a side with one condition."""
+
     kind: str  # one of KINDS, or "imposed"
-    imposed: Mapping[int, Node] = field(default_factory=dict)  # by field, in t
+    imposed: Mapping[int, Node] = field(default_factory=dict)  # by field, in space and time
     inlet: Mapping[str, Node] = field(default_factory=dict)  # by key, where any is one of the equation's `inlet_keys`
-    inward: int = 1
+    region: Node = ALWAYS  # where it holds, unless an earlier segment does
 
     @property
     def formulas(self) -> list[Node]:
         return [*self.imposed.values(), *self.inlet.values()]
 
     @property
-    def facing(self) -> int:
-        return -1 if self.kind == "wall" else 0 if self.formulas else 1
+    def is_fed(self) -> bool:
+        """Whether values from outside enter through it."""
+        return self.kind == "fixed" or bool(self.formulas)
 
-    def ghost(self, equation: Equation, copied: State) -> State:
+    def ghost(self, inward: Equation, copied: State, held: State) -> State:
+        """From the conserved state that it copies. `inward` faces into the flow, and `held` are the fields at t = 0."""
         if self.kind == "wall":
-            return equation.reflected(copied)
+            return inward.reflected(copied)
+        if self.kind == "fixed":
+            return inward.conserved(held)
+        w = inward.primitive(copied)
         if self.inlet:
-            return equation.conserved(equation.inlet(self.inlet, equation.primitive(copied), self.inward))
-        if not self.imposed:
-            return copied
-        w = equation.primitive(copied)
-        return equation.conserved(State(self.imposed.get(index, value) for index, value in enumerate(w)))
+            return inward.conserved(inward.inlet(self.inlet, w))
+        if self.imposed:
+            return inward.conserved(State(self.imposed.get(index, value) for index, value in enumerate(w)))
+        return copied
 
-    def origins(self, depth: int, cells: int) -> Array:
-        """The cell that each ghost copies, nearest ghost first, both counted from this boundary."""
-        distance = np.arange(depth)
+
+@dataclass(frozen=True)
+class Side:
+    axis: int
+    end: int  # 0 for the low one, and 1 for the high one
+    segments: tuple[Segment, ...]
+
+    @property
+    def name(self) -> str:
+        return SIDES[2 * self.axis + self.end]
+
+    @property
+    def inward(self) -> int:
+        return 1 - 2 * self.end
+
+    @property
+    def kind(self) -> str:
+        kinds = {segment.kind for segment in self.segments}
+        return kinds.pop() if len(kinds) == 1 else "mixed"
+
+    @property
+    def formulas(self) -> list[Node]:
+        return [formula for segment in self.segments for formula in segment.formulas]
+
+    @property
+    def is_fed(self) -> bool:
+        return any(segment.is_fed for segment in self.segments)
+
+    def ghost(self, equation: Equation, copied: State, held: State, normal: State) -> State:
+        """`normal` points along the side's axis."""
+        inward = equation.facing(normal * self.inward)
+        ghosts = [segment.ghost(inward, copied, held) for segment in self.segments]
+        return first_that_holds([segment.region for segment in self.segments[:-1]], ghosts)
+
+    def origins(self, depths: Array, count: int) -> Array:
+        """The cells that the ghosts at these depths copy, on an axis of so many cells. The first ghost has depth 0."""
         if self.kind == "periodic":
-            return (-1 - distance) % cells
-        return np.minimum(distance, cells - 1) if self.kind == "wall" else 0 * distance
-
-
-def ghost_origins(boundaries: tuple[Boundary, Boundary], depth: int, cells: int) -> Array:
-    """The cells that the ghosts copy, as (side, distance from the boundary)."""
-    return np.array([boundaries[0].origins(depth, cells), cells - 1 - boundaries[1].origins(depth, cells)])
-
-
-def ghost_stencil(equation: Equation, boundaries: tuple[Boundary, Boundary]) -> Stencil:
-    """From the copied states of both sides to their ghosts.
-
-    Ghosts are set once a step, deep enough for all its stages, so imposed values are those of mid-step.
-    """
-    count = len(equation.fields)
-    stencil = Stencil(2 * count)
-    copied = stencil.source.components
-    ghosts = [
-        *boundaries[0].ghost(equation, State(copied[:count])),
-        *boundaries[1].ghost(equation, State(copied[count:])),
-    ]
-    return stencil.finish(State(substitute(ghosts, {T: T + DT * 0.5})))
+            inside = (-1 - depths) % count
+        else:
+            inside = np.minimum(depths, count - 1) if self.kind == "wall" else 0 * depths
+        return count - 1 - inside if self.end else inside

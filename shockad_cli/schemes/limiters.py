@@ -40,13 +40,15 @@ def slope_van_albada(behind: Node, ahead: Node, small: Node) -> Node:
 def slope_venkatakrishnan(behind: Node, ahead: Node, small: Node) -> Node:
     """The central slope times (R² + 2Rd + ε)/(R² + Rd + 2d² + ε), the smaller value of the two faces.
 
-    d is the unlimited change to a face, and R the room up to the largest or down to the smallest neighbour.
+    d is the unlimited change to a face, and R the headroom up to the largest or down to the smallest neighbour.
     """
     central = (behind + ahead) * 0.5
     change = abs(central) * 0.5
 
-    def factor(room: Node) -> Node:
-        return (room * (room + 2 * change) + small) / (room * (room + change) + 2 * change * change + small)
+    def factor(headroom: Node) -> Node:
+        return (headroom * (headroom + 2 * change) + small) / (
+            headroom * (headroom + change) + 2 * change * change + small
+        )
 
     return central * minimum(factor(maximum(ahead, -behind, 0)), factor(maximum(-ahead, behind, 0)))
 

@@ -1,16 +1,15 @@
-"""The shape of a cell in a plane, as a step needs it. Along each axis, a cell owns the face on its low side."""
+"""The sizes and directions that a residual needs of its cells: on a line, in a duct, on a rectangle or on a map."""
 
 from dataclasses import dataclass
 
-from shockad_cli.ad.graph import ONE, ZERO, Node, minimum, sqrt, variable, where
+from shockad_cli.ad.graph import ONE, ZERO, Node, maximum, minimum, sqrt, where
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import TINY
-from shockad_cli.schemes.stencil import DX, profile
+from shockad_cli.equations.base import TINY, Equation, X
+from shockad_cli.schemes.cell_shape import DY, cell_area, cell_volume, face_of, index_gradient, inverse_size
+from shockad_cli.schemes.stencil import DX, FACING, profile, shifted
 
-DY = variable(("grid", "dy"))
-CORNERS = {(a, b): State.named(("corner", a, b, axis) for axis in "xy") for b in (0, 1) for a in (0, 1)}
-HANDEDNESS = variable(("grid", "handedness"))  # 1 if s2 lies anticlockwise of s1, else −1
-WALLS = [variable(("grid", "wall", axis)) for axis in (0, 1)]  # in a profile: 1 on a low wall, and −1 on a high one
+NARROW = 1.01  # faces that are less than this above their cell's area leave the step as it is on a line
+AXIS_SHARE = 2 / 3  # of its wide face, for a cell whose other face is shut: at a half, still water rang at r = 0
 
 
 def shaped(formula: Node) -> Node:
@@ -18,94 +17,117 @@ def shaped(formula: Node) -> Node:
     return Node("given", (formula,), "shape")
 
 
-@dataclass(frozen=True)
-class Face:
-    middle: State
-    edge: State  # from end to end
-    spread: State  # the normal times the length. It points along its axis
-
-    @property
-    def length(self) -> Node:
-        return sqrt(self.spread.dot(self.spread) + TINY)
-
-    @property
-    def normal(self) -> State:
-        return self.spread / self.length
-
-
-def face_of(axis: int, side: int) -> Face:
-    start, end = (CORNERS[(along, side) if axis else (side, along)] for along in (0, 1))
-    edge = end - start
-    return Face((start + end) / 2, edge, State([edge[1], -edge[0]]) * (-HANDEDNESS if axis else HANDEDNESS))
-
-
-def cross(a: State, b: State) -> Node:
-    return (a[0] * b[1] - a[1] * b[0]) * HANDEDNESS
-
-
-def cell_area() -> Node:
-    return cross(CORNERS[1, 1] - CORNERS[0, 0], CORNERS[0, 1] - CORNERS[1, 0]) / 2
-
-
-def cell_centre() -> State:
-    return (face_of(0, 0).middle + face_of(0, 1).middle) / 2
-
-
-def cell_volume(axial: bool) -> Node:
-    """Round an axis it is ∫y dA, from two triangles."""
-    if not axial:
-        return cell_area()
-    a, b, c, d = CORNERS[0, 0], CORNERS[1, 0], CORNERS[1, 1], CORNERS[0, 1]
-    return (cross(b - a, c - a) * (a + b + c)[1] + cross(c - a, d - a) * (a + c + d)[1]) / 6
-
-
-def _inverse(value: Node) -> Node:
-    """A ghost cell, which is extrapolated, may have no size."""
-    return where(abs(value) > TINY, 1 / value, 0)
-
-
-def index_gradient(axis: int) -> State:
-    """The gradient in space of a cell's index along an axis."""
-    return (face_of(axis, 0).spread + face_of(axis, 1).spread) * (0.5 * _inverse(cell_area()))
+def is_shaped(formula: Node) -> bool:
+    return formula.op == "given" and formula.label == "shape"
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A cell's low face along one axis."""
+
+    index: int
     normal: State
-    weight: Node  # of the face's flux
-    spacing: Node  # between the cells on both sides of the face
-    slenderness: Node  # the other axis's spacing over this one's, or 1 if that is less
-    gradient: State
+    gradient: State  # in space, of the cells' index
+    weight: Node = ONE  # of the face's flux
+    spacing: Node = ONE  # between the cells on both sides of the face
+    slenderness: Node = ONE  # the other axis's spacing over this one's, or 1 if that is less
 
 
 @dataclass(frozen=True)
 class Metric:
     axes: tuple[Axis, ...]
-    per_volume: Node
-    hoop: Node  # 1/y round an axis, and else zero
+    unit: Node = ONE  # the length in which the rest is measured. On a line it is Δx, so the rest is 1
+    per_volume: Node = ONE
+    hoop: Node = ZERO  # the relative growth of the areas along the last coordinate, such as 1/y round an axis
+
+    @property
+    def outward(self) -> State:
+        """The direction of the last coordinate."""
+        return State([0] * (len(self.axes) - 1) + [1])
+
+    def widening(self, equation: Equation, inflow: State, outflow: State, low: State, high: State) -> State:
+        """What growing areas add to a cell's balance, from its fluxes and its fields at its first axis's faces."""
+        return equation.facing(self.outward).thrust((low + high) / 2) * self.hoop
+
+    def filling(self, low: Node, high: Node) -> Node:
+        """How fast the waves at its two faces along an axis fill a cell."""
+        if self.hoop is ZERO:
+            return maximum(low, high)
+        return maximum((low + high) * 0.5, maximum(low, high) * AXIS_SHARE)
+
+    def face_speed(self, speed: Node) -> Node:
+        """On a line: the speed that counts for the step, of the waves at a face."""
+        return speed
+
+
+@dataclass(frozen=True)
+class Duct(Metric):
+    """(AU)_t + (Af)_x = (0, p A′, 0)."""
+
+    low_area: Node = ONE  # over the cell's mean area
+    high_area: Node = ONE
+
+    def widening(self, equation: Equation, inflow: State, outflow: State, low: State, high: State) -> State:
+        walls = super().widening(equation, inflow, outflow, low, high)
+        return inflow * (self.low_area - 1) - outflow * (self.high_area - 1) + walls
+
+    def face_speed(self, speed: Node) -> Node:
+        opening = self.filling(self.low_area, self.high_area)
+        opening = maximum(opening, shifted(State([opening]), -1)[0])
+        return speed * where(opening > NARROW, opening, 1)
+
+
+class Radial(Duct):
+    """A cylinder or a sphere of radius x, with true areas and volumes."""
+
+    def widening(self, equation: Equation, inflow: State, outflow: State, low: State, high: State) -> State:
+        """The areas act on all of a flux but the cell's own pressure, so a lake at rest stays so."""
+        return (inflow - equation.thrust(low)) * (self.low_area - 1) - (outflow - equation.thrust(high)) * (
+            self.high_area - 1
+        )
+
+
+def line_metric(equation: Equation) -> Metric:
+    axes = (Axis(0, normal=State([1]), gradient=State([1])),)
+    if power := equation.radial_power:
+        radius = profile(X)
+        half = profile(FACING) * DX * 0.5  # a ghost behind a wall is a mirror image, and an imposed one is straight
+        volume = radius if power == 1 else radius * radius + half * half / 3
+        low, high = (radius - half) ** power / volume, (radius + half) ** power / volume
+        return Radial(axes, DX, hoop=high - low, low_area=low, high_area=high)
+    if "area" in equation.values:
+        area = State([profile(equation.values["area"])])
+        low, high = ((shifted(area, side)[0] / area[0] + 1) * 0.5 for side in (-1, 1))
+        return Duct(axes, DX, hoop=high - low, low_area=low, high_area=high)
+    return Metric(axes, DX)
 
 
 def uniform_metric() -> Metric:
-    normals, sizes = (State([1, 0]), State([0, 1])), (DX, DY)
-    return Metric(
-        tuple(Axis(n, 1 / h, h, minimum(*sizes) / h, n / h) for n, h in zip(normals, sizes, strict=True)), ONE, ZERO
-    )
+    def axis_of(index: int, size: Node) -> Axis:
+        normal = State([1 - index, index])
+        return Axis(index, normal, normal / size, weight=1 / size, spacing=size, slenderness=minimum(DX, DY) / size)
+
+    return Metric((axis_of(0, DX), axis_of(1, DY)))
 
 
 def mapped_metric(axial: bool) -> Metric:
     """From the corners alone. A cell's faces then close exactly, which keeps a uniform flow uniform."""
+    spacings = [1 / sqrt(each.dot(each) + TINY) for each in map(index_gradient, (0, 1))]
 
     def row(formula: Node) -> Node:
         return profile(shaped(formula))
 
-    def axis_of(axis: int) -> Axis:
-        face, gradient = face_of(axis, 0), index_gradient(axis)
-        weight = face.length * (face.middle[1] if axial else 1)
-        spacings = [1 / sqrt(each.dot(each) + TINY) for each in map(index_gradient, (0, 1))]
-        spacing, slenderness = spacings[axis], minimum(*spacings) / spacings[axis]
+    def axis_of(index: int) -> Axis:
+        face = face_of(index, 0)
         return Axis(
-            State(map(row, face.normal)), row(weight), row(spacing), row(slenderness), State(map(row, gradient))
+            index,
+            normal=State(map(row, face.normal)),
+            gradient=State(map(row, index_gradient(index))),
+            weight=row(face.length * (face.middle[1] if axial else 1)),
+            spacing=row(spacings[index]),
+            slenderness=row(minimum(*spacings) / spacings[index]),
         )
 
-    per_volume = _inverse(cell_volume(axial))
-    return Metric((axis_of(0), axis_of(1)), row(per_volume), row(cell_area() * per_volume) if axial else ZERO)
+    per_volume = inverse_size(cell_volume(axial))
+    hoop = row(cell_area() * per_volume) if axial else ZERO
+    return Metric((axis_of(0), axis_of(1)), per_volume=row(per_volume), hoop=hoop)

@@ -6,9 +6,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from shockad_cli.ad.graph import CONDITIONS, Node, dependents, rewrite, substitute, variable, walk
 from shockad_cli.ad.state import State
@@ -71,6 +71,19 @@ class Loop:
         return [*self.stores.values(), *self.peaks.values(), *(node for pair in self.scatters for node in pair)]
 
 
+Nested = TypeVar("Nested")
+
+
+def _leaves(values: Any) -> list[Node]:
+    return [values] if isinstance(values, Node) else [leaf for part in values for leaf in _leaves(part)]
+
+
+def _rebuilt(values: Any, leaves: Iterator[Node]) -> Any:
+    if isinstance(values, Node):
+        return next(leaves)
+    return getattr(values, "_make", type(values))([_rebuilt(part, leaves) for part in values])
+
+
 SPEED, BROKEN = 0, 1  # the slots of Loop.peaks
 Frozen = tuple[int, int, tuple[Any, ...], int]
 
@@ -105,6 +118,11 @@ class Stencil:
         if rows or peaks:
             self.loops.append(Loop({row: value for value, row in rows.items()}, peaks or {}))
         return [State(cell(rows[value]) if value in rows else value for value in state) for state in states]
+
+    def keep_together(self, values: Nested) -> Nested:
+        """The same for nodes and states in any lists and named tuples."""
+        nodes = State(_leaves(values))
+        return _rebuilt(values, iter(self.keep(nodes)[0]))
 
     def keep_after(self, early: State, *states: State, peaks: dict[int, Node] | None = None) -> list[State]:
         """The same, with some values worked out in a loop of their own before. Short loops fit the registers."""

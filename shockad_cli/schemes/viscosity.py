@@ -1,9 +1,9 @@
 """The compression viscosity, which makes a shock's profile smooth enough to differentiate."""
 
-from shockad_cli.ad.graph import Node, maximum
-from shockad_cli.equations.base import TINY
-
-ONSET = 0.02  # unless the scheme says otherwise
+from shockad_cli.ad.graph import ZERO, Node, given, maximum
+from shockad_cli.ad.state import State
+from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.schemes.scheme import Scheme
 
 
 def viscosity(strength: Node, signal_speed: Node, compression: Node, onset: Node, felt: Node) -> tuple[Node, Node]:
@@ -16,3 +16,24 @@ def viscosity(strength: Node, signal_speed: Node, compression: Node, onset: Node
     share = maximum(felt, 0) / (closing + (onset * signal_speed + TINY))
     nu = strength * signal_speed * share
     return nu, nu * (2 - share)
+
+
+def face_speeds(
+    equation: Equation,
+    scheme: Scheme,
+    compression: Node,
+    faces: tuple[State, State],
+    unevenness: Node = ZERO,
+    felt: Node | None = None,
+) -> State:
+    """The viscosity ν at a face, and the speed that limits the step there.
+
+    `unevenness` is the relative difference of two cells that the bed makes, and no wave. It delays the onset, because
+    a ν that is quick to respond would multiply that difference, and the tangent would grow without bound.
+    """
+    signal = (equation.signal_speed(faces[0]) + equation.signal_speed(faces[1])) * 0.5
+    strength = given("viscosity", scheme.viscosity) if scheme.viscosity else ZERO
+    nu, stiffness = viscosity(
+        strength, signal, compression, scheme.onset + unevenness, compression if felt is None else felt
+    )
+    return State([nu, equation.max_speed(*faces) + 2 * stiffness])

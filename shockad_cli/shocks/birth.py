@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial.polynomial import polyfit, polyval
 
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.thresholds import BIRTH_CELLS, SETTLED_POINTS
 
 
-def count_birth_error(problem: Problem, path: Path, times: list[float]) -> None:
+def count_birth_error(problem: LineProblem, path: Path, times: list[float]) -> None:
     """Raises the error of each resolved point to the offset at t = 0 on which a line and a parabola agree."""
     start, resolved = path.points[0], [point for point in path.points if point.resolved and point.sample]
     if start.sample or len(resolved) < SETTLED_POINTS or not len(start.tangent):

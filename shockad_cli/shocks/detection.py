@@ -30,7 +30,7 @@ from shockad_cli.shocks.thresholds import (
 
 
 @dataclass
-class Front:
+class SteepPlace:
     centre: float
     width: float
     low: int
@@ -48,7 +48,7 @@ class Front:
     compression: float  # the fall of its family's speed across its steepest face
 
 
-class FrontDetector:
+class SteepPlaceFinder:
     def __init__(self, physics: PointwisePhysics, cells: int, periodic: bool, paired: bool, inflow: float) -> None:
         """`paired` is for a scheme that leaves cells equal in pairs. `inflow` is the first field's largest to come."""
         self.physics, self.periodic, self._paired, self._inflow = physics, periodic, paired, inflow
@@ -108,7 +108,7 @@ class FrontDetector:
             return True, contacts[0]
         return family in contacts and closing <= STRAIGHT_FLUX * strength, family
 
-    def _classified(self, state: Array, peaks: Array, floors: Array) -> list[Front]:
+    def _classified(self, state: Array, peaks: Array, floors: Array) -> list[SteepPlace]:
         peaks[:, scan.AFTER] += self._paired
         edges = cells_at(state, peaks[:, scan.LOW :].astype(int), self.periodic)
         _, flux, speeds, sizes = self.physics(edges)
@@ -139,10 +139,10 @@ class FrontDetector:
                 if linear and len(state) > 1 and waves[index, scan.IMBALANCE] > SLOPING:
                     kind = "fan"
                 place = centre, width, int(low), int(high), edges[:, index], sizes[:, index, 0]
-                fronts.append(Front(*place, strength, kind, int(family), speed, fastest, closing, *more))
+                fronts.append(SteepPlace(*place, strength, kind, int(family), speed, fastest, closing, *more))
         return fronts
 
-    def _joined(self, state: Array, flanks: list[Front], widest: float, floors: Array) -> list[Front]:
+    def _joined(self, state: Array, flanks: list[SteepPlace], widest: float, floors: Array) -> list[SteepPlace]:
         """Touching flanks of one contact family are one contact with a bump on it, or only a bump, or a wave train."""
         if len(flanks) == 1:
             return flanks
@@ -162,12 +162,12 @@ class FrontDetector:
         joined = self._classified(state, whole, floors)
         return [replace(front, speed=strongest.speed) for front in joined if front.kind == "contact"]
 
-    def __call__(self, state: Array, widest: float) -> list[Front]:
+    def __call__(self, state: Array, widest: float) -> list[SteepPlace]:
         """The fronts of a state given as (component, cell), from left to right, up to a given width."""
         floors = self._floors * (abs(state).max(axis=1) if self._floors.any() else 0) + TINY
         floors[0] = max(floors[0], self._floors[0] * self._inflow)
         peaks = self._steep_places(state, widest, floors)
-        groups: list[list[Front]] = []
+        groups: list[list[SteepPlace]] = []
         for front in self._classified(state, peaks, floors) if len(peaks) else ():
             last = groups[-1][-1] if groups else front
             alike = groups and front.kind == last.kind != "fan" and front.family == last.family

@@ -10,11 +10,11 @@ from shockad_cli.ad.graph import ZERO, apply
 from shockad_cli.equations.base import TINY
 from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.characteristics import PointwisePhysics
 from shockad_cli.shocks.comparison import compare, extrapolation_weight
-from shockad_cli.shocks.detection import Front, FrontDetector
+from shockad_cli.shocks.detection import SteepPlace, SteepPlaceFinder
 from shockad_cli.shocks.life_cycle import SHARP, Event, Track
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
@@ -39,7 +39,7 @@ class Sample:
 class Jump:
     track: Track
     reading: Reading
-    room: float
+    clearance: float
     resolved: bool
     obstacle: str  # what keeps it from being resolved
     coarse: Window | None = None
@@ -49,29 +49,29 @@ class Jump:
         return self.track.front.kind == "contact" and self.track.front.width < limit.UNSMEARED
 
 
-def _is_centred(front: Front, reading: Reading) -> bool:
+def _is_centred(front: SteepPlace, reading: Reading) -> bool:
     return abs(reading.window.position - front.centre) < limit.OFF_CENTRE * front.width + 1
 
 
-def _side_slope(front: Front, window: Window) -> float:
+def _side_slope(front: SteepPlace, window: Window) -> float:
     return float((abs(window.lines[..., 1]).max(axis=1) / front.sizes).max())
 
 
 class JumpFinder:
-    def __init__(self, problem: Problem, steps: float, half_width: float | None) -> None:
+    def __init__(self, problem: LineProblem, steps: float, half_width: float | None) -> None:
         """`steps` is about how many the run will take. `half_width` sets δ, which is otherwise chosen."""
         self.problem, self.physics = problem, PointwisePhysics(problem.equation, problem.parameters.values)
         grid, order = problem.grid, problem.scheme.space_order
         paired = problem.scheme.flux == "lax-friedrichs"
-        imposed = [boundary.imposed.get(0, ZERO) for boundary in problem.boundaries]
+        imposed = [side.segments[0].imposed.get(0, ZERO) for side in problem.sides]
         inflow = abs(
             evaluate(imposed, problem.parameters.values | {"t": np.linspace(0, problem.time.end, 1001)[1:]})
         ).max()
-        self.detect = FrontDetector(
+        self.detect = SteepPlaceFinder(
             self.physics, grid.cells, problem.periodic, paired, float(np.nan_to_num(inflow, posinf=0))
         )
         self.read = WindowReader(problem.periodic)
-        inlets = [bool(boundary.formulas) for boundary in problem.boundaries]
+        inlets = [side.is_fed for side in problem.sides]
         self._origins = {float(grid.index(jump.position)): jump for jump in initial_jumps(problem)}
         splitting = [place for place, jump in self._origins.items() if single_wave(problem, jump)[0] == "split"]
         self.tracker = ShockTracker(
@@ -81,7 +81,7 @@ class JumpFinder:
         self._profiles: dict[int, Array] = {}  # the bed or the area, on each grid
         self._chosen = None if half_width is None else half_width / grid.dx
 
-    def _room(self, track: Track, others: list[Track]) -> tuple[float, str]:
+    def _clearance(self, track: Track, others: list[Track]) -> tuple[float, str]:
         """The largest δ, in cells, and what bounds it. Neighbours share a gap by what each needs."""
         front, cells = track.front, self.problem.grid.cells
         bounds = [
@@ -100,7 +100,7 @@ class JumpFinder:
                 bounds.append((gap / 2 * mine / (mine + theirs), "neighbour"))
         return min(bounds)
 
-    def _is_ripple(self, front: Front, window: Window | None) -> bool:
+    def _is_ripple(self, front: SteepPlace, window: Window | None) -> bool:
         """A fan's undershoot and a start-up pulse close up like shocks, but open out as steeply on one side."""
         slopes = [
             other.strength / other.width
@@ -111,7 +111,7 @@ class JumpFinder:
             slopes.append(_side_slope(front, window))
         return bool(max(slopes, default=0) * front.width > limit.RIPPLE * front.strength)
 
-    def _is_cusp(self, front: Front, window: Window) -> bool:
+    def _is_cusp(self, front: SteepPlace, window: Window) -> bool:
         """The start of a root in the initial data is as narrow as a jump, but the data is continuous there."""
         if front.kind != "contact" or _side_slope(front, window) * front.width < limit.CUSP * front.strength:
             return False
@@ -126,7 +126,7 @@ class JumpFinder:
         captured = not track.seen or (front.kind == "shock" and front.width <= limit.CAPTURED)
         return (resolved or evident) and (track.moves_as_a_wave or captured) and not self._is_ripple(front, window)
 
-    def _shape(self, front: Front, state: Array) -> Array | None:
+    def _shape(self, front: SteepPlace, state: Array) -> Array | None:
         """The bed in units of the depth, or the logarithm of the area."""
         values, cells = self.problem.equation.values, state.shape[-1]
         if "bed" not in values and "area" not in values:
@@ -150,31 +150,31 @@ class JumpFinder:
         return leaving * (share + lacking) + limit.SONIC_CELLS * self._cell[: len(reading.tangent)]
 
     def _read(self, track: Track, others: list[Track], state: Array) -> Jump:
-        front, (room, bound) = track.front, self._room(track, others)
-        halves, roomy = half_widths(front, 1, room, self._chosen)
+        front, (clearance, bound) = track.front, self._clearance(track, others)
+        halves, wide_enough = half_widths(front, 1, clearance, self._chosen)
         # A wave that left it at the start may show in the tangent alone, so the window must not reach that far.
         lead = front.parting * self.tracker.time / self.problem.grid.dx / 2 if self.tracker.time else math.inf
         halves = tuple(half for half in halves if half <= lead) or halves
-        reading = self.read(state, front.centre, halves, roomy, front, self._shape(front, state))
+        reading = self.read(state, front.centre, halves, wide_enough, front, self._shape(front, state))
         if self.detect.irregular and front.kind == "shock":
             reading.spread += self._hidden_fan(reading, state)
         whole = reading.strength > max(limit.WEAKEST, front.strength / 2) and track.is_one_wave
         resolved = reading.clear and whole and _is_centred(front, reading)
         if not self.tracker.time and self._is_cusp(front, reading.window):
             track.note(Event.WIDE)
-        elif not track.is_jump and self._is_confirmed(track, resolved, reading.window if roomy else None):
+        elif not track.is_jump and self._is_confirmed(track, resolved, reading.window if wide_enough else None):
             track.note(Event.CONFIRMED)
         if track.formed_later and self.tracker.time < track.breaks_at < math.inf:
-            return Jump(track, reading, room, False, "neighbour")
+            return Jump(track, reading, clearance, False, "neighbour")
         if resolved and halves[0] > lead:
-            return Jump(track, reading, room, False, "wave")
-        too_narrow = self._chosen is not None and self._chosen < room
+            return Jump(track, reading, clearance, False, "wave")
+        too_narrow = self._chosen is not None and self._chosen < clearance
         return Jump(
             track,
             reading,
-            room,
+            clearance,
             resolved,
-            "kink" if reading.kinked else "rough" if roomy else "setting" if too_narrow else bound,
+            "kink" if reading.kinked else "rough" if wide_enough else "setting" if too_narrow else bound,
         )
 
     def _find(self, state: Array, time: float, steps: int) -> list[Jump]:
@@ -199,10 +199,10 @@ class JumpFinder:
     def _compare(self, jump: Jump, state: Array) -> None:
         """With the same jump in the coarse run, where it is about as many cells wide."""
         track, ratio = jump.track, state.shape[-1] / self.problem.grid.cells
-        halves, roomy = half_widths(track.front, ratio ** (1 / 3), jump.room * ratio, self._chosen)
+        halves, wide_enough = half_widths(track.front, ratio ** (1 / 3), jump.clearance * ratio, self._chosen)
         halves = tuple(half for half in halves if half >= limit.COMPARABLE * jump.reading.window.half) or halves[-1:]
         place, shape = jump.reading.window.position * ratio, self._shape(track.front, state)
-        coarse = self.read(state, place, halves, roomy, track.front, shape)
+        coarse = self.read(state, place, halves, wide_enough, track.front, shape)
         weight = extrapolation_weight(track.front.kind, jump.reading, coarse)
         weight *= jump.resolved and not self.problem.time.steady and self._comes_from_the_start(track)
         last = track.comparison if track.points and track.points[-1].resolved else None

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from shockad_cli.shocks.comparison import Comparison
-from shockad_cli.shocks.detection import Front
+from shockad_cli.shocks.detection import SteepPlace
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.thresholds import BALANCED, DRIFT_BY_TRAVEL, DRIFT_BY_WIDTH, LASTING, PROBATION
 
 
-class Stage(Enum):
+class Status(Enum):
     NEW = "new"
     SMOOTH = "smooth"  # steep, but continuous
     MIXED = "mixed"  # a contact born inside other waves, which is judged when it comes out of them
@@ -37,43 +37,43 @@ class Event(Enum):
 
 
 TRANSITIONS = {
-    Stage.NEW: {
-        Event.NARROW: Stage.CANDIDATE,
-        Event.WIDE: Stage.SMOOTH,
-        Event.OVERLAPS: Stage.MIXED,
-        Event.AT_INLET: Stage.ENTERING_WIDE,
-        Event.MERGES: Stage.JUMP,
-        Event.LEAVES: Stage.SHED,
+    Status.NEW: {
+        Event.NARROW: Status.CANDIDATE,
+        Event.WIDE: Status.SMOOTH,
+        Event.OVERLAPS: Status.MIXED,
+        Event.AT_INLET: Status.ENTERING_WIDE,
+        Event.MERGES: Status.JUMP,
+        Event.LEAVES: Status.SHED,
     },
-    Stage.SMOOTH: {Event.BREAKS: Stage.CANDIDATE},
-    Stage.MIXED: {Event.NARROW: Stage.CANDIDATE, Event.WIDE: Stage.SMOOTH},
-    Stage.ENTERING_WIDE: {
-        Event.NARROW: Stage.ENTERING_NARROW,
-        Event.INSIDE: Stage.SMOOTH,
-        Event.BREAKS: Stage.CANDIDATE,
+    Status.SMOOTH: {Event.BREAKS: Status.CANDIDATE},
+    Status.MIXED: {Event.NARROW: Status.CANDIDATE, Event.WIDE: Status.SMOOTH},
+    Status.ENTERING_WIDE: {
+        Event.NARROW: Status.ENTERING_NARROW,
+        Event.INSIDE: Status.SMOOTH,
+        Event.BREAKS: Status.CANDIDATE,
     },
-    Stage.ENTERING_NARROW: {
-        Event.WIDE: Stage.ENTERING_WIDE,
-        Event.INSIDE: Stage.CANDIDATE,
-        Event.CONFIRMED: Stage.JUMP,
+    Status.ENTERING_NARROW: {
+        Event.WIDE: Status.ENTERING_WIDE,
+        Event.INSIDE: Status.CANDIDATE,
+        Event.CONFIRMED: Status.JUMP,
     },
-    Stage.CANDIDATE: {Event.WIDE: Stage.SMOOTH, Event.CONFIRMED: Stage.JUMP},
-    Stage.JUMP: {},
-    Stage.SHED: {},
+    Status.CANDIDATE: {Event.WIDE: Status.SMOOTH, Event.CONFIRMED: Status.JUMP},
+    Status.JUMP: {},
+    Status.SHED: {},
 }
-ENTERING = (Stage.ENTERING_WIDE, Stage.ENTERING_NARROW)
-SHARP = (Stage.ENTERING_NARROW, Stage.CANDIDATE, Stage.JUMP)
+ENTERING = (Status.ENTERING_WIDE, Status.ENTERING_NARROW)
+SHARP = (Status.ENTERING_NARROW, Status.CANDIDATE, Status.JUMP)
 
 
 @dataclass(eq=False)
 class Track:
     number: int
-    front: Front  # as last seen
+    front: SteepPlace  # as last seen
     place: float  # the front's centre, not wrapped
     seen: float  # when
     widest: float
     first_step: int  # the last step at which it was not there
-    stage: Stage = Stage.NEW
+    stage: Status = Status.NEW
     formed_later: bool = False  # by breaking or merging, so it does not go back to an initial jump
     breaks_at: float = float("inf")  # when its characteristics cross, or the two jumps that make it meet
     drift: float = 0.0  # how far it has moved otherwise than its states say
@@ -91,7 +91,7 @@ class Track:
 
     @property
     def is_jump(self) -> bool:
-        return self.stage is Stage.JUMP
+        return self.stage is Status.JUMP
 
     @property
     def is_eventful(self) -> bool:
@@ -99,7 +99,7 @@ class Track:
         if self.is_jump:
             crowded = not self.points[-1].resolved and (self.formed_later or any(each.resolved for each in self.points))
             return bool(self.hidden_for) or crowded
-        return self.stage in ENTERING or (self.stage is Stage.SMOOTH and self.front.kind == "shock")
+        return self.stage in ENTERING or (self.stage is Status.SMOOTH and self.front.kind == "shock")
 
     @property
     def moves_as_a_wave(self) -> bool:

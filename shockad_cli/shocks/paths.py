@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, SIMILAR
 from shockad_cli.shocks.window import Window
 
@@ -51,13 +51,13 @@ class Path:
         stride = abs(self.end.position - self.points[-2:][0].position)
         return 2 * stride + max(2 * self.end.half_width, BOUNDARY_LAYER * dx)
 
-    def ends_at_boundary(self, problem: Problem) -> bool:
+    def ends_at_boundary(self, problem: LineProblem) -> bool:
         grid, place = problem.grid, self.end.position
         return not problem.periodic and min(place - grid.start, grid.end - place) < self.reach(grid.dx)
 
 
 def path_arrays(
-    problem: Problem, paths: list[Path], samples: list[float], times: Array, directions: int
+    problem: LineProblem, paths: list[Path], samples: list[float], times: Array, directions: int
 ) -> dict[str, Array]:
     """Paths are interpolated to the `times`, which include the `samples`. Where a jump was hidden, it is unresolved."""
     fields, shape = len(problem.equation.fields), (len(times), len(paths))

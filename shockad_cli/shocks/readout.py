@@ -49,7 +49,7 @@ class Steepness(Protocol):
 @dataclass
 class Reading:
     window: Window
-    clear: bool  # there was room, and the sides are straight
+    clear: bool  # the window fits, and the sides are straight
     strength: float
     misfit: float  # how far the sides are from straight, as a share of the jump
     kinked: bool  # the channel is so far from straight in the window that this spoils it
@@ -59,19 +59,19 @@ class Reading:
     disagreement: Array  # between the components, as a displacement
 
 
-def half_widths(front: Steepness, scale: float, room: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
+def half_widths(front: Steepness, scale: float, clearance: float, chosen: float | None) -> tuple[tuple[int, ...], bool]:
     """The values of δ to try on a front, and whether the first is enough.
 
-    `scale` multiplies its width, `room` bounds δ, and `chosen` sets it.
+    `scale` multiplies its width, `clearance` bounds δ, and `chosen` sets it.
     """
     needed = NEEDED * front.width * scale + 1
     if chosen is not None:
-        half = max(round(min(chosen, room - 0.5)), NARROWEST)
-        return (half,), needed <= half <= room
+        half = max(round(min(chosen, clearance - 0.5)), NARROWEST)
+        return (half,), needed <= half <= clearance
     first = bisect_left(LADDER, needed)
     last = max(first + TRIED, bisect_left(LADDER, SHOULDER) + 1)
-    fitting = tuple(half for half in LADDER[first:last] if half <= room)
-    return fitting or (max(int(room), NARROWEST),), needed <= room
+    fitting = tuple(half for half in LADDER[first:last] if half <= clearance)
+    return fitting or (max(int(clearance), NARROWEST),), needed <= clearance
 
 
 @lru_cache(maxsize=64)
@@ -83,7 +83,7 @@ def _stacked_moments(halves: tuple[int, ...]) -> tuple[Array, Array]:
 def weigh(
     state: Array, sizes: Array, face: int, periodic: bool, weights: Array, halves: Array, cells: Array, moments: Array
 ) -> None:
-    """Fills in the `moments` of the cells near a face. `cells` is room to work in. This is compiled."""
+    """Fills in the `moments` of the cells near a face. `cells` is work space. This is compiled."""
     count, reach = state.shape[2], len(cells) // 2
     for copy in range(len(state) + 1):
         for row in range(len(sizes)):
@@ -119,28 +119,28 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @helper
-def _displacement(moments: Array, copy: int, cut: float) -> tuple[float, float]:
+def _displacement(moments: Array, copy: int, location: float) -> tuple[float, float]:
     """The least-squares solution of mass = −ΔU·displacement, and |ΔU|. `moments` are those of one window."""
     jumps, product = TINY, 0.0
     for row in range(moments.shape[1]):
-        jump = jump_at(moments[SOLUTION, row], cut)
-        jumps, product = jumps + jump * jump, product + jump * excess(moments[copy, row], cut)
+        jump = jump_at(moments[SOLUTION, row], location)
+        jumps, product = jumps + jump * jump, product + jump * excess(moments[copy, row], location)
     return -product / jumps, math.sqrt(jumps)
 
 
 @helper
-def _calibration(moments: Array, cut: float) -> float:
+def _calibration(moments: Array, location: float) -> float:
     """What the window reads for a translation by one cell."""
-    return min(max(_displacement(moments, TRANSLATION, cut)[0], 1 / CALIBRATION_RANGE), CALIBRATION_RANGE)
+    return min(max(_displacement(moments, TRANSLATION, location)[0], 1 / CALIBRATION_RANGE), CALIBRATION_RANGE)
 
 
 @helper
-def _left_over(moments: Array, copy: int, cut: float, moved: float) -> tuple[float, float]:
+def _left_over(moments: Array, copy: int, location: float, moved: float) -> tuple[float, float]:
     """The sizes of a copy's mass and of its sides' bends, once a translation by `moved` is taken out."""
     mass = bends = 0.0
     for row in range(moments.shape[1]):
         mine, translation = moments[copy, row], moments[TRANSLATION, row]
-        rest = excess(mine, cut) - moved * excess(translation, cut)
+        rest = excess(mine, location) - moved * excess(translation, location)
         mass += rest * rest
         for bend in range(MASS + 1, MOMENTS):
             rest = mine[bend] - moved * translation[bend]
@@ -149,47 +149,49 @@ def _left_over(moments: Array, copy: int, cut: float, moved: float) -> tuple[flo
 
 
 def place_and_read(
-    moments: Array, halves: Array, handicaps: Array, sizes: Array, cuts: Array, rows: Array, tangents: Array
+    moments: Array, halves: Array, handicaps: Array, sizes: Array, locations: Array, rows: Array, tangents: Array
 ) -> tuple[int, float, float, float, float, float]:
-    """Returns the window whose misfit and handicap are least, its cut, misfit and calibration, the jump's strength, and
-    the position's spread. This is compiled.
+    """Returns the window whose misfit and handicap are least, its location, misfit and calibration, the jump's strength,
+    and the position's spread. This is compiled.
 
     `moments` are (window, copy, component, moment), of components scaled by their sizes. Fills in each window's
-    cut, the best one's `rows`, and in `tangents` each direction's ξ, spread and disagreement.
+    location, the best one's `rows`, and in `tangents` each direction's ξ, spread and disagreement.
     """
     best, misfit, least = len(halves) - 1, math.inf, math.inf
     for window in range(len(halves)):
-        cuts[window] = height = 0.0
+        locations[window] = height = 0.0
         for _ in range(3):  # Newton's method on a nearly linear equation
-            move, height = _displacement(moments[window], SOLUTION, cuts[window])
-            cuts[window] = min(max(cuts[window] + move, -halves[window]), halves[window])
-        bent = _left_over(moments[window], SOLUTION, cuts[window], 0.0)[1] / height
+            move, height = _displacement(moments[window], SOLUTION, locations[window])
+            locations[window] = min(max(locations[window] + move, -halves[window]), halves[window])
+        bent = _left_over(moments[window], SOLUTION, locations[window], 0.0)[1] / height
         cost = bent + handicaps[window] + 1e-7 * halves[window] / halves[0]
         if cost < least:
             best, misfit, least = window, bent, cost
-    chosen, cut, strength = moments[best], cuts[best], 0.0
-    height, calibration = _displacement(chosen, SOLUTION, cut)[1], _calibration(chosen, cut)
+    chosen, location, strength = moments[best], locations[best], 0.0
+    height, calibration = _displacement(chosen, SOLUTION, location)[1], _calibration(chosen, location)
     for row in range(len(sizes)):
-        jump = jump_at(chosen[SOLUTION, row], cut)
+        jump = jump_at(chosen[SOLUTION, row], location)
         rows[DUAL, row], strength = -jump / (height * height * calibration * sizes[row]), max(strength, abs(jump))
-        rows[MOVED, row] = excess(chosen[TRANSLATION, row], cut) * sizes[row]
+        rows[MOVED, row] = excess(chosen[TRANSLATION, row], location) * sizes[row]
         for moment in range(MASS):
             rows[moment, row] = chosen[SOLUTION, row, moment] * sizes[row]
     low, high = max(best - 1, 0), min(best + 2, len(halves))
-    others, position_spread = max(high - low - 1, 1), _left_over(chosen, SOLUTION, cut, 0.0)[0] / height
+    others, position_spread = max(high - low - 1, 1), _left_over(chosen, SOLUTION, location, 0.0)[0] / height
     for window in range(low, high):
-        position_spread += abs(cuts[window] - cut) / others
+        position_spread += abs(locations[window] - location) / others
     for copy in range(1, len(chosen) - 1):
-        tangent = _displacement(chosen, copy, cut)[0] / calibration
-        mass, bends = _left_over(chosen, copy, cut, tangent)
+        tangent = _displacement(chosen, copy, location)[0] / calibration
+        mass, bends = _left_over(chosen, copy, location, tangent)
         spread = BEND_SHARE * halves[best] * bends / height + (misfit + CURVATURE_SHARE * abs(calibration - 1)) * abs(
             tangent
         )
         for window in range(low, high):
-            theirs = _displacement(moments[window], copy, cuts[window])[0] / _calibration(moments[window], cuts[window])
+            theirs = _displacement(moments[window], copy, locations[window])[0] / _calibration(
+                moments[window], locations[window]
+            )
             spread += abs(theirs - tangent) / others
         tangents[0, copy - 1], tangents[1, copy - 1], tangents[2, copy - 1] = tangent, spread, mass / height
-    return best, cut, misfit, calibration, strength, position_spread
+    return best, location, misfit, calibration, strength, position_spread
 
 
 _ROW = types.float64[::1]
@@ -198,9 +200,9 @@ WEIGH = (types.float64[:, :, :], _SIZES, types.int64, types.boolean, _TABLE, _RO
 PLACE_AND_READ = (_MOMENTS, _ROW, _ROW, _SIZES, _ROW, _TABLE, _TABLE)
 
 
-def _weighted_dual(moments: Array, cut: float, translation: Array) -> Array:
+def _weighted_dual(moments: Array, location: float, translation: Array) -> Array:
     """Least squares that discount the directions in which the sides are bent, such as entropy waves behind a shock."""
-    bends, jump = moments[:, MASS + 1 :], jump_at(moments.T, cut)
+    bends, jump = moments[:, MASS + 1 :], jump_at(moments.T, location)
     noise = bends @ bends.T
     floor = HEEDED * np.trace(noise) + (WAVY / 3) ** 2 * (jump @ jump)
     weights = np.linalg.solve(noise + floor * np.eye(len(jump)), jump)
@@ -225,7 +227,7 @@ class WindowReader:
         state: Array,
         centre: float,
         halves: tuple[int, ...],
-        roomy: bool,
+        wide_enough: bool,
         front: Steepness,
         shape: Array | None = None,
     ) -> Reading:
@@ -247,17 +249,17 @@ class WindowReader:
         if squeezed:
             handicaps[0] = math.inf
         rows, tangents = np.empty((6, len(sizes))), np.empty((3, len(state) - 1))
-        best, cut, misfit, calibration, strength, spread = self._solve(
+        best, location, misfit, calibration, strength, spread = self._solve(
             moments, widths, handicaps, sizes, np.empty(len(halves)), rows, tangents
         )
         kinked = False
         if shape is not None:
             kinked, spread = bool(false_move[best] > KINKED), spread + false_mass[best]
             tangents[1] += false_move[best] * abs(tangents[0])
-        clear = roomy and not kinked and misfit < ROUGHEST and abs(cut) < halves[best] / 2
+        clear = wide_enough and not kinked and misfit < ROUGHEST and abs(location) < halves[best] / 2
         clear &= 1 / CALIBRATION_RANGE < calibration < CALIBRATION_RANGE
         if self._discounts and misfit > WAVY and clear and front.kind == "shock" and len(sizes) > 1:
-            dual = _weighted_dual(moments[best, SOLUTION], cut, rows[MOVED] / sizes)
-            tangents[0], rows[DUAL] = dual @ excess(moments[best, 1:-1].T, cut), dual / sizes
-        window = Window(face, halves[best], cut, rows[LINES].T.reshape(-1, 2, 2), rows[DUAL], rows[MOVED])
+            dual = _weighted_dual(moments[best, SOLUTION], location, rows[MOVED] / sizes)
+            tangents[0], rows[DUAL] = dual @ excess(moments[best, 1:-1].T, location), dual / sizes
+        window = Window(face, halves[best], location, rows[LINES].T.reshape(-1, 2, 2), rows[DUAL], rows[MOVED])
         return Reading(window, clear, strength, misfit, kinked, spread, tangents[0], tangents[1], tangents[2])

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.comparison import Comparison
-from shockad_cli.shocks.detection import Front
+from shockad_cli.shocks.detection import SteepPlace
 from shockad_cli.shocks.jumps import Jump, JumpFinder
-from shockad_cli.shocks.life_cycle import Stage, Track
+from shockad_cli.shocks.life_cycle import Status, Track
 from shockad_cli.shocks.paths import PathPoint
 from shockad_cli.shocks.readout import Reading
 from shockad_cli.shocks.window import Window
@@ -30,7 +30,7 @@ def _track_record(track: Track) -> Record:
 
 def _track(record: Record) -> Track:
     points = [PathPoint(**point) for point in record["points"]]
-    parts: Record = {"front": Front(**record["front"]), "stage": Stage(record["stage"]), "points": points}
+    parts: Record = {"front": SteepPlace(**record["front"]), "stage": Status(record["stage"]), "points": points}
     parts["comparison"] = record["comparison"] and Comparison(**record["comparison"])
     return Track(**record | parts)
 
@@ -63,7 +63,7 @@ def restore_finder(finder: JumpFinder, record: Record) -> list[Jump]:
         return Jump(
             tracker.alive[saved["track"]],
             reading,
-            saved["room"],
+            saved["clearance"],
             saved["resolved"],
             saved["obstacle"],
             saved["coarse"] and Window(**saved["coarse"]),

@@ -4,12 +4,12 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, push
 from shockad_cli.grids.line import cells_at
-from shockad_cli.grids.patch import BLOCK
-from shockad_cli.problem.setting import Setting
+from shockad_cli.grids.plane import BLOCK
+from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.window import Window, fade, offsets
 
 
-def in_fields(problem: Setting, state: Array) -> Array:
+def in_fields(problem: Problem, state: Array) -> Array:
     """From conserved components to fields, as (copy, component, point)."""
     equation, parameters, fields = problem.equation, problem.parameters, np.empty(state.shape)
     if state.ndim > 3:
@@ -26,7 +26,7 @@ def in_fields(problem: Setting, state: Array) -> Array:
     return fields
 
 
-def sharpened(problem: Setting, state: Array, windows: list[Window], periodic: bool) -> Array:
+def sharpened(problem: Problem, state: Array, windows: list[Window], periodic: bool) -> Array:
     """The fields and their tangents along a line in space or time, with each side continued up to its jump."""
     count, sides = state.shape[-1], []
     for window in windows:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.detection import Front
-from shockad_cli.shocks.life_cycle import ENTERING, SHARP, Event, Stage, Track
+from shockad_cli.shocks.detection import SteepPlace
+from shockad_cli.shocks.life_cycle import ENTERING, SHARP, Event, Status, Track
 
 
 def smearing(steps: float, order: int, viscous: bool) -> float:
@@ -33,16 +33,16 @@ class ShockTracker:
         """From a to b, the short way."""
         return (b - a + self.cells / 2) % self.cells - self.cells / 2 if self.periodic else b - a
 
-    def touches(self, place: float, front: Front, other: Front) -> bool:
+    def touches(self, place: float, front: SteepPlace, other: SteepPlace) -> bool:
         return abs(self.apart(place, other.centre)) < limit.TOUCHING * (front.width + other.width)
 
-    def _miss(self, track: Track, front: Front, time: float) -> tuple[float, float]:
+    def _miss(self, track: Track, front: SteepPlace, time: float) -> tuple[float, float]:
         """How far a track would have to go to become a front, and by how much its speed misses that."""
         expected = (track.front.speed + front.speed) / 2 * (time - track.seen) / self.dx
         miss = self.apart(track.place + expected, front.centre)
         return expected + miss, miss
 
-    def _fits(self, track: Track, front: Front, time: float, slack: float) -> bool:
+    def _fits(self, track: Track, front: SteepPlace, time: float, slack: float) -> bool:
         """`slack` is a share of the fastest wave, by which the speed between the samples may have strayed."""
         known, span = track.front, (time - track.seen) / self.dx
         if (known.kind, known.family) != (front.kind, front.family):
@@ -52,12 +52,12 @@ class ShockTracker:
         return abs(self._miss(track, front, time)[1]) < allowed
 
     def _nearest(
-        self, track: Track, fronts: list[Front], among: Iterable[int], time: float, slack: float
+        self, track: Track, fronts: list[SteepPlace], among: Iterable[int], time: float, slack: float
     ) -> int | None:
         fitting = [index for index in among if self._fits(track, fronts[index], time, slack)]
         return min(fitting, key=lambda index: abs(self._miss(track, fronts[index], time)[1]), default=None)
 
-    def _claims(self, fronts: list[Front], time: float) -> tuple[list[list[Track]], list[Track]]:
+    def _claims(self, fronts: list[SteepPlace], time: float) -> tuple[list[list[Track]], list[Track]]:
         """For each front the tracks that lead to it, and the tracks that lead to none."""
         claims: list[list[Track]] = [[] for _ in fronts]
         lost: list[Track] = []
@@ -72,7 +72,7 @@ class ShockTracker:
                 lost.remove(track)
         return claims, lost
 
-    def _continue(self, track: Track, front: Front, time: float) -> None:
+    def _continue(self, track: Track, front: SteepPlace, time: float) -> None:
         moved, miss = self._miss(track, front, time)
         # A shock may go at any speed between those of its sides.
         slack = max(front.closing, 0) / 2 * (time - track.seen) / self.dx
@@ -81,18 +81,18 @@ class ShockTracker:
         track.front, track.place, track.seen, track.hidden_for = front, track.place + moved, time, 0
         track.matches, track.widest = track.matches + 1, max(track.widest, front.width)
 
-    def _width(self, front: Front, age: float) -> Event:
+    def _width(self, front: SteepPlace, age: float) -> Event:
         widest = smearing(age, self.order, self.viscous and front.kind == "shock")
         return Event.NARROW if front.width <= widest else Event.WIDE
 
-    def _sheds(self, strong: Front, front: Front, time: float) -> bool:
+    def _sheds(self, strong: SteepPlace, front: SteepPlace, time: float) -> bool:
         alike = strong.kind == front.kind == "shock" and strong.family == front.family
         gap = self.apart(strong.centre + strong.speed * (time - self.time) / self.dx, front.centre)
         travel = (front.speed - strong.speed) * (time - self.time) / self.dx
         leaving = gap * travel > 0 and abs(gap) < limit.BOUNDARY_LAYER + abs(travel)
         return alike and leaving and front.strength < limit.MERGING * strong.strength
 
-    def _birth(self, front: Front, time: float, steps: int) -> Event:
+    def _birth(self, front: SteepPlace, time: float, steps: int) -> Event:
         reach = limit.CLEAR_OF_INLET * front.width + abs(front.speed) * (time - self.time) / self.dx
         if (self.inlets[0] and front.centre < reach) or (self.inlets[1] and front.centre > self.cells - reach):
             return Event.AT_INLET
@@ -116,7 +116,7 @@ class ShockTracker:
             track.note(self._width(front, steps - track.first_step))
             if min(front.centre, self.cells - front.centre) > limit.CLEAR_OF_INLET * front.width:
                 track.note(Event.INSIDE)
-        if track.stage is Stage.MIXED and front.imbalance < limit.BALANCED:
+        if track.stage is Status.MIXED and front.imbalance < limit.BALANCED:
             # A slow shock leaves the contact of an initial jump as wide as itself, so there the origin decides.
             origin = front.centre - front.speed * time / self.dx
             from_jump = any(abs(self.apart(origin, place)) < front.width / 2 for place in self.splitting)
@@ -130,7 +130,7 @@ class ShockTracker:
         closing = a.front.speed - b.front.speed
         return b.seen + (gap / closing if gap * closing > 0 else 0)
 
-    def _is_hidden(self, track: Track, fronts: list[Front], time: float) -> bool:
+    def _is_hidden(self, track: Track, fronts: list[SteepPlace], time: float) -> bool:
         """Whether a track that was not found may be crossing another front."""
         known = track.front
         place = track.place + known.speed * (time - track.seen) / self.dx
@@ -142,7 +142,7 @@ class ShockTracker:
         inside = self.periodic or 0 < place < self.cells
         return inside and covered and track.hidden_for < limit.LONGEST_HIDDEN and track.matches > 0
 
-    def update(self, fronts: list[Front], time: float, steps: int) -> list[Track]:
+    def update(self, fronts: list[SteepPlace], time: float, steps: int) -> list[Track]:
         """The track of each front."""
         claims, lost = self._claims(fronts, time)
         found = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.paths import Path
 from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, NEGLIGIBLE, UNCERTAIN, UNUSABLE
 
@@ -17,7 +17,7 @@ def unusable(derivatives: Array, errors: Array, units: Array) -> Array:
     return ~(errors <= np.maximum(UNUSABLE * abs(derivatives), NEGLIGIBLE * units))
 
 
-def flag_unusable(problem: Problem, paths: list[Path]) -> None:
+def flag_unusable(problem: LineProblem, paths: list[Path]) -> None:
     """Points whose error estimate swamps their ξ become unresolved."""
     units = (problem.grid.end - problem.grid.start) / problem.parameter_scales
     for path in (path for path in paths if len(path.end.tangent)):
@@ -31,14 +31,14 @@ def flag_unusable(problem: Problem, paths: list[Path]) -> None:
         ]
 
 
-def _starts_beside_a_boundary(problem: Problem, path: Path) -> bool:
+def _starts_beside_a_boundary(problem: LineProblem, path: Path) -> bool:
     """The waves of a moved jump then reach the boundary while they are still being born."""
     start, grid = path.points[0], problem.grid
     gap = min(start.position - grid.start, grid.end - start.position)
     return not (problem.periodic or start.sample) and bool(start.tangent.any()) and gap < BOUNDARY_LAYER * grid.dx
 
 
-def jump_warnings(problem: Problem, alive: Mapping[int, Path]) -> Iterator[str]:
+def jump_warnings(problem: LineProblem, alive: Mapping[int, Path]) -> Iterator[str]:
     scales, labels = problem.parameter_scales, problem.parameters.labels
     for k, path in alive.items():
         end = path.end

@@ -49,14 +49,14 @@ def moment_weights(half: int) -> Array:
 
 
 @register_jitable(**HELPER_OPTIONS)
-def jump_at(moments: Array, cut: float) -> Any:
-    return moments[2] - moments[0] + (moments[3] - moments[1]) * cut
+def jump_at(moments: Array, location: float) -> Any:
+    return moments[2] - moments[0] + (moments[3] - moments[1]) * location
 
 
 @register_jitable(**HELPER_OPTIONS)
-def excess(moments: Array, cut: float) -> Any:
-    """∫φ(U − Ū), with the jump of Ū at y = cut."""
-    return moments[MASS] + jump_at(moments, cut / 2) * cut
+def excess(moments: Array, location: float) -> Any:
+    """∫φ(U − Ū), with the jump of Ū at y = location."""
+    return moments[MASS] + jump_at(moments, location / 2) * location
 
 
 @dataclass
@@ -65,14 +65,14 @@ class Window:
 
     face: int
     half: int
-    cut: float  # the jump, counted from the face
+    location: float  # the jump, counted from the face
     lines: Array  # of the solution, as (component, side, value and slope)
     dual: Array  # takes the components of a mass to the displacement that explains it, by least squares
     translation: Array  # the mass of a displacement by one cell
 
     @property
     def position(self) -> float:
-        return self.face + self.cut
+        return self.face + self.location
 
     @property
     def cells(self) -> Array:
@@ -82,17 +82,20 @@ class Window:
     @property
     def states(self) -> Array:
         """The limits at the jump, as (component, side)."""
-        return self.lines[..., 0] + self.lines[..., 1] * self.cut
+        return self.lines[..., 0] + self.lines[..., 1] * self.location
 
     @property
     def left_share(self) -> Array:
-        return np.clip(self.cut - offsets(self.half) + 0.5, 0, 1)
+        return np.clip(self.location - offsets(self.half) + 0.5, 0, 1)
 
     @property
     def powers(self) -> Array:
         """1 and y as (side, power, cell), where a line is evaluated: in the middle of that side's share of a cell."""
         y = offsets(self.half)
-        left, right = np.minimum(y - (1 - self.left_share) / 2, self.cut), np.maximum(y + self.left_share / 2, self.cut)
+        left, right = (
+            np.minimum(y - (1 - self.left_share) / 2, self.location),
+            np.maximum(y + self.left_share / 2, self.location),
+        )
         return np.array([[np.ones_like(y), left], [np.ones_like(y), right]])
 
     @property
@@ -102,7 +105,7 @@ class Window:
 
     @property
     def mass_weights(self) -> Array:
-        return excess(moment_weights(self.half).T, self.cut)
+        return excess(moment_weights(self.half).T, self.location)
 
     @property
     def displacement_weights(self) -> Array:

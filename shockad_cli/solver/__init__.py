@@ -1,1 +1,1 @@
-"""Runs a case: the time loop, the objectives and the adjoint."""
+"""Runs a case: its algorithms, and the result that they give."""

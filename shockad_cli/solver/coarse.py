@@ -1,23 +1,23 @@
-"""The same case on a coarser grid, beside the run. Its difference from the run estimates the error."""
+"""The same case on a coarser grid. Its difference from the run estimates the error."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
+from shockad_cli.case.case import Case, LineCase
 from shockad_cli.problem.initial_jumps import initial_jumps
-from shockad_cli.problem.setting import DEFAULT_COURANT_SHARE
+from shockad_cli.problem.problem import DEFAULT_COURANT_SHARE
 from shockad_cli.problem.speeds import initial_speeds
-from shockad_cli.shocks.methods import method_of
-from shockad_cli.solver.grid_run import GridRun
 
-FEWEST_CELLS = 24
-AMPLE_CELLS = 1000  # with these, it may have a third of the run's cells in place of half, and cost a ninth
+FEWEST_ON_LINE = 24
+FEWEST_HALVED = 16  # cells along an axis of a plane that is halved
+AMPLE_CELLS = 1000  # with these, a line may have a third of the run's cells in place of half, and cost a ninth
 LEEWAY = 0.08  # of its cells, by which their number may be changed
 
 
-def coarse_cells(case: Case) -> int:
+def _line_cells(case: LineCase) -> int:
     """The error made at an initial jump depends on its place in its cell, so both grids should give it the same."""
     grid = case.grid
     nominal = max(grid.cells // 3, min(grid.cells // 2, AMPLE_CELLS))
@@ -27,19 +27,34 @@ def coarse_cells(case: Case) -> int:
     return int(nominal + changes[np.argmin(mismatch.round(6) + 0.1 * abs(changes) / nominal)])
 
 
-class CoarseRun(GridRun):
-    def __init__(self, case: Case, cells: int, threads: int | None) -> None:
-        timing = case.time
-        if timing.steps:
-            courant = max(initial_speeds(case)) * timing.end / (timing.steps * case.grid.dx)
-            limit = DEFAULT_COURANT_SHARE * case.scheme.courant_limit
-            timing = replace(timing, steps=None, cfl=min(max(courant, limit / 10), limit))
-        case = replace(case.on_grid(cells), time=timing)
-        super().__init__(case, {} if case.adjoint else case.parameters.seeds, threads, (), method_of(case).differenced)
+def with_cells(case: Case, cells: Any) -> Case:
+    """Equal steps become a Courant number, as another grid cannot take the same ones."""
+    coarse, time, limit = case.on_grid(cells), case.time, case.scheme.courant_limit
+    if not time.steps:
+        return coarse
+    cfl = 0.8 * limit
+    if isinstance(case, LineCase):
+        courant, limit = (
+            max(initial_speeds(case)) * time.end / (time.steps * case.grid.dx),
+            DEFAULT_COURANT_SHARE * limit,
+        )
+        cfl = min(max(courant, limit / 10), limit)
+    paced = replace(coarse, time=replace(time, steps=None, cfl=cfl))
+    return paced if paced.local_steps == case.local_steps else coarse
 
-    def sample_at(self, time: float, absorb: bool) -> Array:
-        while self.stepper.time < time:
-            self._advance(time, np.inf, self.stepper.chunk)
-        self._note_sample(absorb)
-        self.stepper.check_tangents()
-        return self.stepper.whole_state()
+
+def coarser(case: Case) -> Case | None:
+    if isinstance(case, LineCase):
+        return with_cells(case, _line_cells(case)) if case.grid.cells >= FEWEST_ON_LINE else None
+    fewest = max(FEWEST_HALVED, 2 * case.scheme.halo)
+    cells = tuple(count // 2 if count >= fewest else count for count in case.grid.counts)
+    return None if cells == case.grid.counts else with_cells(case, cells)
+
+
+def on_finer_grid(whole: Array, shape: tuple[int, ...]) -> Array:
+    """By linear interpolation."""
+    for axis, count in enumerate(shape, -len(shape)):
+        place = np.clip((np.arange(count) + 0.5) * whole.shape[axis] / count - 0.5, 0, whole.shape[axis] - 1)
+        low, share = place.astype(int), (place % 1).reshape(-1, *[1] * (-1 - axis))
+        whole = whole.take(low, axis) * (1 - share) + whole.take(low + 1, axis, mode="clip") * share
+    return whole

@@ -1,33 +1,78 @@
 """Keeps what the gauges read after every step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, number
-from shockad_cli.ad.graph import Node
+from shockad_cli.ad.arrays import Array, evaluate, push
+from shockad_cli.ad.state import State
 from shockad_cli.grids.splines import SPAN, spline_weights
+from shockad_cli.objectives.trace import Trace, traces_of
 from shockad_cli.problem.problem import Problem
-from shockad_cli.schemes.boundaries import Boundary
+
+SQUARE = 1e-6  # of a wall's normal: a component that is round-off
 
 
-@dataclass
+def _wall_signs(problem: Problem, normal: Array) -> Array:
+    """The signs of the image behind a wall. Only a wall along x or y has any."""
+    equation, normal = problem.equation, abs(normal) / (np.linalg.norm(normal) or 1)
+    signs = State([1] * len(equation.fields))
+    if equation.mirror is not None and np.sort([0, *normal])[-2] <= SQUARE:
+        signs = equation.facing(State(normal.round().tolist())).reflected(signs)
+    return evaluate(signs, {})[:, 0]
+
+
+def _along_axis(problem: Problem, axis: int, place: float, normal: Array) -> tuple[Array, Array]:
+    """The cells that a gauge reads along one axis, and their weights as (component, cell, value or slope)."""
+    endless, values, slopes = spline_weights(place)
+    cells, signs = problem.origins(axis, endless), np.ones((len(problem.equation.fields), SPAN))
+    for side in problem.sides_of(axis):
+        beyond = endless >= problem.grid.counts[axis] if side.end else endless < 0
+        if side.kind == "wall":
+            signs[:, beyond] = _wall_signs(problem, normal)[:, None]
+        elif side.kind != "periodic" and beyond.any():  # the copies beyond an open end have no slope
+            slopes = slopes / (slopes @ cells or 1)
+    return cells, signs[..., None] * np.transpose([values, slopes])
+
+
 class Recorder:
-    """A gauge has one channel for the state, and one for its slope along each axis of space."""
+    """A gauge has one channel for the state, and one for its slope along each axis of the grid."""
 
-    taps: Array  # the cells that are read
-    weights: Array  # as (component, tap, gauge, channel)
-    places: Sequence[Sequence[Node]]  # the coordinates of each gauge, by which those slopes are taken
-    times: list[Array] = field(default_factory=list)
-    readings: list[Array] = field(default_factory=list)  # each as (step, copy, component, gauge, channel)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, grid, parameters = problem, problem.grid, problem.parameters
+        count, axes, directions = len(problem.gauges), range(problem.equation.dimensions), len(parameters.directions)
+        self.cells = np.zeros((len(axes), count, SPAN ** len(axes)), np.int64)  # that are read, as (axis, gauge, cell)
+        self.weights = np.ones((len(problem.equation.fields), *self.cells.shape[1:], 1 + len(axes)))
+        self.moves = np.zeros((count, directions, len(axes)))  # of each gauge through the grid, in cells
+        ranks = np.indices([SPAN] * len(axes)).reshape(len(axes), -1)
+        for rank, gauge in enumerate(problem.gauges.values()):
+            place = grid.locate(evaluate(gauge.place, parameters.values)[:, 0])[0][:, None]
+            gradients = np.linalg.pinv(grid.edges(place)[0])
+            for axis in axes:
+                cells, weights = _along_axis(problem, axis, float(place[axis, 0]), gradients[axis])
+                self.cells[axis, rank] = cells[ranks[axis]]
+                self.weights[:, rank] *= weights[:, ranks[axis]][..., [0, *(int(k == axis) for k in axes)]]
+            own = push(gauge.place, parameters.values, parameters.seeds, (directions, 1))
+            self.moves[rank] = (own - grid.velocity(place, parameters.seeds, directions))[..., 0] @ gradients.T
+        self.times: list[Array] = []
+        self.readings: list[Array] = []  # each as (step, copy, component, gauge, channel)
 
-    def add(self, times: Array, tapped: Array) -> None:
-        """`tapped` is (step, copy, component, tap)."""
-        if len(self.taps):
-            flat = self.weights.reshape(*self.weights.shape[:2], -1)
-            self.times.append(times)
-            self.readings.append((tapped[..., None, :] @ flat).reshape(*tapped.shape[:-1], *self.weights.shape[2:]))
+    def add(self, times: Array, states: Array) -> None:
+        """`states` are those of the `cells`, as (step, copy, component, cell)."""
+        self.times.append(times)
+        by_gauge = states.reshape(*states.shape[:-1], self.cells.shape[1], 1, -1)
+        self.readings.append((by_gauge @ self.weights)[..., 0, :])
+
+    def hold(self, state: Array, time: float) -> None:
+        """A run with no history shows its last state throughout."""
+        self.restore([])
+        self.add(np.array([0, time]), np.array([state[(..., *self.cells[::-1].reshape(len(self.cells), -1))]] * 2))
+
+    def on_cells(self, weights: Array) -> Array:
+        """The transpose of `add`, from weights on the gauges' states as (step, copy, component, gauge)."""
+        return (weights[..., None] * self.weights[..., 0]).reshape(*weights.shape[:-1], self.cells[0].size)
+
+    def traces(self, mix: Array) -> dict[str, Trace]:
+        """`mix` gives the share of each recorded tangent in each of the case's directions."""
+        return traces_of(self.problem, self.saved(), mix, self.moves)
 
     def saved(self) -> list[Array]:
         """All times and all readings, if there are any."""
@@ -35,32 +80,3 @@ class Recorder:
 
     def restore(self, saved: list[Array]) -> None:
         self.times, self.readings = saved[:1], saved[1:]
-
-    def on_taps(self, weights: Array) -> Array:
-        """The transpose, from weights on the gauges' states as (step, copy, component, gauge)."""
-        return np.ascontiguousarray(np.einsum("skcg,ctg->skct", weights, self.weights[..., 0]))
-
-
-def axis_taps(place: float, count: int, boundaries: Sequence[Boundary]) -> tuple[Array, Array, Array]:
-    """Along one axis: the cells that a gauge reads, their weights for value and slope, and which are behind a wall."""
-    (cells, values, slopes), mirrored = spline_weights(place), np.zeros(SPAN, bool)
-    for boundary, depth, ends in zip(boundaries, (-1 - cells, cells - count), ((0, 1), (count - 1, -1)), strict=True):
-        if (beyond := depth >= 0).any():
-            cells = np.where(beyond, ends[0] + ends[1] * boundary.origins(SPAN, count)[depth * beyond], cells)
-            if boundary.kind == "wall":
-                mirrored |= beyond
-            elif boundary.kind != "periodic":  # the copies beyond an open end have no slope
-                slopes = slopes / (slopes @ cells or 1)
-    return cells, np.transpose([values, slopes]), mirrored
-
-
-def line_recorder(problem: Problem) -> Recorder:
-    grid, count, equation = problem.grid, len(problem.gauges), problem.equation
-    taps, weights = np.zeros((count, SPAN), np.int64), np.zeros((len(equation.fields), count, SPAN, count, 2))
-    for rank, gauge in enumerate(problem.gauges.values()):
-        place = float(grid.index(number(gauge.place[0], problem.parameters.values)))
-        taps[rank], own, mirrored = axis_taps(place, grid.cells, problem.boundaries)
-        signs = np.where(mirrored, np.array(equation.mirror or [1] * len(weights))[:, None], 1)
-        weights[:, rank, :, rank] = signs[..., None] * own / [1, grid.dx]
-    places = [gauge.place for gauge in problem.gauges.values()]
-    return Recorder(taps.ravel(), weights.reshape(len(weights), count * SPAN, count, 2), places)

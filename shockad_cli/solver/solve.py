@@ -4,28 +4,30 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
+from shockad_cli.parallel.ranks import ALONE, Ranks
 from shockad_cli.results.atomic import check_space
 from shockad_cli.results.frames import Frames
-from shockad_cli.results.restart import Record, load_restart, record_of, save_restart, without_states
+from shockad_cli.results.restart import load_restart, record_of, save_restart, without_states
+from shockad_cli.results.restart_layout import Record
 from shockad_cli.signals import pending_signal
-from shockad_cli.solver.forward import ForwardRun
-from shockad_cli.solver.line_outcome import LineOutcome
-from shockad_cli.solver.outcome import Outcome
-from shockad_cli.solver.ranks import ALONE, Ranks
-from shockad_cli.solver.reverse import ReverseSweep
-from shockad_cli.solver.sweep import Sweep
-
-if TYPE_CHECKING:
-    from shockad_cli.solver.plane.forward import PlaneRun
+from shockad_cli.solver.flow import Snapshot
+from shockad_cli.solver.kernels.bound import Resources
+from shockad_cli.solver.marching.forward import ForwardRun
+from shockad_cli.solver.marching.relaxation import Relaxation
+from shockad_cli.solver.outcome.line import LineOutcome
+from shockad_cli.solver.outcome.observers import LineObserver, PlaneObserver
+from shockad_cli.solver.outcome.outcome import Outcome
+from shockad_cli.solver.outcome.plane import PlaneOutcome
+from shockad_cli.solver.run import Observer, Run
 
 Resume = Literal["no", "yes", "if it fits"]
 FORWARD_SHARE, COARSE_SHARE = 0.17, 0.13  # of the work of an adjoint run
@@ -46,7 +48,7 @@ class Options:
         return self.result and self.result.with_name(f"{self.result.name}.restart")
 
 
-def _start(case: AnyCase, options: Options) -> tuple[Record | None, Frames]:
+def _start(case: Case, options: Options) -> tuple[Record | None, Frames]:
     """The record to go on from, if there is one, and the frames so far."""
     frames = _frames(case, options)
     if options.result and not case.time.steady:
@@ -61,44 +63,41 @@ def _start(case: AnyCase, options: Options) -> tuple[Record | None, Frames]:
         return _start(case, replace(options, resume="no"))
 
 
-def _frames(case: AnyCase, options: Options) -> Frames:
+def _frames(case: Case, options: Options) -> Frames:
     directions = 0 if case.adjoint else len(case.parameters.directions)
     return Frames(directions, len(case.equation.fields), case.shape, options.result)
 
 
-def _forward_run(case: AnyCase, options: Options, frames: Frames) -> "ForwardRun | PlaneRun":
-    if isinstance(case, Case):
-        return ForwardRun(case, options.threads, frames, options.estimates)
-    from shockad_cli.solver.plane.forward import plane_run
-
-    return plane_run(case, options.threads, frames, options.estimates, options.ranks, options.settled)
-
-
-def _sweeps(forward: "ForwardRun | PlaneRun", threads: int | None) -> Sequence[Sweep]:
-    if isinstance(forward, ForwardRun):
-        return [ReverseSweep(run, threads) for run in (forward, forward.coarse) if run]
-    return forward.sweeps(threads)
+def _algorithm(case: Case, options: Options, observer: Observer) -> Run[Any]:
+    """This is the one place that chooses among them."""
+    resources = Resources(options.threads, options.ranks)
+    if case.local_steps:
+        return Relaxation(case, resources, observer, options.estimates, options.settled)
+    return ForwardRun(case, resources, observer, options.estimates)
 
 
-class _Run:
-    def __init__(self, case: AnyCase, options: Options) -> None:
+class _Job:
+    """A run with its progress, its restart points and its adjoints."""
+
+    def __init__(self, case: Case, options: Options) -> None:
         self.case, self.options = case, options
         saved, frames = options.ranks.on_first(lambda: _start(case, options)) or (None, _frames(case, options))
         if options.ranks.size > 1:
             told = options.ranks.of_first(lambda: without_states(saved))
             saved = saved or told
-        self.forward = _forward_run(case, options, frames)
+        assert isinstance(case, LineCase | PlaneCase)
+        self.observer = LineObserver(case, frames) if isinstance(case, LineCase) else PlaneObserver(case, frames)
+        self.run = _algorithm(case, options, self.observer)
         if saved:
-            self.forward.restore(saved)
-        self.sweeps = _sweeps(self.forward, options.threads) if case.adjoint and case.objectives.measured else []
-        self.resumed_from: float | None = None
-        self._warned = False
+            self.run.restore(saved)
+            self.observer.restore(saved["observer"])
+        self.adjoints = self.run.adjoints() if case.adjoint and case.objectives.measured else []
+        self.resumed_from, self._warned = self.run.flows[0].time if saved else None, False
         self._began = self._saved_at = time.perf_counter()
         if saved:
-            for sweep, record in zip(self.sweeps, saved["reverse"], strict=False):
-                sweep.restore(record)
+            for adjoint, record in zip(self.adjoints, saved["adjoints"], strict=False):
+                adjoint.restore(record)
             self._began -= saved["seconds"]
-            self.resumed_from = self.forward.stepper.time
 
     @property
     def seconds(self) -> float:
@@ -107,11 +106,13 @@ class _Run:
     def _attend(self, share: float) -> None:
         self.options.progress(share)
         path, ranks, now = self.options.restart, self.options.ranks, time.perf_counter()
-        signal, due = ranks.largest([pending_signal() or 0, now - self._saved_at > self.case.time.checkpoint])
+        own = np.array([pending_signal() or 0, now - self._saved_at > self.case.time.checkpoint])
+        signal, due = map(int, ranks.reduced(own, "MAX"))
         if path and (signal or due):
-            run = record_of("run", self, **self.forward.saved(), reverse=[sweep.saved() for sweep in self.sweeps])
+            adjoints = [adjoint.saved() for adjoint in self.adjoints]
+            run = record_of("run", self, **self.run.saved(), observer=self.observer.saved(), adjoints=adjoints)
             try:
-                ranks.on_first(lambda: save_restart(path, self.case.identity, run, self.forward.frames))
+                ranks.on_first(lambda: save_restart(path, self.case.identity, run, self.observer.frames))
             except ComputationError as error:
                 if signal:
                     raise Interrupted(advice.without_restart_point(error, True), signal) from error
@@ -121,34 +122,36 @@ class _Run:
             self._saved_at = time.perf_counter()
             self._began += self._saved_at - now
         if signal:
-            raise Interrupted(advice.interrupted(self.forward.stepper.time, path), signal)
+            raise Interrupted(advice.interrupted(self.run.flows[0].time, path), signal)
 
-    def go_forward(self) -> None:
-        forward = self.forward
-        while not forward.watch.finished:
-            forward.step()
-            self._attend((FORWARD_SHARE if self.sweeps else 1) * forward.progress)
+    def go_forward(self) -> list[Snapshot]:
+        while not self.run.finished:
+            self.run.step()
+            self._attend((FORWARD_SHARE if self.adjoints else 1) * self.run.progress)
+        return self.run.last_snapshots()
 
-    def finish(self) -> Outcome:
-        forward = self.forward
-        outcome = LineOutcome(forward) if isinstance(forward, ForwardRun) else forward.outcome()
-        sweeps = self.sweeps[: 2 if forward.coarse else 1]
-        shares = [FORWARD_SHARE, *[FORWARD_SHARE + COARSE_SHARE] * (len(sweeps) - 1), 1]
-        for sweep, (first, last) in zip(sweeps[::-1], pairwise(shares), strict=False):  # the fine one may start from it
-            if sweep.at < 0:
-                sweep.begin(*outcome.position_seeds(sweep.run))
-            for _ in sweep.sweep(outcome.gauges.seeds(coarse=sweep.run is not forward)):
-                self._attend(last - (last - first) * sweep.at / max(sweep.run.stepper.steps, 1))
-        if sweeps:
-            outcome.add_adjoint(*sweeps)
+    def finish(self, last: list[Snapshot]) -> Outcome:
+        outcome: Outcome
+        if isinstance(self.observer, LineObserver):
+            outcome = LineOutcome(self.run, last, self.observer)
+        else:
+            outcome = PlaneOutcome(self.run, last, self.observer)
+        adjoints = self.adjoints[: len(last)]
+        for grid, adjoint in reversed(list(enumerate(adjoints))):  # a finer one may start from a coarser one
+            first, share = FORWARD_SHARE, COARSE_SHARE
+            if not grid:
+                first, share = first + share, 1 - first - share
+            for done in adjoint.solve(outcome.seeds(grid)):
+                self._attend(first + share * done)
+        if adjoints:
+            outcome.add_adjoints(adjoints)
         outcome.close(self.seconds, self.resumed_from)
         return outcome
 
 
-def solve(case: AnyCase, options: Options | None = None) -> Outcome:
-    run = _Run(case, options or Options())
-    run.go_forward()
-    return run.finish()
+def solve(case: Case, options: Options | None = None) -> Outcome:
+    job = _Job(case, options or Options())
+    return job.finish(job.go_forward())
 
 
 def _stored(outcome: Outcome, options: Options) -> Outcome:
@@ -160,20 +163,20 @@ def _stored(outcome: Outcome, options: Options) -> Outcome:
 
 
 def solve_to_file(
-    case: AnyCase, path: Path, threads: int | None, resume: Resume, progress: Callable[[float], None] = Options.progress
+    case: Case, path: Path, threads: int | None, resume: Resume, progress: Callable[[float], None] = Options.progress
 ) -> Outcome:
     options = Options(threads, path, resume, progress=progress)
     return _stored(solve(case, options), options)
 
 
-def solve_on_ranks(case: AnyCase, options: Options) -> Outcome | None:
+def solve_on_ranks(case: Case, options: Options) -> Outcome | None:
     """Only the first rank has an outcome, and writes it."""
-    if options.ranks.size > 1 and isinstance(case, Case):
+    if options.ranks.size > 1 and isinstance(case, LineCase):
         raise InputError("--mpi spreads only a run in two dimensions. Use --threads, or spread a sweep.")
     if options.ranks.size > 1 and case.adjoint:
         raise InputError(
             '--mpi spreads the solution and its tangents, but no adjoint. Use mode = "tangent", or --threads.'
         )
-    run = _Run(case, options)
-    run.go_forward()
-    return options.ranks.on_first(lambda: _stored(run.finish(), options))
+    job = _Job(case, options)
+    last = job.go_forward()
+    return options.ranks.on_first(lambda: _stored(job.finish(last), options))

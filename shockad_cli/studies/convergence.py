@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.case.load import changed
 from shockad_cli.errors import InputError, ShockadError
 from shockad_cli.reading.keys import matching, quoted, suggestion
@@ -30,7 +30,7 @@ class Row:
     message: str = ""
 
 
-def _narrowed(case: AnyCase, parameter: str | None) -> tuple[AnyCase, float]:
+def _narrowed(case: Case, parameter: str | None) -> tuple[Case, float]:
     """The case with one tangent and nothing else to compute, and its `epsilon` for that parameter."""
     labels = case.parameters.labels
     if parameter is not None and len(case.parameters.directions_of(("--parameter",), parameter)) > 1:
@@ -74,7 +74,7 @@ class Study(ABC):
 
     def __init__(
         self,
-        case: AnyCase,
+        case: Case,
         cells: Sequence[float] | None = None,
         epsilons: Sequence[float] | None = None,
         parameter: str | None = None,
@@ -128,7 +128,7 @@ class Study(ABC):
     def _jump_errors(self, cells: int, run: Profile, reference: Profile) -> tuple[float, ...]:
         """The largest ones of the position and of ξ, or none if they cannot be told."""
 
-    def _variant(self, cells: int, epsilon: float) -> AnyCase:
+    def _variant(self, cells: int, epsilon: float) -> Case:
         case, counts = self.case, self._counts(cells)
         settings: dict[str, Any] = {"grid.cells": counts if counts[1:] else cells}
         if case.time.steps:

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares, lsq_linear
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
-from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.studies.covariance import Errors
 from shockad_cli.studies.residuals import Comparison, Data, SeriesData, data_of
 from shockad_cli.studies.search import ParameterSearch

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
+from shockad_cli.case.case import LineCase
 from shockad_cli.errors import InputError
 from shockad_cli.studies.convergence import HALVINGS, Row, Study
 from shockad_cli.studies.reference import Profile, check_exact_start, computed, exact_profile, on_cells
@@ -15,7 +15,7 @@ DEFAULT_EPSILONS = np.geomspace(1e-4, 0.1, 7)  # times the parameter's size
 
 
 class LineStudy(Study):
-    case: Case
+    case: LineCase
     computed = staticmethod(computed)
 
     def _defaults(self) -> tuple[list[int], list[float], int]:
@@ -28,9 +28,9 @@ class LineStudy(Study):
     def _counts(self, cells: int) -> list[int]:
         return [cells]
 
-    def _line(self, cells: int, epsilon: float) -> Case:
+    def _line(self, cells: int, epsilon: float) -> LineCase:
         variant = self._variant(cells, epsilon)
-        assert isinstance(variant, Case)
+        assert isinstance(variant, LineCase)
         return variant
 
     def _check(self) -> None:

@@ -7,10 +7,10 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import cKDTree
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.case.plane import PlaneCase
+from shockad_cli.case.case import PlaneCase
 from shockad_cli.errors import InputError
 from shockad_cli.grids.plane import PlaneGrid
-from shockad_cli.schemes.metric import cell_area
+from shockad_cli.schemes.cell_shape import cell_area
 from shockad_cli.studies.convergence import HALVINGS, Row, Study
 from shockad_cli.studies.reference import Profile, Request, on_cells
 
@@ -23,7 +23,7 @@ FRONT_DATASETS = ("id", "kind", "x", "y", "resolved", "tangent")
 
 def computed(request: Request) -> Profile:
     from shockad_cli.shocks.fronts.filling import shifted_fields
-    from shockad_cli.solver.plane.outcome import PlaneOutcome
+    from shockad_cli.solver.outcome.plane import PlaneOutcome
     from shockad_cli.solver.solve import Options, solve
 
     outcome, row = solve(request.case, Options(request.threads)), request.row
@@ -39,7 +39,7 @@ def computed(request: Request) -> Profile:
     if request.case.parameters.directions:
         profile.tangent, profile.raw = result["tangent"][0, -1, row], result["tangent_raw"][0, -1, row]
         for epsilon in request.epsilons:
-            profile.predicted[epsilon] = shifted_fields(outcome.last[0], np.array([epsilon]))[0, row]
+            profile.predicted[epsilon] = shifted_fields(outcome.fronts[0], np.array([epsilon]))[0, row]
     return profile
 
 
@@ -70,8 +70,8 @@ def at_points(field: Array, grid: PlaneGrid, values: Values, points: Array) -> A
     cells, wraps = np.array(grid.cells)[:, None], np.array(grid.periodic)[:, None]
     places = np.reshape(np.meshgrid(*(np.arange(count) + 0.5 for count in grid.cells)), (2, -1))
     for _ in range(NEWTON_STEPS):
-        misses = points.reshape(2, -1) - grid.at(values, places)
-        steps = np.linalg.solve(grid.edges(values, places), misses.T[..., None])[..., 0].T
+        misses = points.reshape(2, -1) - grid.at(places)
+        steps = np.linalg.solve(grid.edges(places), misses.T[..., None])[..., 0].T
         places = np.where(wraps, (places + steps) % cells, np.clip(places + steps, 0, cells))
     for axis, periodic in enumerate(grid.periodic[::-1]):
         field = np.pad(field, [(int(axis == k),) * 2 for k in (0, 1)], "wrap" if periodic else "edge")
@@ -113,7 +113,7 @@ class PlaneStudy(Study):
             return truth
         moved = self._variant(self.finer, epsilon)
         assert isinstance(moved, PlaneCase)
-        return at_points(truth, moved.grid, moved.parameters.values, moved.grid.centres(self.case.parameters.values))
+        return at_points(truth, moved.grid, moved.parameters.values, moved.grid.centres)
 
     def _norm(self, values: Array, reference: Array) -> float:
         """Over the cells that the reference covers."""

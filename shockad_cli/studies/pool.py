@@ -13,8 +13,8 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
+from shockad_cli.parallel.mpi import join_mpi
 from shockad_cli.signals import STOP_SIGNALS, catch_signals, forget_signals, is_ignored, pending_signal
-from shockad_cli.solver.mpi import join_mpi
 
 Answer = TypeVar("Answer")
 FILES_PER_WORKER = 12  # the ends of its pipes

@@ -8,14 +8,14 @@ from scipy.optimize import approx_fprime
 
 from shockad_cli.ad.arrays import Array, pull
 from shockad_cli.ad.graph import names_in
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.studies.trial import Trial
 
 STEP = 1e-7  # of each variable's size, for the formula's curvature
 OPEN = 1e-13  # of the largest curvature: a direction with only round-off is one that the objective leaves open
 
 
-def _responses(case: AnyCase, name: str, trial: Trial) -> tuple[Array, Array]:
+def _responses(case: Case, name: str, trial: Trial) -> tuple[Array, Array]:
     """The change of the gradient with the error of each measured objective, and with each direction (Gauss–Newton)."""
     formula, parameters = case.objectives.formulas[name], case.parameters
     used, directions = names_in([formula]), parameters.directions
@@ -40,11 +40,11 @@ def _responses(case: AnyCase, name: str, trial: Trial) -> tuple[Array, Array]:
     return mixed[:, : len(rows)] * errors, mixed @ by_directions
 
 
-def gradient_error(case: AnyCase, name: str, trial: Trial) -> Array:
+def gradient_error(case: Case, name: str, trial: Trial) -> Array:
     return np.linalg.norm(_responses(case, name, trial)[0], axis=1) if trial.position_errors else 0 * trial.gradient
 
 
-def minimum_error(case: AnyCase, name: str, best: Trial, sizes: Array) -> Array:
+def minimum_error(case: Case, name: str, best: Trial, sizes: Array) -> Array:
     """For each direction, as a share of its size. A size of zero holds the direction fixed.
 
     It is zero if the objective holds an integral, whose curvature is not known.

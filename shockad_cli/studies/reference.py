@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, push
-from shockad_cli.case.case import Case
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case, LineCase
 from shockad_cli.errors import InputError
 from shockad_cli.grids.averages import Averages, Piecewise
 from shockad_cli.problem.cell_states import cell_states
@@ -33,19 +32,19 @@ class Profile:
 
 @dataclass(frozen=True)
 class Request:
-    case: AnyCase
+    case: Case
     row: int  # of the field
     epsilons: tuple[float, ...]
     threads: int | None
 
 
 def computed(request: Request) -> Profile:
-    from shockad_cli.solver.line_outcome import LineOutcome
+    from shockad_cli.solver.outcome.line import LineOutcome
     from shockad_cli.solver.solve import Options, solve
 
     case, row = request.case, request.row
     outcome = solve(case, Options(request.threads, estimates=bool(case.parameters.directions)))
-    assert isinstance(case, Case)
+    assert isinstance(case, LineCase)
     assert isinstance(outcome, LineOutcome)
     result = outcome.result
     profile = Profile(float(result["time"][-1]), result["solution"][-1, row], seconds=result.attrs["seconds"])
@@ -65,11 +64,11 @@ def computed(request: Request) -> Profile:
     return profile
 
 
-def _exact_state(case: Case, exact: Piecewise, time: float) -> Array:
+def _exact_state(case: LineCase, exact: Piecewise, time: float) -> Array:
     return cell_states(case.equation, exact, case.grid, case.parameters.values | {"t": time}).averages()
 
 
-def exact_profile(case: Case, row: int, time: float) -> Profile:
+def exact_profile(case: LineCase, row: int, time: float) -> Profile:
     """Cell averages of [[exact]], with v and ξ by AD."""
     exact, grid, seeds, values = case.exact, case.grid, case.parameters.seeds, case.parameters.values | {"t": time}
     assert exact is not None
@@ -92,7 +91,7 @@ def exact_profile(case: Case, row: int, time: float) -> Profile:
     return profile
 
 
-def check_exact_start(case: Case, context: str = "") -> None:
+def check_exact_start(case: LineCase, context: str = "") -> None:
     assert case.exact is not None
     start, initial = _exact_state(case, case.exact, 1e-12 * case.time.end), case.initial_state
     sizes = abs(initial).sum(axis=1) + abs(_exact_state(case, case.exact, case.time.end)).sum(axis=1)

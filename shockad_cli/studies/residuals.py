@@ -11,12 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array, eye
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case, LineCase
 from shockad_cli.case.measurements import Series, SingleValue
 from shockad_cli.errors import InputError
 from shockad_cli.grids.resampling import Resampling
-from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.outcome.outcome import Outcome
 
 SMEAR = 4  # cells: the least width, under which a captured jump differs from a true one
 SPARSE = 0.005  # the widest stretch that one sample stands for, once the kernel is narrow
@@ -40,10 +39,10 @@ class Comparison:
 
 
 class SeriesData:
-    def __init__(self, case: AnyCase, index: int, series: Series) -> None:
+    def __init__(self, case: Case, index: int, series: Series) -> None:
         at, values = (case.parameters.values[name] for name in (f"{series.table}.at", series.table))
         low, high = (
-            (case.grid.start, case.grid.end) if isinstance(case, Case) and not series.gauge else (0, case.time.end)
+            (case.grid.start, case.grid.end) if isinstance(case, LineCase) and not series.gauge else (0, case.time.end)
         )
         slack = 1e-9 * (high - low)
         inside = (low - slack <= at) & (at <= high + slack)
@@ -149,7 +148,7 @@ class ValueData:
 Data = SeriesData | ValueData
 
 
-def data_of(case: AnyCase) -> list[Data]:
+def data_of(case: Case) -> list[Data]:
     return [
         SeriesData(case, index, each) if isinstance(each, Series) else ValueData(each)
         for index, each in enumerate(case.measurements)

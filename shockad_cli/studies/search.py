@@ -8,11 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.common import AnyCase
-from shockad_cli.case.plane import PlaneCase
+from shockad_cli.case.case import Case, PlaneCase
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
-from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.trial import case_at
 
@@ -25,7 +24,7 @@ class ParameterSearch:
 
     def __init__(
         self,
-        case: AnyCase,
+        case: Case,
         threads: int | None,
         report: Callable[[int, float, float, int], None] = lambda *progress: None,
         keep: Callable[[Result], None] = lambda result: None,
@@ -90,9 +89,7 @@ class ParameterSearch:
     def _with_history(self, best: Result, arrays: dict[str, Array], converged: bool, **facts: Any) -> Result:
         history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
         if isinstance(self.case, PlaneCase):
-            history |= zip(
-                ("start_node_x", "start_node_y"), self.case.grid.nodes(self.case.parameters.values), strict=True
-            )
+            history |= zip(("start_node_x", "start_node_y"), self.case.grid.nodes, strict=True)
             history |= zip(("start_gradient", "best_gradient"), self._gradients(), strict=True)
         facts |= {
             "iterations": len(self.history) - 1,

@@ -13,7 +13,7 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
 from shockad_cli.errors import ComputationError, InputError, Interrupted, ShockadError
@@ -70,7 +70,7 @@ def _columns(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _stored(path: Path, case: AnyCase) -> Result | None:
+def _stored(path: Path, case: Case) -> Result | None:
     with suppress(InputError):
         result = read_result(path, skip=BULKY)
         if (

@@ -7,12 +7,12 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import names_in
-from shockad_cli.case.common import AnyCase
+from shockad_cli.case.case import Case
 from shockad_cli.case.load import changed, plain
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
 from shockad_cli.results.result import Result
-from shockad_cli.solver.outcome import Outcome
+from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.descent import Point
 
@@ -31,7 +31,7 @@ def listed(labels: list[str]) -> str:
     return ", ".join(labels[:6]) + " …" * (len(labels) > 6)
 
 
-def checked_values(case: AnyCase, given: Any) -> Array:
+def checked_values(case: Case, given: Any) -> Array:
     """A caller's values, one for each direction. A single number may stand for a list of one."""
     labels, values = case.parameters.labels, plain(given, ("values",))
     values = values if isinstance(values, list) else [values]
@@ -42,14 +42,14 @@ def checked_values(case: AnyCase, given: Any) -> Array:
     return np.array(values, float)
 
 
-def case_at(case: AnyCase, values: Array, mode: str | None = None) -> AnyCase:
+def case_at(case: Case, values: Array, mode: str | None = None) -> Case:
     """Unless one is named, it runs in whichever mode gives the objectives' gradients more cheaply."""
     adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
     mode = mode or ("adjoint" if adjoint < TANGENT_COST * len(values) else "tangent")
     return changed(case, {**dict(zip(case.parameters.labels, values.tolist(), strict=True)), "perturbation.mode": mode})
 
 
-def evaluate(case: AnyCase, name: str, values: Array, threads: int | None) -> Trial:
+def evaluate(case: Case, name: str, values: Array, threads: int | None) -> Trial:
     return trial_of(solve(case_at(case, values), Options(threads)), name, values)
 
 

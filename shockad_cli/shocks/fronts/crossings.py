@@ -168,7 +168,7 @@ def find_crossings(problem: PlaneProblem, solution: Array, widest: float) -> Cro
     place = np.where(axis, place[::-1], place)
     across = _direction(problem, scaled, place)
     across *= np.where(np.choose(axis, across) < 0, -1, 1)  # so that side 0 of a line lies behind the normal
-    normal = np.einsum("pax,ap->xp", np.linalg.pinv(grid.edges(values, place)), across)
+    normal = np.einsum("pax,ap->xp", np.linalg.pinv(grid.edges(place)), across)
     waves, kinds, shear = _described(problem, edges, sizes, normal / (np.hypot(*normal) + TINY), floors)
     columns = waves[:, scan.STRENGTH], waves[:, scan.IMBALANCE], (kinds == CONTACT) & (shear > limit.SHEAR)
     crossings = Crossings(

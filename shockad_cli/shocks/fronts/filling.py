@@ -4,23 +4,21 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import cKDTree
 
-from shockad_cli.ad.arrays import Array, push
+from shockad_cli.ad.arrays import Array
 from shockad_cli.shocks.fronts.crossings import cells_at
-from shockad_cli.shocks.fronts.judging import Snapshot
+from shockad_cli.shocks.fronts.judging import FrontSet
 from shockad_cli.shocks.sharpen import in_fields
 from shockad_cli.shocks.thresholds import SPIKE
 
 
-def _at_fixed_points(own: Snapshot, fields: Array) -> Array:
+def _at_fixed_points(own: FrontSet, fields: Array) -> Array:
     """A cell that moves with a parameter sees the flow's gradient pass by, which a fixed point does not."""
     grid, parameters = own.problem.grid, own.problem.parameters
     if len(fields) == 1 or not grid.moves:
         return fields
     places = np.reshape(np.meshgrid(*(np.arange(count) + 0.5 for count in grid.cells)), (2, -1))
-    velocity = push(
-        grid.map, grid.values_at(parameters.values, places), parameters.seeds, (len(fields) - 1, places.shape[1])
-    )
-    in_cells = np.einsum("pax,dxp->dap", np.linalg.inv(grid.edges(parameters.values, places)), velocity)
+    velocity = grid.velocity(places, parameters.seeds, len(fields) - 1)
+    in_cells = np.einsum("pax,dxp->dap", np.linalg.inv(grid.edges(places)), velocity)
     slopes = _slopes(fields[0], grid.periodic)
     return np.concatenate(
         [fields[:1], fields[1:] - np.einsum("daji,acji->dcji", in_cells.reshape(-1, 2, *own.problem.shape), slopes)]
@@ -38,14 +36,14 @@ def _slopes(fields: Array, periodic: tuple[bool, ...]) -> Array:
     )
 
 
-def _reaches(own: Snapshot) -> Array:
+def _reaches(own: FrontSet) -> Array:
     """Of the spike, at each point of all fronts."""
     return np.concatenate(
         [SPIKE * front.around(front.points.width * front.points.squareness) + 2 for front in own.fronts]
     )
 
 
-def _cores(own: Snapshot) -> Array:
+def _cores(own: FrontSet) -> Array:
     """The cells that a front smears."""
     places, grid = np.concatenate([front.places for front in own.fronts], axis=1), own.problem.grid
     cores, reaches = np.zeros(own.problem.shape, bool), _reaches(own)
@@ -59,7 +57,7 @@ def _cores(own: Snapshot) -> Array:
     return cores
 
 
-def smooth_fields(own: Snapshot, fields: Array) -> Array:
+def smooth_fields(own: FrontSet, fields: Array) -> Array:
     """Each smeared cell takes the straight line from the nearest one that is not, which lies on its own side."""
     fields = _at_fixed_points(own, fields)
     if not own.fronts or (cores := _cores(own)).all():
@@ -77,7 +75,7 @@ def smooth_fields(own: Snapshot, fields: Array) -> Array:
     return filled
 
 
-def shifted_fields(own: Snapshot, epsilons: Array) -> Array:
+def shifted_fields(own: FrontSet, epsilons: Array) -> Array:
     """For each direction, u + εv with every front moved by εξ. A cell that a front sweeps takes the side it ends on."""
     problem, smooth = own.problem, smooth_fields(own, in_fields(own.problem, own.state))
     shifted = smooth[0] + epsilons[:, None, None, None] * smooth[1:]

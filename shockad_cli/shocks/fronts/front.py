@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, pull, push
+from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.fronts.crossings import KINDS, Crossings
@@ -33,7 +33,7 @@ def _rooms(problem: PlaneProblem, points: Crossings, others: Crossings) -> Array
     """The largest δ on each point's line. Neighbours share a gap by what each needs."""
     counts, wraps = np.array(problem.grid.cells)[points.axis], np.array(problem.grid.periodic)[points.axis]
     centres = points.centre.round()
-    layers = np.reshape([limit.WALL_LAYER * (side.kind == "wall") for side in problem.boundaries], (2, 2))[points.axis]
+    layers = np.reshape([limit.WALL_LAYER * (side.kind == "wall") for side in problem.sides], (2, 2))[points.axis]
     rooms = np.where(wraps, counts / 4, np.minimum(centres - layers[:, 0], counts - centres - layers[:, 1]) / 2)
     keys, theirs = (2 * each.line + each.axis for each in (points, others))
     order = np.argsort(theirs, kind="stable")
@@ -66,7 +66,7 @@ class Front:
 
     def __init__(self, problem: PlaneProblem, state: Array, points: Crossings, closed: bool, others: Crossings) -> None:
         self.problem, self.points, self.closed, self.kind = problem, points, closed, KINDS[points.kind[0]]
-        grid, values = problem.grid, problem.parameters.values
+        grid = problem.grid
         self.readings, self.roomy = _read(problem, state, points, _rooms(problem, points, others))
         moved = np.array([each.window.position for each in self.readings]) - points.centre
         centred = abs(moved) < limit.OFF_CENTRE * points.width + 1
@@ -76,13 +76,13 @@ class Front:
         self.clear = centred & whole & (points.imbalance < limit.BALANCED)
         self.places = points.place + np.eye(2)[:, points.axis] * moved * centred
         self.positions, self.width = (
-            grid.at(values, self.places),
+            grid.at(self.places),
             max(limit.FIT_CELLS, limit.FIT_SHARE * max(grid.cells)),
         )
         lengths = np.cumsum(np.hypot(*np.diff(self.places, append=self.places[:, :1])))
         self.lengths, self._period = np.append(0, lengths[:-1]), float(lengths[-1])
 
-        self.edges = grid.edges(values, self.places)
+        self.edges = grid.edges(self.places)
         self.inverses, self._turn = np.linalg.pinv(self.edges), 1.0
         normal = self.normals(self.lengths)
         falling = np.einsum("pax,ap,xp->p", self.inverses, points.across, normal) * points.fall
@@ -94,7 +94,7 @@ class Front:
         self.relative = np.array([each.tangent for each in self.readings]).T * self.stretch  # to the grid
         self._raw = self.relative.copy()
         if len(state) > 1 and grid.moves:
-            velocity = push(grid.map, grid.values_at(values, self.places), problem.parameters.seeds, self._raw.shape)
+            velocity = grid.velocity(self.places, problem.parameters.seeds, len(self._raw))
             self._raw += (velocity * self.normal).sum(axis=1)
         self.spread = np.array([each.spread + each.disagreement for each in self.readings]).T * abs(self.stretch)
         for end, mirrored in zip(self.ends, self._mirrors, strict=True):  # a side disturbs what meets it at a slant
@@ -116,7 +116,7 @@ class Front:
                 wall = self.inverses[point, axis] / np.hypot(*self.inverses[point, axis])
                 square = abs(wall @ self.normal[:, point]) < SQUARE_TO_WALL
                 ends[end] += (2 * end - 1) * gap
-                mirrors[end] = square and not self.problem.boundaries[2 * axis + side].formulas
+                mirrors[end] = square and not self.problem.sides[2 * axis + side].is_fed
         return ends, mirrors
 
     def _fit(self, lengths: Array, trusted: Array | None = None, share: float = 1) -> tuple[Array, Array]:
@@ -207,7 +207,5 @@ class Front:
             np.add.at(line.T, cells, shares[k] * self.stretch[k] * window.displacement_weights.T)
         if not grid.moves:
             return weights, 0.0
-        by_name = pull(
-            grid.map, grid.values_at(parameters.values, self.places), (shares * self.normal)[None], parameters.perturbed
-        )
-        return weights, parameters.by_direction(by_name)[0]
+        velocity = grid.velocity(self.places, parameters.seeds, len(parameters.directions))
+        return weights, np.tensordot(velocity, shares * self.normal)

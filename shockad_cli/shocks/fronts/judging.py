@@ -20,11 +20,11 @@ from shockad_cli.shocks.fronts.linking import curves_of, split_at_junctions
 from shockad_cli.shocks.tracking import smearing
 from shockad_cli.shocks.trust import unusable
 
-__all__ = ["KINDS", "Snapshot", "front_columns", "snapshot"]
+__all__ = ["KINDS", "FrontSet", "front_columns", "front_sets"]
 
 
 @dataclass
-class Snapshot:
+class FrontSet:
     problem: PlaneProblem
     state: Array
     fronts: list[Front]
@@ -32,9 +32,7 @@ class Snapshot:
     @cached_property
     def size(self) -> float:
         """Of the domain."""
-        return float(
-            np.ptp(self.problem.grid.at(self.problem.parameters.values, self.problem.probed_places), axis=1).max()
-        )
+        return float(np.ptp(self.problem.grid.at(self.problem.sampled_places), axis=1).max())
 
 
 def _is_front(problem: PlaneProblem, points: Crossings) -> bool:
@@ -94,11 +92,11 @@ def _partners(front: Front, others: Sequence[Front], ratio: Array) -> tuple[Arra
     )
 
 
-def _judge(front: Front, own: Snapshot, coarse: Snapshot | None, doubt: float) -> bool:
+def _judge(front: Front, own: FrontSet, coarse: FrontSet | None, unsettled: float) -> bool:
     """Returns whether the curve is a front at all."""
     points, problem, confirmed = front.points, own.problem, np.zeros(len(front.points), bool)
     front.error, strong = (
-        front.own_error + limit.UNSETTLED * doubt * abs(front.tangent),
+        front.own_error + limit.UNSETTLED * unsettled * abs(front.tangent),
         np.median(points.strength) > limit.STRONG,
     )
     if coarse:
@@ -118,7 +116,7 @@ def _judge(front: Front, own: Snapshot, coarse: Snapshot | None, doubt: float) -
         front.error += np.maximum(change, front.around(change))
     units = own.size / problem.parameter_scales[: len(front.tangent), None]
     obstacles = {
-        "unsettled": np.full(len(points), limit.UNSETTLED * doubt > limit.UNCERTAIN),
+        "unsettled": np.full(len(points), limit.UNSETTLED * unsettled > limit.UNCERTAIN),
         "slip": front.around(1.0 * points.slips) > limit.DISTURBING,
         "crowded": ~front.roomy,
         "rough": ~front.trusted,
@@ -130,24 +128,24 @@ def _judge(front: Front, own: Snapshot, coarse: Snapshot | None, doubt: float) -
     return bool((strong and (is_step or front.kind == "shock")) or front.resolved.mean() > limit.MOSTLY)
 
 
-def snapshot(
-    problems: Sequence[PlaneProblem], states: Sequence[Array], steps: int, found: bool, doubt: float
-) -> list[Snapshot]:
+def front_sets(
+    problems: Sequence[PlaneProblem], states: Sequence[Array], steps: int, found: bool, unsettled: float
+) -> list[FrontSet]:
     """On the run's grid, and then on the coarse one. Fronts are `found` or not sought."""
     snapshots = []
     for problem, state in zip(problems, states, strict=True):
         fronts = _curves(problem, state, max(problem.grid.cells) if problem.time.steady else steps) if found else []
         _clear_of_others(fronts)
-        snapshots.append(Snapshot(problem, state, fronts))
+        snapshots.append(FrontSet(problem, state, fronts))
     own, coarse = snapshots[0], snapshots[1] if snapshots[1:] else None
     for front in coarse.fronts if coarse else ():
         front.resolved, front.error = front.trusted, front.own_error
-    own.fronts = [front for front in own.fronts if _judge(front, own, coarse, doubt)]
+    own.fronts = [front for front in own.fronts if _judge(front, own, coarse, unsettled)]
     own.fronts.sort(key=lambda front: (front.kind != "shock", -front.points.strength.sum()))
     return snapshots
 
 
-def front_columns(own: Snapshot, time: float) -> dict[str, Array]:
+def front_columns(own: FrontSet, time: float) -> dict[str, Array]:
     """The datasets of one time, with the points on the last axis."""
     directions, fronts = len(own.state) - 1, own.fronts
 

@@ -1,7 +1,7 @@
 """The three shock methods, with one interface. This is the one place that chooses among them."""
 
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.problem.methods import BLACK_BOX, CONSERVATIVE, RANKINE_HUGONIOT
-from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks.methods.base import ShockMethod
 from shockad_cli.shocks.methods.conservative import Conservative
 from shockad_cli.shocks.methods.rankine_hugoniot import RankineHugoniot
@@ -9,5 +9,5 @@ from shockad_cli.shocks.methods.rankine_hugoniot import RankineHugoniot
 METHODS = {BLACK_BOX: ShockMethod, CONSERVATIVE: Conservative, RANKINE_HUGONIOT: RankineHugoniot}
 
 
-def method_of(problem: Problem) -> ShockMethod:
+def method_of(problem: LineProblem) -> ShockMethod:
     return METHODS[problem.shocks](problem)

@@ -3,19 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.initial_jumps import Followed
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks.jumps import Jump, Sample
 from shockad_cli.shocks.paths import Path
 
 
 class ShockMethod:
-    followed: Sequence[Followed] = ()  # the jumps whose paths the time stepper integrates
-    differenced: Sequence[int] = ()  # the `until`s whose move is found from displaced runs, and not by AD
     jumps: Sequence[Jump] = ()  # as read out at the last sample
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LineProblem) -> None:
         self.problem = problem
 
     @property

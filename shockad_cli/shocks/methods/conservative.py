@@ -7,8 +7,8 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.problem.initial_jumps import initial_jumps, movable_jumps
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.initial_jumps import initial_jumps
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.birth import count_birth_error
@@ -24,9 +24,9 @@ MOST_LOST = 3  # jumps that are warned of
 
 
 class Conservative(ShockMethod):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LineProblem) -> None:
         super().__init__(problem)
-        self.differenced, self._times = movable_jumps(problem), [0.0]
+        self._times = [0.0]
 
     @property
     def is_quiet(self) -> bool:
@@ -94,9 +94,9 @@ class Conservative(ShockMethod):
         )
 
     def paths(self, times: list[float]) -> list[Path]:
-        self._times, tracker, rates = times, self.finder.tracker, self.problem.cut_tangents
+        self._times, tracker, rates = times, self.finder.tracker, self.problem.until_tangents
         origins = [
-            (jump.position, np.zeros(len(rates)) if jump.cut is None else rates[:, jump.cut])
+            (jump.position, np.zeros(len(rates)) if jump.until is None else rates[:, jump.until])
             for jump in initial_jumps(self.problem)
         ]
         tracks = [

@@ -9,7 +9,7 @@ from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.initial_jumps import followed_jumps
-from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record, record_of
 from shockad_cli.shocks.jumps import Jump, JumpFinder, Sample
 from shockad_cli.shocks.methods.base import ShockMethod
@@ -29,10 +29,9 @@ class ProbedShock:
 
 
 class RankineHugoniot(ShockMethod):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LineProblem) -> None:
         super().__init__(problem)
-        self.followed = followed_jumps(problem)
-        self._shocks = [ProbedShock(kind) for _, kind, _ in self.followed]
+        self._shocks = [ProbedShock(kind) for _, kind, _ in followed_jumps(problem)]
         self._half_width = problem.half_width or 0
         self._delta = self._half_width / problem.grid.dx
 

@@ -1,0 +1,46 @@
+"""Builds the pieces of [[initial]] and [[exact]]: each but the last ends at `until`, or in a plane has a `region`."""
+
+from typing import Any
+
+from shockad_cli.ad.graph import ONE, ZERO, Node
+from shockad_cli.ad.state import State
+from shockad_cli.case.physics import by_field, coordinates
+from shockad_cli.equations.base import Equation
+from shockad_cli.reading.expressions import Scope
+from shockad_cli.reading.keys import CaseError, Key, matching
+
+LIMITS = {
+    "until": ("the last piece runs to the end", "Say where the piece ends."),
+    "region": ("the last piece fills the rest", "Say where the piece holds."),
+}
+
+
+def parsed_condition(key: Key, text: Any, scope: Scope) -> Node:
+    node = scope.parse(key, text)
+    if node.op != "where" or node.args[1:] != (ONE, ZERO):  # which is how a condition is parsed
+        raise CaseError(key, 'this is no condition. Write one such as "x^2 + y^2 < 1".')
+    return node.args[0]
+
+
+def build_pieces(
+    name: str, tables: list[dict[str, Any]], equation: Equation, scope: Scope
+) -> tuple[tuple[State, ...], tuple[Node, ...]]:
+    """The fields of each piece, and the limits of all but the last. The tables get our spelling of their keys."""
+    fields, limit = equation.fields, "until" if equation.dimensions == 1 else "region"
+    in_space, pieces, limits = scope.plus(coordinates(equation.dimensions)), [], []
+    for index, table in enumerate(tables):
+        key, last = (name, index), index == len(tables) - 1
+        if limit == "region" and matching("until", table):
+            raise CaseError((*key, "until"), 'this is for one dimension. Write region = "x < …".')
+        table = tables[index] = by_field(key, table, (limit, *fields))
+        if missing := [field for field in fields if field not in table]:
+            raise CaseError((*key, missing[0]), f"this is missing. Each piece gives {', '.join(fields)}.")
+        if last == (limit in table):
+            surplus, fix = LIMITS[limit]
+            raise CaseError((*key, limit), f"{surplus}. Remove its `{limit}`." if last else f"this is missing. {fix}")
+        pieces.append(State(in_space.parse((*key, field), table[field]) for field in fields))
+        if not last and limit == "until":
+            limits.append(scope.parse((*key, limit), table[limit]))
+        elif not last:
+            limits.append(parsed_condition((*key, limit), table[limit], in_space))
+    return tuple(pieces), tuple(limits)

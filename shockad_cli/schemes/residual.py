@@ -1,0 +1,201 @@
+"""The finite-volume residual: the rate of change of each cell, for one axis or two.
+
+It is a MUSCL scheme: limited slopes give the fields at each face, and a numerical flux joins the two sides.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
+
+from shockad_cli.ad.graph import ZERO, Node, maximum, minimum, total, variable, where
+from shockad_cli.ad.modes import along
+from shockad_cli.ad.state import State, choose
+from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.schemes.bed import Flat, bed_along
+from shockad_cli.schemes.fluxes import FLUXES
+from shockad_cli.schemes.integrators import INTEGRATORS
+from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE, smoothness
+from shockad_cli.schemes.metric import Axis, Metric
+from shockad_cli.schemes.scheme import Scheme
+from shockad_cli.schemes.sources import SOURCE_STEPS, friction_factors, in_cell, source_in_cell, source_rate
+from shockad_cli.schemes.stencil import FACING, SPEED, Stencil, profile, shifted
+from shockad_cli.schemes.viscosity import face_speeds
+
+FACE_FLOOR = 0.1  # a positive field keeps this share of its cell's value at each face
+WALLS = [variable(("grid", "wall", axis)) for axis in (0, 1)]  # in a profile: 1 on a low wall, and −1 on a high one
+
+
+class Reconstructed(NamedTuple):
+    """A cell along one axis."""
+
+    low: State  # the fields at its low face
+    high: State
+    rise: Node  # of the bed
+    compression: Node  # the part of −div u that comes from this axis and from an axis of symmetry
+
+
+class Fluxes(NamedTuple):
+    """Through a cell's low face, times the face's weight. They differ only at a step of the bed."""
+
+    leaving: State  # the cell behind
+    entering: State
+    speed: Node
+
+
+class Rates(NamedTuple):
+    """Both rates are multiplied by the metric's unit of length."""
+
+    transport: State  # U_t, without sources
+    filling: Node  # the cells that waves cross in unit time, summed over the axes
+    middle: State  # the fields in the cell, at the time of the fluxes
+
+
+@dataclass(frozen=True)
+class Residual:
+    equation: Equation
+    scheme: Scheme
+    metric: Metric
+    walled: tuple[bool, ...]  # for each axis: whether it has walls whose ghosts are not an exact mirror image
+    metered: tuple[bool, ...]  # for each end of the first axis: whether it states the discharge
+
+    def stencil(self) -> Stencil:
+        return Stencil(len(self.equation.fields), dimensions=len(self.metric.axes))
+
+    def rates(self, stencil: Stencil, state: State, w: State, time: Node, lead: Node | None = None) -> Rates:
+        """Adds its loops to the stencil. With a `lead`, the faces' fields are so much later (Hancock's predictor)."""
+        metric, transport, filling = self.metric, w * 0, ZERO
+        cells = self._reconstruct(stencil, w, time, lead)
+        fluxes = [self._fluxes(stencil, axis, state, w, cells, time) for axis in metric.axes]
+        middle = (cells[0].low + cells[0].high) / 2
+        for axis, cell, flux in zip(metric.axes, cells, fluxes, strict=True):
+            transport += flux.entering - shifted(flux.leaving, 1, axis.index) + self._bed_force(axis, cell, middle)
+            filling += metric.filling(flux.speed, shifted(State([flux.speed]), 1, axis.index)[0])
+        inflow, outflow = fluxes[0].entering, shifted(fluxes[0].leaving, 1)
+        widening = metric.widening(self.equation, inflow, outflow, cells[0].low, cells[0].high)
+        return Rates(
+            transport * metric.per_volume + widening, self.with_source(filling * metric.per_volume, w, time), middle
+        )
+
+    def source(self, w: State, time: Node) -> State:
+        return source_in_cell(self.equation, w, time) * self.metric.unit
+
+    def with_source(self, filling: Node, w: State, time: Node) -> Node:
+        """A quick source counts as a fast wave."""
+        if self.equation.source is None:
+            return filling
+        rate = in_cell(self.equation, State([source_rate(self.equation)]), w, time)[0]
+        return maximum(filling, SOURCE_STEPS * self.metric.unit * rate)
+
+    def floored(self, predicted: State, w: State) -> State:
+        positive = self.equation.positive
+        return State(
+            maximum(value, FACE_FLOOR / 2 * w[i]) if i in positive else value for i, value in enumerate(predicted)
+        )
+
+    def _slopes(self, w: State, bed: Flat) -> tuple[State, Node]:
+        """The change of the fields across a cell along one axis, and that of the bed."""
+        equation, limiter = self.equation, RECONSTRUCTIONS[self.scheme.reconstruction]
+        small, share = equation.squared_scales(w) * SMALL_SHARE**2, bed.slope_share(w)
+
+        def differences(value: Node) -> tuple[Node, Node]:
+            behind, ahead = (shifted(State([value]), side, bed.axis)[0] for side in (-1, 1))
+            return value - behind, ahead - value
+
+        for index in equation.standing:  # a slope that leans on a step of it could hold up an expansion shock
+            share *= smoothness(*differences(w[index]), small[index] + TINY)
+
+        def slope(value: Node, index: int) -> Node:
+            return limiter.slope(*differences(value), small[index] + TINY) * share
+
+        def bounded(index: int) -> Node:
+            free, steepest = slope(w[index], index), 2 * (1 - FACE_FLOOR) * w[index]
+            guarded = index in equation.positive and limiter.overshoots
+            return maximum(minimum(free, steepest), -steepest) if guarded else free
+
+        return State(map(bounded, range(len(w)))), bed.rise(slope)
+
+    def _predicted(self, w: State, slopes: list[tuple[State, Node]], time: Node, lead: Node) -> State:
+        """The fields in a cell a little later, from its own slopes alone."""
+        equation, metric = self.equation, self.metric
+        radial = equation.facing(metric.outward)
+        drift = self.source(w, time) + (radial.thrust(w) - radial.flux(w)) * metric.hoop
+        for axis, (slope, rise) in zip(metric.axes, slopes, strict=True):
+            bed = bed_along(equation, axis.index, axis.gradient)
+            drift += bed.force(w, rise) - along(bed.equation.flux(w), dict(zip(w, slope, strict=True)))
+        later = w + equation.field_change(w, drift) * (lead / metric.unit)
+        return later * friction_factors(equation, later, lead)
+
+    def _reconstruct(self, stencil: Stencil, w: State, time: Node, lead: Node | None) -> list[Reconstructed]:
+        equation, metric, middle = self.equation, self.metric, w
+        beds = [bed_along(equation, axis.index, axis.gradient) for axis in metric.axes]
+        slopes = [self._slopes(w, bed) for bed in beds]
+        if lead is not None:
+            slopes = [stencil.keep_together(each) for each in slopes]
+            middle = self._predicted(w, slopes, time, lead)
+        spreading = equation.facing(metric.outward).normal_part(w) * metric.hoop if equation.vector else ZERO
+        cells = []
+        for bed, (slope, rise) in zip(beds, slopes, strict=True):
+            low, high, compression = middle - slope / 2, middle + slope / 2, ZERO
+            if lead is not None:
+                low, high = self.floored(low, w), self.floored(high, w)
+            if self.scheme.viscosity and len(beds) > 1:
+                compression = bed.equation.compression(bed.behind(w), shifted(w, 1, bed.axis)) * 0.5 - spreading
+            cells.append(Reconstructed(low, high, rise, compression))
+        return stencil.keep_together(cells)
+
+    def _fluxes(
+        self, stencil: Stencil, axis: Axis, state: State, w: State, cells: list[Reconstructed], time: Node
+    ) -> Fluxes:
+        bed, cell = bed_along(self.equation, axis.index, axis.normal), cells[axis.index]
+        equation, left, right, jump = bed.equation, bed.behind(cell.high), cell.low, bed.jump(state, w)
+        if self.walled[axis.index]:
+            wall = profile(WALLS[axis.index])
+            left, right = (
+                choose(wall > 0, equation.reflected(right), left),
+                choose(wall < 0, equation.reflected(left), right),
+            )
+            if len(INTEGRATORS[self.scheme.integrator].stages) > 1:
+                jump = choose(abs(wall) > 0, (jump - equation.reflected(jump)) / 2, jump)
+        # The viscosity sees the whole divergence, so it also damps ripples along a shock.
+        across = State([total(other.compression for k, other in enumerate(cells) if k != axis.index)])
+        sideways = (across + bed.behind(across))[0] * (0.5 * axis.spacing)
+        own = equation.compression(bed.behind(w), w)
+        felt = minimum(own + sideways * axis.slenderness, own + sideways)
+        nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), bed.unevenness(w), felt)
+        sides = bed.face(left, right, cell.rise, partial(self._numerical_flux, equation, nu, jump))
+        leaving, entering = (self._with_discharge(flux, stencil) * axis.weight for flux in sides)
+        waves = State([*equation.speed_range(left, right), nu])
+        if len(cells) == 1:  # with no other axis to add, each face reports its own speed
+            peaks = {SPEED: self.with_source(self.metric.face_speed(speed), w, time)}
+            leaving, entering = stencil.keep_after(waves, leaving, entering, peaks=peaks)
+            return Fluxes(leaving, entering, speed=ZERO)
+        weighted = State([speed * axis.weight])
+        leaving, entering, weighted = stencil.keep_after(State([*waves, *weighted]), leaving, entering, weighted)
+        return Fluxes(leaving, entering, weighted[0])
+
+    def _numerical_flux(self, equation: Equation, nu: Node, jump: State, left: State, right: State) -> State:
+        """Along an equation's normal, with a viscosity ν on the `jump` of U."""
+        through = FLUXES[self.scheme.flux].formula(equation, left, right) - jump * nu
+        if self.scheme.flux == "lax-friedrichs":  # already at the most dissipation that a step can bear
+            through += (equation.conserved(right) - equation.conserved(left)) * nu
+        standing = equation.standing  # the dissipation must not smear them
+        return State(ZERO if index in standing else value for index, value in enumerate(through))
+
+    def _with_discharge(self, flux: State, stencil: Stencil) -> State:
+        """A stated discharge passes the boundary exactly. The ghost beside it holds that."""
+        mass = flux[0]
+        for ghost, inside in compress([(-1, 0), (0, -1)], self.metered):
+            row = State([profile(FACING), stencil.source[1]])
+            facing, discharge = shifted(row, ghost)
+            mass = where((abs(facing) <= 0) & (shifted(row, inside)[0] > 0), discharge, mass)
+        return State([mass, *flux.components[1:]])
+
+    def _bed_force(self, axis: Axis, cell: Reconstructed, middle: State) -> State:
+        """Each half of the cell pushes along its own face's normal, so a lake stays at rest on any grid."""
+        force = middle * 0
+        for side, face in enumerate((cell.low, cell.high)):
+            *normal, weight = shifted(State([*axis.normal, axis.weight]), side, axis.index)
+            bed = bed_along(self.equation, axis.index, State(normal))
+            force += bed.force((face + middle) / 2, cell.rise / 2) * weight
+        return force

@@ -1,0 +1,63 @@
+"""The objectives at the end of a run on a line, with the positions of its jumps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shockad_cli import advice
+from shockad_cli.ad.arrays import Array
+from shockad_cli.case.case import LineCase
+from shockad_cli.case.objectives import Position
+from shockad_cli.objectives.gauges import Gauges
+from shockad_cli.objectives.measured import Measured
+from shockad_cli.objectives.positions import chosen_jump, position
+from shockad_cli.shocks.paths import Path
+from shockad_cli.solver.flow import Snapshot
+from shockad_cli.solver.outcome.gradients import Gradients
+
+
+class FinalObjectives(Gradients):
+    def __init__(self, last: list[Snapshot], alive: dict[int, Path], gauges: Gauges, estimates: bool) -> None:
+        """`alive` are the paths that reach the end, by id, from left to right."""
+        case, coarse = last[0].flow.case, last[1].flow.integrals.totals if last[1:] else {}
+        assert isinstance(case, LineCase)
+        super().__init__(case, last[0].flow.integrals.totals, coarse, gauges, estimates)
+        self._alive, zeros = alive, np.zeros(len(case.parameters.directions))
+        listed = [(path.kind, float(case.wrapped(path.end.position))) for path in alive.values()]
+        waves = [(path.kind, path.family) for path in alive.values()]
+        self.chosen: dict[str, int] = {}  # the id of each position's jump
+        for name, objective in case.objectives.measured.items():
+            if not isinstance(objective, Position):
+                continue
+            if (rank := chosen_jump(objective, listed)) is None:
+                self.measured[name] = Measured(np.nan, zeros + np.nan, zeros + np.nan, unresolved=1)
+                self.failure = self.failure or advice.missing_jump(name, listed)
+                continue
+            self.chosen[name] = list(alive)[rank]
+            self.identities[name] = *waves[rank], waves[:rank].count(waves[rank]), waves.count(waves[rank])
+            end, length = alive[self.chosen[name]].end, case.grid.end - case.grid.start
+            self._value_errors[name] = end.position_error
+            gradient, error = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
+            self.measured[name] = Measured(listed[rank][1], gradient, error, length, not end.resolved)
+
+    def position_seeds(self, last: Snapshot) -> tuple[Array, Array]:
+        names, case, followed = list(self.case.objectives.measured), last.flow.case, last.flow.paths.shape[1]
+        assert isinstance(case, LineCase)
+        on_state, on_paths = np.zeros((len(names), *last.state[0].shape)), np.zeros((len(names), followed))
+        for name, jump in self.chosen.items():
+            path = self._alive[jump]
+            if window := path.window if case is self.case else path.coarse_window:
+                on_state[names.index(name)] = position(case, window).weights
+            elif followed:
+                on_paths[names.index(name), jump] = 1
+        return on_state, on_paths
+
+    def add_adjoint(self, gradients: Array, coarse: Array | None) -> None:
+        super().add_adjoint(gradients, coarse)
+        for row, name in enumerate(self.case.objectives.measured):
+            mine, path = self.measured[name], self._alive.get(self.chosen.get(name, -1))
+            if coarse is not None and path and path.coarse_window:
+                change = mine.gradient - coarse[row]
+                self.measured[name] = replace(
+                    mine, gradient=mine.gradient + path.extrapolation * change, error=abs(change)
+                )

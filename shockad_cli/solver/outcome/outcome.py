@@ -1,0 +1,134 @@
+"""Turns a finished run into its result."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from shockad_cli import advice
+from shockad_cli.ad.arrays import Array, pull
+from shockad_cli.case.case import Case, LineCase, PlaneCase
+from shockad_cli.equations.base import TINY
+from shockad_cli.errors import ComputationError
+from shockad_cli.objectives.gauges import Gauges
+from shockad_cli.results.result import Result
+from shockad_cli.schemes.cell_shape import cell_area
+from shockad_cli.solver.flow import Adjoint, Seeds, Snapshot
+from shockad_cli.solver.outcome.gradients import Gradients
+from shockad_cli.solver.outcome.growth import mean_sizes, runaway
+from shockad_cli.solver.run import Run
+
+STILL = 1e-9  # of the largest component: a momentum that is round-off, and gives its tangent no scale
+
+
+class Outcome:
+    result: Result
+    objectives: Gradients
+    gauges: Gauges
+
+    def __init__(self, run: Run[Any], last: list[Snapshot]) -> None:
+        """`last` are the flows that have come to the end, from fine to coarse."""
+        self.run, self.case, self.last, self.frames = run, run.case, last, run.observer.frames
+        self.has_coarse, self.traces = len(last) > 1, [each.flow.traces(each) for each in last]
+        self.ratio = max(last[:2][-1].flow.case.shape) / max(self.case.shape)  # of the coarse grid's cells
+        self._adjoints: list[Array] = []  # the sensitivities to the fields, on each grid
+
+    @property
+    def settled(self) -> list[Array]:
+        """States from which a steady run with other parameters may start."""
+        return [each.state for each in self.last] if self.case.local_steps and not self.last[0].flow.unsettled else []
+
+    def profiles(self) -> list[tuple[Array, Array]]:
+        """On a line: x and the fields with their raw tangents at the end, on the run's grid and on the coarse one."""
+        raise NotImplementedError
+
+    def smears(self) -> list[tuple[float, float, float]]:
+        """On a line: the place of each jump at the end, how far it is smeared, and the error of that place."""
+        raise NotImplementedError
+
+    def _position_seeds(self, grid: int) -> tuple[Array, Array]:
+        """The weights of each measured objective on the last state, and on the paper's paths."""
+        raise NotImplementedError
+
+    def _run_warnings(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _own_datasets(self) -> tuple[dict[str, Any], list[str]]:
+        """Those of the grid and the jumps, with their warnings."""
+        raise NotImplementedError
+
+    @property
+    def failure(self) -> str:
+        return self.objectives.failure
+
+    def seeds(self, grid: int) -> Seeds:
+        return Seeds(*self._position_seeds(grid), self.gauges.seeds(coarse=grid > 0))
+
+    def add_adjoints(self, adjoints: Sequence[Adjoint]) -> None:
+        """A coarse one that is not finite is left out: the run itself may be sound."""
+        gradients: list[Array] = []
+        for adjoint in adjoints:
+            gradient, (bars, state) = adjoint.gradients(), adjoint.sensitivities()
+            bad = ~np.isfinite(bars).all(axis=(0, 1))
+            if bad.any() or not np.isfinite(gradient).all():
+                if gradients:
+                    break
+                place = self.case.centre_of(bad.argmax()) if bad.any() else None
+                raise ComputationError(advice.not_finite(self.case, "adjoint", 0, place))
+            gradients.append(gradient)
+            self._adjoints.append(_by_field(adjoint.flow.case, bars, state))
+        self.objectives.add_adjoint(gradients[0], gradients[1] if gradients[1:] else None)
+
+    def _runaway(self) -> str:
+        """The warning for a tangent or an adjoint that has grown without bound."""
+        case, solution = self.case, self.last[0].state[0]
+        grids = self._adjoints or [each.state[1:] for each in self.last]
+        if not len(grids[0]) or (case.adjoint and case.local_steps):  # that adjoint has no natural size
+            return ""
+        initial = case.initial_state if isinstance(case, LineCase) else solution
+        if self._adjoints:
+            names, extent = list(case.objectives.measured), case.grid.size**case.equation.dimensions
+            scales = np.array([self.objectives.measured[name].scale for name in names]) / extent
+            units = (scales[:, None] + TINY) / (mean_sizes(case.fields_of(initial)[None]) + TINY)
+        else:
+            names, sizes = case.parameters.labels, np.maximum(mean_sizes(initial[None]), mean_sizes(solution[None]))
+            units = np.where(sizes > STILL * sizes.max(), sizes, np.inf) / case.parameter_scales[: len(grids[0]), None]
+        found = runaway(grids[0], grids[1] if grids[1:] else None, units)
+        return advice.runaway(case, names[found[0]], case.centre_of(found[1]), case.adjoint) if found else ""
+
+    def close(self, seconds: float, resumed_from: float | None) -> None:
+        case, frames, grown = self.case, self.frames, self._runaway()
+        arrays, of_jumps = self._own_datasets()
+        arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.fields)}
+        arrays |= frames.datasets() | self.gauges.datasets()
+        warnings = [*case.notes, *map(advice.no_effect, case.without_effect()), *self.run.warnings()]
+        warnings += [*self._run_warnings(), grown, *of_jumps, *self.gauges.warnings()]
+        if case.parameters.directions:
+            arrays["parameter"] = np.array(case.parameters.labels)
+        if case.deviations is not None:
+            arrays["parameter_std"] = case.deviations
+        if case.objectives.formulas:
+            datasets, of_objectives = self.objectives.close(bool(grown))
+            arrays, warnings = arrays | datasets, warnings + of_objectives
+        if self._adjoints:
+            arrays["adjoint"] = np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)
+        self.result = Result.new(
+            "run",
+            "failed" if self.failure else "complete",
+            case.toml,
+            arrays,
+            steps=self.last[0].flow.steps,
+            seconds=seconds,
+            resumed_from=resumed_from,
+            parameters=case.parameters.reported,
+            warnings=list(filter(None, [*warnings, self.failure])),
+        )
+
+
+def _by_field(case: Case, bars: Array, state: Array) -> Array:
+    """From adjoints of the cells' conserved components, to those of the fields per unit length or area."""
+    equation, rows = case.equation, case.fields_of(state).reshape(len(state), -1)
+    values = case.parameters.values | dict(zip(equation.fields, rows, strict=True))
+    by_field = pull(equation.conserved(equation.symbols), values, bars.reshape(-1, *rows.shape), equation.fields)
+    sizes = case.patch().evaluate([cell_area()]) if isinstance(case, PlaneCase) else case.grid.size / len(rows.T)
+    return np.stack([by_field[name] for name in equation.fields], axis=1).reshape(bars.shape) / sizes

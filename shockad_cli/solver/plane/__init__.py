@@ -1,1 +1,0 @@
-"""Runs a case in two dimensions."""
