@@ -12,9 +12,9 @@ import tomli_w
 from helpers import CASES, line
 
 from shockad_cli.case.case import Case
+from shockad_cli.parallel.pool import Pool, pool_of
 from shockad_cli.studies import rows as row_files
 from shockad_cli.studies.lists import parse_list
-from shockad_cli.studies.pool import Pool, pool_of
 from shockad_cli.studies.sweep import Sweep
 
 SLOPES = ["--vary", "grid.cells=500,1000", "--vary", "slope=0.5:0.9:3"]

@@ -132,10 +132,10 @@ def convergence(
     In two dimensions it then does only the grid study, with the case's own grid as the reference.
     A LIST is 1,2,4 or first:last:count or first:last:count:log.
     """
+    from shockad_cli.parallel.pool import pool_of
     from shockad_cli.studies.line_convergence import LineStudy
     from shockad_cli.studies.lists import parse_numbers
     from shockad_cli.studies.plane_convergence import PlaneStudy
-    from shockad_cli.studies.pool import pool_of
 
     with holding_signals(), pool_of(jobs, mpi, threads) as pool:
         if pool is None:
@@ -201,8 +201,8 @@ def sweep(
     Running it again does only what is missing or has changed.
     A LIST is 1,2,4 or first:last:count or first:last:count:log.
     """
-    from shockad_cli.studies.pool import pool_of
-    from shockad_cli.studies.slurm import array_script
+    from shockad_cli.parallel.pool import pool_of
+    from shockad_cli.parallel.slurm import array_script
     from shockad_cli.studies.sweep import Sweep, parse_shard
 
     if slurm:

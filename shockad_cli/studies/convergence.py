@@ -12,11 +12,11 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.case.common import AnyCase
 from shockad_cli.case.load import changed
 from shockad_cli.errors import InputError, ShockadError
+from shockad_cli.parallel.pool import Pool
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 from shockad_cli.results.result import Result
 from shockad_cli.signals import pending_signal
-from shockad_cli.studies.pool import Pool
 from shockad_cli.studies.reference import Profile, Request
 
 HALVINGS = 3  # of the case's grid, in the default grid study

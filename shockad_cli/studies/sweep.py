@@ -17,6 +17,7 @@ from shockad_cli.case.common import AnyCase
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
 from shockad_cli.errors import ComputationError, InputError, Interrupted, ShockadError
+from shockad_cli.parallel.pool import Pool
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, fold, quoted
 from shockad_cli.reading.paths import find_file
@@ -29,7 +30,6 @@ from shockad_cli.results.result import Result, check_replaceable, read_result
 from shockad_cli.results.sheets import as_csv
 from shockad_cli.results.summary import BULKY
 from shockad_cli.studies.lists import parse_list
-from shockad_cli.studies.pool import Pool
 from shockad_cli.studies.rows import Row, RowFolder
 
 COUNTS = (("grid", "cells"), ("time", "steps"))  # keys whose ranges are rounded

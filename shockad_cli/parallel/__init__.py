@@ -1,0 +1,1 @@
+"""Work on several processes: ranks, the pool of jobs, and Slurm."""
