@@ -30,6 +30,8 @@ def prepare_streams() -> None:
             sys.stderr = _outliving_its_reader(sys.stderr)
         if sys.stdout and sys.stdout.isatty():  # in a file or a pipe it is data, whose loss is an error
             sys.stdout = _outliving_its_reader(sys.stdout)
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):  # under python -u, a short write would lose the rest
+        sys.stdout = open(sys.stdout.fileno(), "w", buffering=1, encoding=sys.stdout.encoding, closefd=False)  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

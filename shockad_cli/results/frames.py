@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.errors import ComputationError
 from shockad_cli.results.atomic import writing
 
 IN_MEMORY = 2**20  # bytes: a short run needs no file
+PIECE = 2**24  # bytes that are read at once
+
+
+def _bytes_of(array: Array) -> memoryview:
+    return np.ascontiguousarray(array, float).ravel().view(np.uint8).data
 
 
 class Frames:
@@ -39,15 +45,23 @@ class Frames:
                 self._draft.rollover()
             self._draft.seek(len(self) * self.frame_bytes)
             for part in parts:
-                rest = np.ascontiguousarray(part, float).ravel().view(np.uint8).data
+                rest = _bytes_of(part)
                 while rest:
                     rest = rest[self._draft.write(rest) :]
         self.times.append(time)
 
     def read(self, index: int, copies: slice = slice(None)) -> Array:
+        """The draft is unbuffered, so one read may give less than it is asked for."""
         chosen, size = range(self.shape[0])[copies], self.frame_bytes // self.shape[0]
         self._draft.seek(range(len(self))[index] * self.frame_bytes + chosen.start * size)
-        return np.array([np.frombuffer(self._draft.read(size)) for _ in chosen]).reshape(-1, *self.shape[1:])
+        block = np.empty((len(chosen), *self.shape[1:]))
+        rest = _bytes_of(block)
+        while rest:
+            if not (piece := self._draft.read(min(len(rest), PIECE))):
+                raise ComputationError(f"cannot write {self._name}: its draft was cut short. Check the disk.")
+            rest[: len(piece)] = piece
+            rest = rest[len(piece) :]
+        return block
 
     def datasets(self) -> dict[str, "Framed"]:
         middle, solution = 1 + self.directions, {"solution": Framed(self, slice(1), False)}
@@ -66,7 +80,8 @@ class Framed:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (*[self.frames.directions] * self.by_parameter, len(self.frames), *self.frames.shape[1:])
+        over_time = len(self.frames), *self.frames.shape[1:]
+        return (self.frames.directions, *over_time) if self.by_parameter else over_time
 
     def at(self, times: slice) -> Array:
         chosen = range(len(self.frames))[times]

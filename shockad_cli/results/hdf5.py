@@ -18,9 +18,18 @@ from shockad_cli.results.layout import JSON_ATTRIBUTES, KINDS, PLANE_FORMAT_VERS
 
 
 class _Draft(io.FileIO):
-    """HDF5 does not recover from a full disk. So it is never told of one, and `check` raises the error for it."""
+    """HDF5 does not recover from a full disk. So it is never told of one, and `check` raises the error for it.
+
+    h5py takes each read and write for whole, so these go on until they are.
+    """
 
     failure: OSError | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        rest = whole = memoryview(buffer).cast("B")
+        while rest and (count := super().readinto(rest)):
+            rest = rest[count:]
+        return len(whole) - len(rest)
 
     def write(self, data: Any) -> int:
         rest = whole = memoryview(data).cast("B")
