@@ -3,8 +3,10 @@ import importlib.util
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from helpers import CASES, line
 
 from shockad_cli.case.case import Case
 from shockad_cli.parallel.pool import Pool, pool_of
+from shockad_cli.signals import holding_signals, note_signal, pending_signal
 from shockad_cli.studies import rows as row_files
 from shockad_cli.studies.lists import parse_list
 from shockad_cli.studies.sweep import Sweep
@@ -92,6 +95,27 @@ def test_a_signal_to_one_worker_ends_one_task():
     with pool_of(2, False, None) as pool:
         assert dict(pool.each(eval, [f"__import__('signal').raise_signal(15) or {pending}"])) == {0: 15}
         assert dict(pool.each(eval, [pending] * 2)) == {0: None, 1: None}
+
+
+def work_until_stopped(seconds):
+    deadline = time.monotonic() + seconds
+    while not pending_signal() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return pending_signal()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_workers_are_stopped_where_any_signal_would_kill_them(monkeypatch, number):
+    """As on Windows. The stop comes while they start, and one of them replaces a worker that died."""
+
+    def interrupt_once():
+        if not pending_signal():
+            note_signal(number)
+
+    with holding_signals(), pool_of(2, False, None) as pool:
+        assert "killed" in str(dict(pool.each(os._exit, [9]))[0])
+        monkeypatch.setattr(os, "kill", lambda process, sent, kill=os.kill: kill(process, signal.SIGKILL))
+        assert dict(pool.each(work_until_stopped, [60] * 3, interrupt_once)) == {0: number, 1: number}
 
 
 def test_someone_elses_summary_is_left_alone(shockad):

@@ -8,26 +8,33 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from ctypes import c_int
 from dataclasses import dataclass, field
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from shockad_cli.errors import ComputationError, InputError, ShockadError
-from shockad_cli.signals import STOP_SIGNALS, catch_signals, forget_signals, is_ignored, pending_signal
+from shockad_cli.signals import STOP_SIGNALS, catch_signals, forget_signals, note_signal, pending_signal
 from shockad_cli.solver.mpi import join_mpi
 
 Answer = TypeVar("Answer")
 FILES_PER_WORKER = 12  # the ends of its pipes
+POLL = 0.1  # seconds between checks for a signal
 
 
-def _start_worker() -> None:
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+def _watch_parent(stop: c_int) -> None:
+    """Takes the parent's signal for this worker's own, and ends the worker if the parent dies."""
+    parent = multiprocessing.parent_process()
+    while parent and parent.is_alive():
+        if stop.value and not pending_signal():  # one more SIGINT would count as insisting
+            note_signal(stop.value)
+        parent.join(POLL)
+    os._exit(1)
 
+
+def _start_worker(stop: c_int) -> None:
     catch_signals()
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(stop,), daemon=True).start()
 
 
 def _attempt(function: Callable[[Any], Answer], task: Any) -> Answer | ShockadError:
@@ -49,12 +56,12 @@ def _attempt_in_worker(function: Callable[[Any], Answer], task: Any) -> Answer |
         forget_signals()
 
 
-def _local_worker() -> Executor:
+def _local_worker(stop: c_int) -> Executor:
     """A pool of one, spawned because threads do not survive a fork.
 
     A larger pool breaks whole when one process is killed, and then waits for ever on the others, which hold SIGTERM.
     """
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (stop,))
 
 
 def _start_resource_tracker() -> None:
@@ -65,14 +72,6 @@ def _start_resource_tracker() -> None:
             resource_tracker.ensure_running()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _stop_local_workers(received: int) -> None:
-    """Each writes its restart point. SIGTERM is preferred, because one more SIGINT would count as insisting."""
-    for child in multiprocessing.active_children():
-        if child.pid:
-            with suppress(ProcessLookupError):
-                os.kill(child.pid, received if is_ignored(signal.SIGTERM) else signal.SIGTERM)
 
 
 def _allow_open_files(count: int) -> None:
@@ -88,30 +87,31 @@ def _allow_open_files(count: int) -> None:
 class Pool:
     workers: list[Executor] = field(default_factory=list)  # each takes one task at a time; with none, tasks run here
     threads: int | None = None  # for each run
+    # The parent's signal, in memory that local workers share. Windows has no signal that a process could catch from
+    # another, and an Event has a lock, which a killed worker may hold for ever.
+    stop: c_int = field(default_factory=c_int)
 
     def _submit(self, worker: int, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         try:
             return self.workers[worker].submit(_attempt_in_worker, function, task)
         except BrokenProcessPool:
-            self.workers[worker] = _local_worker()
+            self.workers[worker] = _local_worker(self.stop)
             return self._submit(worker, function, task)
 
     def _parallel(
         self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]], meanwhile: Callable[[], None]
     ) -> Iterator[tuple[int, Any]]:
         running: dict[Future[Any], tuple[int, int]] = {}
-        idle, passed_on = list(range(len(self.workers))), False
+        idle = list(range(len(self.workers)))
         while True:
+            self.stop.value = pending_signal() or 0
             while idle and not pending_signal() and (entry := next(tasks, None)):
                 worker = idle.pop()
                 running[self._submit(worker, function, entry[1])] = worker, entry[0]
             if not running:
                 return
-            if (received := pending_signal()) and not passed_on:
-                _stop_local_workers(received)
-                passed_on = True
             meanwhile()
-            for future in wait(running, 0.2, FIRST_COMPLETED).done:
+            for future in wait(running, POLL, FIRST_COMPLETED).done:
                 worker, rank = running.pop(future)
                 idle.append(worker)
                 if not isinstance(future.exception(), BrokenProcessPool):
@@ -152,7 +152,8 @@ def pool_of(jobs: int, mpi: bool, threads: int | None) -> Iterator[Pool | None]:
     elif jobs > 1:
         _allow_open_files(256 + FILES_PER_WORKER * jobs)
         _start_resource_tracker()
-        pool = Pool([_local_worker() for _ in range(jobs)], threads or 1)
+        stop = multiprocessing.RawValue(c_int)
+        pool = Pool([_local_worker(stop) for _ in range(jobs)], threads or 1, stop)
         try:
             yield pool
         finally:

@@ -16,7 +16,10 @@ def array_script(command: Sequence[str], name: str, runs: int, jobs: int, thread
     """
     shards = min(math.ceil(runs / jobs), LARGEST_ARRAY)
     jobs = min(jobs, math.ceil(runs / shards))
-    command = [*command, *["--jobs", str(jobs)] * (jobs > 1), *["--threads", str(threads)] * bool(threads)]
+    if jobs > 1:
+        command = [*command, "--jobs", str(jobs)]
+    if threads:
+        command = [*command, "--threads", str(threads)]
     job, cores = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40], jobs * (threads or 1)
     return f"""#!/bin/bash
 #SBATCH --job-name=shockad-{job}
