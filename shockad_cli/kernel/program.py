@@ -1,5 +1,6 @@
 """A stencil compiled in one mode, and a call of it with the arguments of one run."""
 
+import math
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,7 +24,7 @@ ALIGNMENT = 64
 
 def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + ALIGNMENT // 8)
     start = -memory.ctypes.data % ALIGNMENT // 8
     return memory[start : start + size].reshape(shape)
