@@ -67,6 +67,28 @@ def test_every_form_of_import_is_followed(tmp_path):
     assert files_behind(source, tmp_path / "top", tmp_path / "top") == {tmp_path / "top" / name for name in files}
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have other folders")
+@pytest.mark.parametrize(
+    ("variables", "folder"),
+    [
+        (["HOME"], "HOME/.cache/shockad"),
+        (["HOME", "XDG_CACHE_HOME"], "XDG_CACHE_HOME/shockad"),
+        (["HOME", "XDG_CACHE_HOME", "SHOCKAD_CACHE"], "SHOCKAD_CACHE"),
+    ],
+)
+def test_the_folder_follows_the_environment(tmp_path, monkeypatch, variables, folder):
+    monkeypatch.setattr(os, "environ", {name: str(tmp_path / name) for name in variables})
+    assert cache.cache_folder() == tmp_path / folder
+
+
+def test_a_user_with_no_home_gets_a_private_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(pytest.importorskip("pwd"), "getpwuid", {}.__getitem__)
+    monkeypatch.setattr(cache, "_private_folder", lambda: tmp_path / "private")
+    assert cache.cache_folder() == tmp_path / "private"
+
+
 def age(path, days):
     os.utime(path, (time.time() - days * pruning.DAY,) * 2)
 

@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import config
+from platformdirs import user_cache_path
 
 from shockad_cli.errors import InputError
 from shockad_cli.kernel.imports import files_behind
@@ -39,8 +40,10 @@ helper: Callable[[Callable[..., Any]], Any] = numba.njit(**HELPER_OPTIONS)
 def _user_folder() -> Path:
     if chosen := os.environ.get("SHOCKAD_CACHE"):
         return Path(chosen).expanduser().absolute()
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(base, "shockad")
+    folder = user_cache_path("shockad", appauthor=False)
+    if not folder.is_absolute():  # with no home, it would lie in the working folder
+        raise OSError("there is no home folder")
+    return folder
 
 
 def _private_folder() -> Path:
