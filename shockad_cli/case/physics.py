@@ -9,7 +9,6 @@ from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.equations.custom import Custom
-from shockad_cli.equations.plane_custom import PlaneCustom
 from shockad_cli.grids.averages import Piecewise
 from shockad_cli.grids.line import Grid
 from shockad_cli.problem.parameters import Parameters
@@ -89,18 +88,17 @@ def _custom(keys: Mapping[str, Any], parameters: Parameters) -> Custom:
         raise CaseError(("equation", "speeds"), "this is needed from three fields on. List the eigenvalues of f′.")
     scope = parameters.scope.plus({name: variable(name) for name in fields})
     _refuse_flux_in_x(keys, scope)
-    flux, *more = (one_for_each(name, keys[name], fields, scope) for name in ("flux", "flux_y") if name in keys)
-    scope = scope.plus({"nx": NX, "ny": NY}) if more else scope
+    fluxes = [one_for_each(name, keys[name], fields, scope) for name in ("flux", "flux_y") if name in keys]
+    scope = scope.plus({"nx": NX, "ny": NY}) if "flux_y" in keys else scope
     speeds = one_for_each("speeds", keys["speeds"], fields, scope) if "speeds" in keys else None
-    equation = PlaneCustom(fields, (flux, more[0]), speeds) if more else Custom({}, fields, flux, speeds)
+    positive = None
     if "positive" in keys:
         named = by_field(("equation", "positive"), dict.fromkeys(keys["positive"]), fields)
-        equation.stated_positive = tuple(sorted(map(fields.index, named)))
-    if "mirror" in keys:
-        if len(keys["mirror"]) != len(fields):
-            raise CaseError(("equation", "mirror"), f"give one sign, 1 or -1, for each of {', '.join(fields)}.")
-        equation.stated_mirror = tuple(keys["mirror"])
-    return equation
+        positive = tuple(sorted(map(fields.index, named)))
+    mirror = tuple(keys["mirror"]) if "mirror" in keys else None
+    if mirror is not None and len(mirror) != len(fields):
+        raise CaseError(("equation", "mirror"), f"give one sign, 1 or -1, for each of {', '.join(fields)}.")
+    return Custom(fields, fluxes, speeds, positive=positive, mirror=mirror)
 
 
 def apply_symmetry(equation: Equation, symmetry: str | None, grid: Grid) -> None:

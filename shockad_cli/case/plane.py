@@ -17,8 +17,8 @@ from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.models import CaseFile
 from shockad_cli.case.objectives import plane_objective
 from shockad_cli.case.physics import build_equation, build_scheme, by_field, space_scope
-from shockad_cli.equations.base import NX, NY, S1, S2, Equation, T, X, Y
-from shockad_cli.equations.plane_custom import PlaneCustom
+from shockad_cli.equations.base import S1, S2, Equation, T, X, Y
+from shockad_cli.equations.custom import Custom
 from shockad_cli.grids.plane import SIDES, PlaneGrid
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.problem.parameters import Parameters
@@ -200,11 +200,8 @@ def _adapt(
         blocks.append(fields(imposed, side_places(grid, side, DATA_SAMPLES)))
     data = np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
     equation.adapt(data, values)
-    if isinstance(equation, PlaneCustom):
-        if equation.along_x:
-            check_hyperbolic(equation.along_x, data, values)
-        for nx, ny in ((1, 0), (0, 1), (0.6, 0.8)):
-            check_hyperbolic(equation, data, values | {NX.label: nx, NY.label: ny})
+    if isinstance(equation, Custom):
+        check_hyperbolic(equation, data, values)
 
 
 def plane_case(file: CaseFile, tables: dict[str, Any], parameters: Parameters, notes: tuple[str, ...]) -> PlaneCase:

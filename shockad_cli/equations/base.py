@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 from shockad_cli.ad.arrays import Array, Values, evaluate
 from shockad_cli.ad.graph import ALWAYS, ZERO, Node, maximum, minimum, substitute, total, variable, where
@@ -17,6 +17,7 @@ X, T = variable("x"), variable("t")
 # Not under their own names, which parameters may have in one dimension.
 Y, NX, NY, S1, S2 = (variable(("grid", name)) for name in ("y", "nx", "ny", "s1", "s2"))
 TINY = 1e-140  # keeps 0/0 out of a ratio; its reciprocal can still be squared
+Law = TypeVar("Law", bound="Equation")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Equation:
         if dimensions > 1:
             self.fields, self.defaults = self.plane_fields or self.fields, self.plane_defaults
 
-    def facing(self, normal: State) -> Equation:
+    def facing(self: Law, normal: State) -> Law:
         """The same law, with its flux and its speeds taken along a direction."""
         turned = copy.copy(self)
         turned.normal = normal
