@@ -171,9 +171,9 @@ def descend(cost, gradient, start, error=0.0, valid=lambda x: True):
 
     start = np.array(start, float)
     descent = Descent(
-        trial, trial(start), np.tile([-np.inf, np.inf], (len(start), 1)), abs(start), np.arange(len(start))
+        trial, trial(start), np.tile([-np.inf, np.inf], (len(start), 1)), abs(start), np.arange(len(start)), most=300
     )
-    return descent.run(300), descent.best.values
+    return descent.run(), descent.best.values
 
 
 def test_a_descent_outlasts_trials_that_fail():

@@ -54,10 +54,12 @@ class Search(ParameterSearch):
     def run(self) -> tuple[Result, Interrupted | None]:
         owners = np.unique([direction.name for direction in self.case.parameters.directions], return_inverse=True)[1]
         first, further = self._evaluate(self.start), partial(gradient_error, self.case, self.name)
-        self.descent = Descent(self._trial, first, self.case.bounds, self.sizes, owners, further)
+        self.descent = Descent(
+            self._trial, first, self.case.bounds, self.sizes, owners, self.most, self._record, further_error=further
+        )
         self._record()
         try:
-            ending = self.descent.run(self.most, self._record)
+            ending = self.descent.run()
         except Interrupted as error:
             return self._result("interrupted", False), error
         return self._result("complete", self._judge(ending)), None
