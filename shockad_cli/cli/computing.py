@@ -224,7 +224,7 @@ def sweep(
     failed = [run for run, row in sorted(done.items()) if row["status"] != "complete"]
     for run, row in sorted(done.items()):
         if row["message"] and not (signal and row["status"] == "interrupted"):
-            click.echo(f"Warning: run {run}{' failed' * (run in failed)}: {row['message']}", err=True)
+            click.echo(f"Warning: run {run}{' failed' if run in failed else ''}: {row['message']}", err=True)
     for stale in plan.leftovers()[:1]:
         click.echo(f"Warning: {stale} and any after it are left from another sweep, and not in the summary.", err=True)
     kept = sum(bool(row.get("kept")) for row in done.values())

@@ -32,14 +32,19 @@ def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     click.echo("\n".join(_table(header, rows)))
 
 
+def _shortened(rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
+    if len(rows) <= SHOWN:
+        return rows
+    return [*rows[:SHOWN], [f"… {len(rows) - SHOWN} more", *[""] * (len(rows[0]) - 1)]]
+
+
 def _with_derivatives(
     head: list[Any], derivatives: dict[str, Any], entry: dict[str, Any], columns: int
 ) -> Iterator[list[Any]]:
     lines = [[name, value, _text(entry["error"].get(name), ".1e")] for name, value in derivatives.items()]
-    lines[SHOWN:] = [[f"… {len(lines) - SHOWN} more", "", ""]] * (len(lines) > SHOWN)
-    for rank, line in enumerate(lines or [["", "", ""]]):
-        first = rank == 0
-        yield [*(head if first else [""] * len(head)), *line[:columns], ("yes" if entry["resolved"] else "NO") * first]
+    first, *rest = _shortened(lines) or [["", "", ""]]
+    yield [*head, *first[:columns], "yes" if entry["resolved"] else "NO"]
+    yield from ([*[""] * len(head), *line[:columns], ""] for line in rest)
 
 
 def _entry_table(
@@ -67,6 +72,7 @@ def _print_fronts(fronts: list[dict[str, Any]], result: Result) -> None:
     """With the range of ξ over the resolved points, and its largest error there."""
     rows, usable = [], (result["front_time"] == result["time"][-1]) & (result["front_resolved"] > 0)
     names = result["parameter"].tolist()[:SHOWN] if "front_tangent" in result else []
+    ranges = ["by", "ξ from", "to", "± error"] if names else []
     for front in fronts[: 2 * SHOWN]:
         head, chosen = (
             [front["id"], front["kind"], front["points"], f"{front['resolved_share']:.0%}"],
@@ -79,10 +85,8 @@ def _print_fronts(fronts: list[dict[str, Any]], result: Result) -> None:
             )
             if chosen.any()
         ]
-        rows += [
-            [*(head if rank == 0 else [""] * 4), *line] for rank, line in enumerate(lines or [[""] * 4 * bool(names)])
-        ]
-    _print_table(["front", "kind", "points", "resolved", *["by", "ξ from", "to", "± error"] * bool(names)], rows)
+        rows += [[*(head if rank == 0 else [""] * 4), *line] for rank, line in enumerate(lines or [[""] * len(ranges)])]
+    _print_table(["front", "kind", "points", "resolved", *ranges], rows)
     if len(fronts) > 2 * SHOWN:
         click.echo(f"… {len(fronts) - 2 * SHOWN} more")
 
@@ -94,9 +98,7 @@ def _print_search(summary: dict[str, Any], result: Result) -> None:
         noise, grid = result["fit_standard_error"], result["fit_grid_error"]
         errors = {"± noise": noise, "± grid": grid, "± both": (noise**2 + grid**2) ** 0.5}
         columns |= {name: [f"{each:.2g}".replace("nan", "–") for each in row] for name, row in errors.items()}
-    rows = list(zip(*columns.values(), strict=True))
-    rows[SHOWN:] = [(f"… {len(rows) - SHOWN} more", *[""] * (len(columns) - 1))] * (len(rows) > SHOWN)
-    _print_table(list(columns), rows)
+    _print_table(list(columns), _shortened(list(zip(*columns.values(), strict=True))))
     if fit and 1 < len(names := result["parameter"].tolist()) <= SHOWN:
         lines = [
             [name, *(_text(each, ".3f") for each in row)] for name, row in zip(names, fit["correlation"], strict=True)
@@ -174,7 +176,7 @@ def announce(result: Result, path: Path, as_json: bool, quiet: bool, failure: st
 
 def print_sweep(rows: list[dict[str, Any]], kept: int, path: Path) -> None:
     counts = ", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).items())
-    click.echo(f"{path}: {counts}" + f" ({kept} kept from before)" * bool(kept))
+    click.echo(f"{path}: {counts} ({kept} kept from before)" if kept else f"{path}: {counts}")
     columns = list(dict.fromkeys(name for row in rows for name in row["numbers"]))
     names = columns[:4]
     lines = [

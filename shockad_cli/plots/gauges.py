@@ -58,8 +58,11 @@ def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> N
         panels[0].set(ylabel=field)
     for axes in grid[-1]:
         axes.set(xlabel="t")
-    notes = ["upright lines: arrivals, dotted if unresolved", *["bands: one standard deviation"] * (spread is not None)]
-    notes += [f"the first {MOST_GAUGES} gauges"] * (len(result["gauge"]) > MOST_GAUGES)
+    notes = ["upright lines: arrivals, dotted if unresolved"]
+    if spread is not None:
+        notes.append("bands: one standard deviation")
+    if len(result["gauge"]) > MOST_GAUGES:
+        notes.append(f"the first {MOST_GAUGES} gauges")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, title="; ".join(notes))
 
 
@@ -109,9 +112,11 @@ def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None
     chi_square = result.attrs["reduced_chi_square"]
     if np.isfinite(chi_square) and any("sigma" in table for table in tables):  # with no sigma it is 1 by construction
         caption += f";  reduced χ² = {chi_square:.3g}"
-    caption += ";  NOT converged" * (not result.attrs["converged"])
-    notes = ["grey residuals: near a jump, left out of χ²"] * (not result["datum_counted"].all())
-    notes += [f"the first {MOST_PANELS} tables"] * (len(every) > MOST_PANELS)
+    if not result.attrs["converged"]:
+        caption += ";  NOT converged"
+    notes = [] if result["datum_counted"].all() else ["grey residuals: near a jump, left out of χ²"]
+    if len(every) > MOST_PANELS:
+        notes.append(f"the first {MOST_PANELS} tables")
     caption = "\n".join([caption, "; ".join(notes)]).strip()
     legend = figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, title=caption)
     legend.get_title().set_multialignment("center")

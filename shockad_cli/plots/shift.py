@@ -31,9 +31,8 @@ def _close_ups(alive: Array, heights: Array, resolved: Array) -> list[int]:
 def _heading(result: Result, jump: int, direction: int) -> str:
     rate, error = (result[name][direction, -1, jump] for name in ("shock_tangent", "shock_error"))
     verdict = "" if result["shock_resolved"][-1, jump] else ", unresolved"
-    return f"{result['shock_kind'][jump]} {jump}{verdict}\nξ = {rate:.4g}" + f" ± {error:.2g}" * bool(
-        np.isfinite(error)
-    )
+    margin = f" ± {error:.2g}" if np.isfinite(error) else ""
+    return f"{result['shock_kind'][jump]} {jump}{verdict}\nξ = {rate:.4g}{margin}"
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:

@@ -81,7 +81,7 @@ def grid_panel(axes: Any, result: Result) -> None:
     }
     in_plane = isinstance(tomli.loads(result.attrs["case"])["grid"]["cells"], list)
     axes.set(
-        xlabel="cells" + " along the first axis" * in_plane,
+        xlabel="cells along the first axis" if in_plane else "cells",
         ylabel=f"error of {result.attrs['field']}, against the {result.attrs['reference']} solution",
     )
     grids = _unresolved_grids(result)

@@ -189,6 +189,6 @@ class _Parser:
             raise self.error(f"unknown function {quoted(name)}", hint)
         first, *rest = self.arguments()
         if not function.fewest <= 1 + len(rest) <= function.most:
-            wanted = f"{function.fewest}" + f" to {function.most}" * (function.most > function.fewest)
+            wanted = f"{function.fewest} to {function.most}" if function.most > function.fewest else function.fewest
             raise self.error(f"{name} has {1 + len(rest)} arguments", f"It takes {wanted}.")
         return function.build((_as_condition if function.build is where else _as_number)(first), *map(_as_number, rest))

@@ -58,4 +58,4 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{folded[close[0]]}'?"
     if not names:
         return "None is defined."
-    return f"Choose from: {', '.join(names[:20])}{' …' * (len(names) > 20)}."
+    return f"Choose from: {', '.join(names[:20])}{' …' if len(names) > 20 else ''}."

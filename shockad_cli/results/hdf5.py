@@ -68,7 +68,7 @@ def _add_dataset(file: Any, name: str, values: Array | Framed, draft: _Draft) ->
     if not isinstance(values, Framed):
         return file.create_dataset(name, data=values, **summed)
     dataset = file.create_dataset(name, values.shape, values.dtype, **summed)
-    axis = int(values.by_parameter)
+    axis = 1 if values.by_parameter else 0  # of time
     for first in range(0, values.shape[axis], dataset.chunks[axis]):
         times = slice(first, first + dataset.chunks[axis])
         dataset[(slice(None),) * axis + (times,)] = values.at(times)

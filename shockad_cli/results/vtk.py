@@ -135,7 +135,7 @@ def export(source: Path, folder: Path) -> list[Path]:
     }
     lists = {name: folder / f"{stem}-{name}.pvd" for name in steps}
     with hdf5.opened(source) as file:
-        adjoint = [folder / f"{stem}-adjoint.vts"] * ("adjoint" in file)
+        adjoint = [folder / f"{stem}-adjoint.vts"] if "adjoint" in file else []
     targets = {*lists.values(), *adjoint, *(path for paths in steps.values() for path in paths)}
     for path in sorted(targets):
         _check_replaceable(path)

@@ -25,7 +25,7 @@ Key = tuple[int, float]  # a run, by its cells and the change of the parameter
 
 
 @dataclass
-class Row:
+class ErrorRow:
     errors: dict[str, float] = field(default_factory=dict)
     message: str = ""
 
@@ -96,8 +96,11 @@ class Study(ABC):
             raise InputError("--epsilon: the errors are divided by ε, so it cannot be 0. Leave it out.")
         if min(self.cells, default=1) < 1:
             raise InputError(f"--cells: {self.cells[0]} is not a number of cells. Give positive whole numbers.")
-        self.warnings = ["a single grid gives no orders. Give two or more with --cells."] * (len(self.cells) == 1)
-        self.finer = finer or 2 * max([*self.cells, *[self.own_cells] * bool(self.epsilons)])
+        self.warnings = (
+            ["a single grid gives no orders. Give two or more with --cells."] if len(self.cells) == 1 else []
+        )
+        self.grids = {*self.cells, self.own_cells} if self.epsilons else set(self.cells)
+        self.finer = finer or 2 * max(self.grids)
         self.runs: dict[Key, Profile | ShockadError] = {}
         self._check()
 
@@ -117,7 +120,7 @@ class Study(ABC):
     def _reference(self, run: Profile, epsilon: float = 0) -> Profile: ...
 
     @abstractmethod
-    def _perturbed(self, run: Profile, epsilon: float, row: Row) -> Array:
+    def _perturbed(self, run: Profile, epsilon: float, row: ErrorRow) -> Array:
         """The true solution with the parameter changed."""
 
     @abstractmethod
@@ -143,17 +146,15 @@ class Study(ABC):
         try:
             return changed(case, settings)
         except InputError as error:
-            cause = f"with {self.label} changed by {epsilon:g}, the perturbed case is unphysical or invalid: " * bool(
-                epsilon
-            )
-            raise InputError(f"{cause}{error}") from error
+            cause = f"with {self.label} changed by {epsilon:g}, the perturbed case is unphysical or invalid"
+            raise InputError(f"{cause}: {error}" if epsilon else str(error)) from error
 
     def _shifts(self, cells: int) -> tuple[float, ...]:
         own = self.epsilons if cells == self.own_cells else []
-        return tuple(dict.fromkeys([*own, *[self.shift] * bool(self.shift and cells in self.cells)]))
+        return tuple(dict.fromkeys([*own, self.shift] if self.shift and cells in self.cells else own))
 
     def _compute(self, pool: Pool, progress: Callable[[float], None]) -> None:
-        keys: list[Key] = [(cells, 0) for cells in {*self.cells, *[self.own_cells] * bool(self.epsilons)}]
+        keys: list[Key] = [(cells, 0) for cells in self.grids]
         if not self.is_exact:
             keys += [
                 (self.finer, epsilon) for epsilon in {0, *(size for cells, _ in keys for size in self._shifts(cells))}
@@ -187,7 +188,7 @@ class Study(ABC):
     def _distance(self, values: Array | None, reference: Array | None) -> float:
         return math.nan if values is None or reference is None else self._norm(values, reference)
 
-    def _grid_row(self, cells: int, row: Row) -> None:
+    def _grid_row(self, cells: int, row: ErrorRow) -> None:
         run = self._run(cells)
         reference = self._reference(run)
         row.errors |= {
@@ -199,7 +200,7 @@ class Study(ABC):
         if self.shift:
             row.errors["shifted"] = self._distance(run.predicted[self.shift], self._perturbed(run, self.shift, row))
 
-    def _epsilon_row(self, epsilon: float, row: Row) -> None:
+    def _epsilon_row(self, epsilon: float, row: ErrorRow) -> None:
         run = self._run(self.own_cells)
         truth = self._perturbed(run, epsilon, row)
         assert run.raw is not None
@@ -209,9 +210,9 @@ class Study(ABC):
         row.errors["base"] = self._distance(run.solution, self._reference(run).solution) / abs(epsilon)
 
     def _table(
-        self, study: str, keys: Sequence[Any], fill: Callable[[Any, Row], None], columns: Sequence[str]
+        self, study: str, keys: Sequence[Any], fill: Callable[[Any, ErrorRow], None], columns: Sequence[str]
     ) -> dict[str, Array]:
-        rows = [Row() for _ in keys]
+        rows = [ErrorRow() for _ in keys]
         for key, row in zip(keys, rows, strict=True):
             try:
                 fill(key, row)

@@ -1,6 +1,6 @@
 """Least squares over the perturbed parameters, with SciPy's trust-region method.
 
-The kernel that smooths the residuals narrows stage by stage. A wide one draws jumps together from far apart.
+The kernel that smooths the residuals narrows in passes. A wide one draws jumps together from far apart.
 """
 
 from contextlib import suppress
@@ -21,19 +21,19 @@ from shockad_cli.studies.trial import listed
 
 WIDTHS = (0.2, 0.04, 0.0)  # of the span of x or t. The last stands for the narrowest that suits each data set
 FIRST_STEP = 0.4  # of each parameter's size
-ROUGHLY = 0.2  # times the width, of each parameter's size: a remaining step that ends a wide stage
-SETTLED = 0.05  # of each parameter's error: one that ends the last stage
+ROUGHLY = 0.2  # times the width, of each parameter's size: a remaining step that ends a wide pass
+SETTLED = 0.05  # of each parameter's error: one that ends the last pass
 FINEST = 1e-6  # of its size: the same, for data with no noise
 POOR = 3  # a reduced χ² that the noise does not explain
 ENOUGH = 30  # samples, for their scatter to show the noise
 
 
 class _Settled(Exception):
-    """Ends a stage from inside SciPy's loop."""
+    """Ends a pass from inside SciPy's loop."""
 
 
 @dataclass
-class Stage:
+class Misfit:
     """One run against the data, under one kernel."""
 
     values: Array
@@ -45,7 +45,7 @@ class Stage:
 
 class Fit(ParameterSearch):
     table, needs = "fit", "a [[fit.data]] for each measurement"
-    best: Stage
+    best: Misfit
 
     @cached_property
     def data(self) -> list[Data]:
@@ -54,14 +54,14 @@ class Fit(ParameterSearch):
     def _narrow_to(self, width: float) -> None:
         self.width, self.kernels = width, [each.kernel(width) for each in self.data]
 
-    def _compared(self, values: Array, outcome: Outcome) -> Stage:
+    def _compared(self, values: Array, outcome: Outcome) -> Misfit:
         comparisons = [each.compare(outcome, self.width) for each in self.data]
         pairs = list(zip(self.kernels, comparisons, strict=True))
         residuals = np.concatenate([kernel @ each.residuals for kernel, each in pairs])
         jacobian = np.vstack([kernel @ each.jacobian for kernel, each in pairs])
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
             raise InputError(outcome.failure or "the model is not finite at the measurements. Check the case.")
-        return Stage(values, outcome, comparisons, residuals, jacobian)
+        return Misfit(values, outcome, comparisons, residuals, jacobian)
 
     @property
     def _free(self) -> Array:
@@ -81,13 +81,13 @@ class Fit(ParameterSearch):
         allowed = share * np.hypot(*np.nan_to_num([errors.standard, errors.grid], posinf=np.inf))
         return bool((self._remaining() <= np.maximum(allowed, FINEST * self.sizes)).all())
 
-    def _accept(self, stage: Stage) -> None:
-        self.best = stage
-        slope = float(np.linalg.norm(stage.residuals @ stage.jacobian * self.sizes))
+    def _accept(self, misfit: Misfit) -> None:
+        self.best = misfit
+        slope = float(np.linalg.norm(misfit.residuals @ misfit.jacobian * self.sizes))
         if not self.history:
-            self._first, self._first_slope = stage.comparisons, slope or 1.0
-        misfit = sum(float(each.residuals @ each.residuals) for each in stage.comparisons)
-        self._note_iteration(stage.values, misfit, slope / self._first_slope)
+            self._first, self._first_slope = misfit.comparisons, slope or 1.0
+        chi_square = sum(float(each.residuals @ each.residuals) for each in misfit.comparisons)
+        self._note_iteration(misfit.values, chi_square, slope / self._first_slope)
 
     def _descend(self) -> None:
         """SciPy's variables start at 1, which sets the first trust region."""
@@ -196,8 +196,8 @@ class Fit(ParameterSearch):
         return settled and not errors.open and all(objectives.sound[row] for row in rows)
 
     def _gradients(self) -> list[Array]:
-        stages = self._first, self.best.comparisons
-        return [2 * np.sum([each.residuals @ each.jacobian for each in stage], axis=0) for stage in stages]
+        runs = self._first, self.best.comparisons
+        return [2 * np.sum([each.residuals @ each.jacobian for each in run], axis=0) for run in runs]
 
     def _result(self, status: str, converged: bool) -> Result:
         best, data = self.best, self.data

@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.errors import InputError
-from shockad_cli.studies.convergence import HALVINGS, Row, Study
+from shockad_cli.studies.convergence import HALVINGS, ErrorRow, Study
 from shockad_cli.studies.reference import Profile, check_exact_start, computed, exact_profile, on_cells
 
 COARSEST = 32
@@ -50,7 +50,7 @@ class LineStudy(Study):
         finer = self._finer_run(epsilon)
         return finer if finer.sharp is None else replace(finer, solution=finer.sharp)
 
-    def _perturbed(self, run: Profile, epsilon: float, row: Row) -> Array:
+    def _perturbed(self, run: Profile, epsilon: float, row: ErrorRow) -> Array:
         truth = self._reference(run, epsilon)
         if truth.lost > self._reference(run).lost:
             row.message = (

@@ -11,7 +11,7 @@ from shockad_cli.case.plane import PlaneCase
 from shockad_cli.errors import InputError
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.schemes.metric import cell_area
-from shockad_cli.studies.convergence import HALVINGS, Row, Study
+from shockad_cli.studies.convergence import HALVINGS, ErrorRow, Study
 from shockad_cli.studies.reference import Profile, Request, on_cells
 
 COARSEST = 8  # cells along the first axis, in the default study
@@ -74,7 +74,7 @@ def at_points(field: Array, grid: PlaneGrid, values: Values, points: Array) -> A
         steps = np.linalg.solve(grid.edges(values, places), misses.T[..., None])[..., 0].T
         places = np.where(wraps, (places + steps) % cells, np.clip(places + steps, 0, cells))
     for axis, periodic in enumerate(grid.periodic[::-1]):
-        field = np.pad(field, [(int(axis == k),) * 2 for k in (0, 1)], "wrap" if periodic else "edge")
+        field = np.pad(field, [(1, 1) if k == axis else (0, 0) for k in (0, 1)], "wrap" if periodic else "edge")
     found = map_coordinates(field, places[::-1] + 0.5, order=1)
     return np.where(abs(steps).max(axis=0) < FOUND, found, np.nan).reshape(points.shape[1:])
 
@@ -106,7 +106,7 @@ class PlaneStudy(Study):
     def _reference(self, run: Profile, epsilon: float = 0) -> Profile:
         return self._finer_run(epsilon)
 
-    def _perturbed(self, run: Profile, epsilon: float, row: Row) -> Array:
+    def _perturbed(self, run: Profile, epsilon: float, row: ErrorRow) -> Array:
         """At the points of the unperturbed grid, as the predictions are."""
         truth = self._finer_run(epsilon).solution
         if not self.case.grid.moves:
@@ -125,7 +125,7 @@ class PlaneStudy(Study):
         covered = missing <= 1e-9 * area
         return float(abs(values * area - mass)[covered].sum() * areas.size / area.size) if covered.any() else math.nan
 
-    def _epsilon_row(self, epsilon: float, row: Row) -> None:
+    def _epsilon_row(self, epsilon: float, row: ErrorRow) -> None:
         super()._epsilon_row(epsilon, row)
         run = self._run(self.own_cells)
         assert run.raw is not None

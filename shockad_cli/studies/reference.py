@@ -54,7 +54,8 @@ def computed(request: Request) -> Profile:
         profile.jumps.append(
             (float(case.wrapped(end.position)), float(end.tangent[0]) if len(end.tangent) else np.nan, end.half_width)
         )
-        profile.unresolved += [profile.jumps[-1][0]] * (not end.resolved)
+        if not end.resolved:
+            profile.unresolved.append(profile.jumps[-1][0])
     profile.lost, profile.sharp = outcome.departed, outcome.sharp[row]
     if case.parameters.directions:
         profile.tangent, profile.raw = result["tangent"][0, -1, row], result["tangent_raw"][0, -1, row]

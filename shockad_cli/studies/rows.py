@@ -16,7 +16,7 @@ from typing import Any
 
 from shockad_cli.results.atomic import replacing
 
-Row = dict[str, Any]
+SummaryRow = dict[str, Any]
 ROW_FILE = re.compile(r"([0-9]+)(\.[0-9a-f]+)?\.json")  # version 0.1.0 wrote only the run's number
 ROW_KEYS = {"stamp", "status", "numbers", "seconds", "message"}
 
@@ -39,7 +39,7 @@ def _is_row(content: Any) -> bool:
 class RowFolder:
     def __init__(self, folder: Path) -> None:
         self.folder, self.index = folder, folder / "index.json"
-        self._known: dict[str, Row] = {}  # by the name of the file
+        self._known: dict[str, SummaryRow] = {}  # by the name of the file
 
     def _names(self) -> dict[int, list[str]]:
         names = defaultdict(list)
@@ -52,7 +52,7 @@ class RowFolder:
     def _older(self) -> dict[int, list[str]]:
         return self._names()
 
-    def add(self, run: int, row: Row) -> None:
+    def add(self, run: int, row: SummaryRow) -> None:
         """Only files that were there before go, so two shards that do the same run cannot remove each other's."""
         older, name = self._older.get(run, []), f"{run:04}.{secrets.token_hex(6)}.json"
         _write(self.folder / name, row)
@@ -61,7 +61,7 @@ class RowFolder:
             with suppress(OSError):
                 (self.folder / each).unlink()
 
-    def by_run(self) -> dict[int, list[Row]]:
+    def by_run(self) -> dict[int, list[SummaryRow]]:
         """A run has several rows if shards have overlapped."""
         names = self._names()
         present = {name for each in names.values() for name in each}

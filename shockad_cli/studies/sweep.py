@@ -30,10 +30,10 @@ from shockad_cli.results.result import Result, check_replaceable, read_result
 from shockad_cli.results.sheets import as_csv
 from shockad_cli.results.summary import BULKY
 from shockad_cli.studies.lists import parse_list
-from shockad_cli.studies.rows import Row, RowFolder
+from shockad_cli.studies.rows import RowFolder, SummaryRow
 
 COUNTS = (("grid", "cells"), ("time", "steps"))  # keys whose ranges are rounded
-PENDING: Row = {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
+PENDING: SummaryRow = {"status": "pending", "numbers": {}, "seconds": None, "message": "not run yet"}
 SUMMARY_SHARE = 0.02  # of the time, at most, goes into keeping the summary up to date
 SHARD_PAUSE = 60.0  # seconds between a shard's summaries, at least: a thousand others may be writing theirs
 REWRITES = 3  # of a summary that others keep adding to, before it is left to them
@@ -175,7 +175,7 @@ class Sweep:
         numbered = (path for path in self.folder.glob("run-*.h5") if path.stem[4:].isdecimal())
         return sorted(path for path in numbered if int(path.stem[4:]) >= self.count)
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[SummaryRow]:
         """What any shard has noted of each run, unless that was for another case or its result is gone."""
         names, rows = [_column("parameters", key) for key in self.lists], []
         noted, files = self._row_folder.by_run(), set(os.listdir(self.folder))
@@ -190,7 +190,7 @@ class Sweep:
             rows.append({"run": run, "varied": dict(zip(names, settings.values(), strict=True)), **row})
         return rows
 
-    def _save_summary(self, rows: list[Row]) -> None:
+    def _save_summary(self, rows: list[SummaryRow]) -> None:
         names = dict.fromkeys(name for row in rows for name in row["numbers"])
         lines = [
             [
@@ -209,7 +209,7 @@ class Sweep:
             )
         self._row_folder.save_index()
 
-    def write_summary(self) -> list[Row]:
+    def write_summary(self) -> list[SummaryRow]:
         """Until what was written is still true: a shard that ends at the same moment cannot leave an older summary."""
         rows, writes = self.rows(), 0
         while True:

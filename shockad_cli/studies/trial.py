@@ -28,7 +28,7 @@ class Trial(Point):
 
 
 def listed(labels: list[str]) -> str:
-    return ", ".join(labels[:6]) + " …" * (len(labels) > 6)
+    return ", ".join(labels[:6]) + (" …" if len(labels) > 6 else "")
 
 
 def checked_values(case: AnyCase, given: Any) -> Array:

@@ -78,7 +78,9 @@ class Domain:
             mesh = axes.pcolormesh(*image, values, rasterized=True, **colours)
         self.frame(axes)
         self.outline(axes)
-        inch = 1 / min(LARGEST[0], np.sqrt(AREA * self.ratio) * (1 + (self.ratio > WIDE)), LARGEST[1] * self.ratio)
+        inch = 1 / min(
+            LARGEST[0], np.sqrt(AREA * self.ratio) * (2 if self.ratio > WIDE else 1), LARGEST[1] * self.ratio
+        )
         bar = axes.figure.colorbar(mesh, axes.inset_axes((1 + 0.1 * inch, 0, 0.12 * inch, 1)), extend=extend)
         bar.set_label(label)
         bar.formatter.set_powerlimits((-3, 5))
@@ -96,7 +98,8 @@ class Domain:
         reach = float(np.percentile(sizes[sizes > 1e-9 * peak], BULK)) if peak else 1.0
         cut = peak > 1.5 * reach
         reach = reach if cut else peak or 1.0
-        label += f"  (peaks reach {peak:.3g})" * cut
+        if cut:
+            label += f"  (peaks reach {peak:.3g})"
         self._paint(axes, values, label, "both" if cut else "neither", cmap="RdBu_r", vmin=-reach, vmax=reach)
 
     def lines(self, axes: Any) -> int:

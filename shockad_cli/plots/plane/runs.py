@@ -18,7 +18,7 @@ VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case g
 
 def _caption(figure: Figure, result: Result, fronts: Fronts, *notes: str) -> None:
     steady = tomli.loads(result.attrs["case"])["time"].get("steady")
-    parts = [*[f"t = {result['time'][-1]:.4g}"] * (not steady), *notes]
+    parts = list(notes) if steady else [f"t = {result['time'][-1]:.4g}", *notes]
     if not fronts.curves:
         parts.append("no fronts were found" if _seeks_fronts(result) else "a black-box run seeks no fronts")
     columns = 2 if figure.get_figwidth() < 7.5 and len(fronts.key) > 3 else 5
@@ -102,7 +102,8 @@ def grid(figure: Figure, result: Result, row: int | None, direction: int) -> Non
     every = domain.lines(axes)
     fronts.draw(axes, domain)
     rows, columns = result["solution"].shape[-2:]
-    _caption(figure, result, fronts, f"{columns} × {rows} cells" + f", one line in {every} drawn" * (every > 1))
+    thinned = f", one line in {every} drawn" if every > 1 else ""
+    _caption(figure, result, fronts, f"{columns} × {rows} cells{thinned}")
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:

@@ -124,9 +124,10 @@ def choose(file: str, block: Block, columns: list[Any] | None, curve: int | None
         raise InputError(f"{file}, line {line}: there is no usable number under {quoted(name)}. Correct it.")
     lacking = _lacks_places(block, header, used)
     added = int(lacking and used[0] == 0)  # the times are column 1, whether or not the file leaves room for them
-    names = ["time"] * added + header if header else []
+    names = ["time", *header] if added and header else header
     if columns is None:
-        places, values = _unnamed(file, names, [0] * lacking + [index + added for index in used])
+        numbered = [index + added for index in used]
+        places, values = _unnamed(file, names, [0, *numbered] if lacking else numbered)
     else:
         values = _index(file, columns[1], names, width + added)
         timed = lacking and PLACES.fullmatch(str(columns[0]))

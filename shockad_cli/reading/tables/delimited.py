@@ -8,7 +8,7 @@ from itertools import count, groupby
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
 from shockad_cli.reading.tables.numbers import LOOKS_NUMERIC
-from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, Row, rows_of, separator_of, split
+from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, TextRow, rows_of, separator_of, split
 from shockad_cli.reading.tables.sampling import PLACES, is_setting, sampling_in
 
 END_OF_HEADER = "***End_of_Header***"  # LabVIEW's
@@ -67,7 +67,7 @@ class _Shape:
     numbers: int
     has_labels: bool  # it starts with a word or a date
 
-    def is_data(self, row: Row) -> bool:
+    def is_data(self, row: TextRow) -> bool:
         """A title may hold numbers too, but it starts with a word."""
         if row.is_comment:
             return False
@@ -75,7 +75,7 @@ class _Shape:
             return len(row.cells) > 1 or self.width == 1
         return self.has_labels and len(row.cells) == self.width and row.numbers >= self.numbers
 
-    def is_slip(self, row: Row) -> bool:
+    def is_slip(self, row: TextRow) -> bool:
         """A row of data with a mistake in it, which must not pass for a title."""
         if row.is_comment or is_setting(row) or PLACES.fullmatch(row.cells[0]):
             return False
@@ -101,7 +101,9 @@ def _shape(file: str, texts: list[str], separator: str) -> _Shape:
     return _Shape(width, numbers, has_labels)
 
 
-def _divided(gap: list[Row], shape: _Shape, after: int | None, last: bool) -> tuple[list[Row], list[Row], list[Row]]:
+def _divided(
+    gap: list[TextRow], shape: _Shape, after: int | None, last: bool
+) -> tuple[list[TextRow], list[TextRow], list[TextRow]]:
     """A gap that follows the line `after`, as rows of the block before, a heading, and rows of the next."""
     if any(row.cells[0] == END_OF_HEADER for row in gap):
         return [], gap, []
@@ -119,14 +121,14 @@ def _divided(gap: list[Row], shape: _Shape, after: int | None, last: bool) -> tu
     return gap[:start], gap[start:end], gap[end:]
 
 
-def _name(heading: list[Row], separator: str) -> str:
+def _name(heading: list[TextRow], separator: str) -> str:
     titles = [row for row in heading if row.is_comment or len(row.cells) == 1 or separator == " "]
     if not titles or any(row.cells[0] == END_OF_HEADER for row in heading):
         return ""
     return " ".join(titles[0].cells).strip("#%/[]: ")
 
 
-def _next_block(first: Block, heading: list[Row]) -> Block:
+def _next_block(first: Block, heading: list[TextRow]) -> Block:
     known = [row.cells for row in first.heading]
     segment = any(row.cells[0] == END_OF_HEADER for row in heading) and heading[-1].cells in known
     continues = segment or all(row.is_comment or row.cells in known for row in heading)
@@ -136,7 +138,7 @@ def _next_block(first: Block, heading: list[Row]) -> Block:
     )
 
 
-def _extend(block: Block, rows: list[Row]) -> None:
+def _extend(block: Block, rows: list[TextRow]) -> None:
     block.texts += [row.text for row in rows]
     block.lines += [row.line for row in rows]
 
@@ -144,7 +146,8 @@ def _extend(block: Block, rows: list[Row]) -> None:
 def _data_lines(texts: list[str], separator: str, shape: _Shape) -> list[bool]:
     mark = r" \t" if separator == " " else re.escape(separator)
     # Most rows start with a plain number, and need not be split to know them.
-    number = rf"[+-]?[0-9][0-9.{',' * (separator != ',')}]*(?:[eEdD][+-]?[0-9]+)?"
+    decimal_marks = "." if separator == "," else ".,"
+    number = rf"[+-]?[0-9][0-9{decimal_marks}]*(?:[eEdD][+-]?[0-9]+)?"
     rest = rf"[{mark}][{mark} ]*[^{mark} ]" if shape.width > 1 else rf"(?:[{mark}]|$)"
     plain = re.compile(rf'[{mark} ]*"?{number}"? *{rest}')
     found = list(map(bool, map(plain.match, texts)))
@@ -181,7 +184,7 @@ def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
     side = _clear_side_settings(texts, separator)
     shape = _shape(file, texts, separator)
     blocks: list[Block] = []
-    gap: list[Row] = []
+    gap: list[TextRow] = []
     end = 0
     for is_data, run in groupby(_data_lines(texts, separator, shape)):
         start, end = end, end + len(list(run))

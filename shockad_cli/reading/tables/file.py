@@ -52,10 +52,10 @@ def _blocks(path: Path) -> list[Block]:
 
 def _listing(names: list[str], lines: list[int]) -> str:
     entries = [
-        f"{k + 1}{f' {quoted(name)}' * bool(name)}{f' from line {lines[k]}' if lines else ''}"
+        f"{k + 1}{f' {quoted(name)}' if name else ''}{f' from line {lines[k]}' if lines else ''}"
         for k, name in enumerate(names[:SHOWN_BLOCKS])
     ]
-    return ", ".join(entries) + " …" * (len(names) > SHOWN_BLOCKS)
+    return ", ".join(entries) + (" …" if len(names) > SHOWN_BLOCKS else "")
 
 
 def _picked(file: str, block: int | str, names: list[str], lines: list[int]) -> int:
@@ -68,7 +68,7 @@ def _picked(file: str, block: int | str, names: list[str], lines: list[int]) -> 
 
 
 def _several(file: str, what: str, names: list[str], lines: list[int]) -> InputError:
-    merge = f', or merge them with block = "{ALL}"' * bool(lines)
+    merge = f', or merge them with block = "{ALL}"' if lines else ""
     return InputError(f"{file} has {len(names)} {what}: {_listing(names, lines)}. Choose one with block = 1{merge}.")
 
 

@@ -13,7 +13,7 @@ SNIFFED_LINES = 500
 
 
 @dataclass(frozen=True)
-class Row:
+class TextRow:
     line: int
     text: str
     cells: list[str]  # without empty ones at the end
@@ -37,8 +37,8 @@ class Block:
     """Rows of data that belong together. They stay text until the columns are chosen."""
 
     separator: str
-    heading: list[Row]  # what stands between it and the block before
-    preamble: list[Row] = field(default_factory=list)  # the first block's heading, which holds for all
+    heading: list[TextRow]  # what stands between it and the block before
+    preamble: list[TextRow] = field(default_factory=list)  # the first block's heading, which holds for all
     texts: list[str] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     name: str = ""
@@ -48,11 +48,11 @@ class Block:
     refusal: str = ""  # why it cannot be read, which matters only if it is chosen
 
     @property
-    def above(self) -> list[Row]:
+    def above(self) -> list[TextRow]:
         return [*self.preamble, *self.heading]
 
     @cached_property
-    def sample(self) -> list[Row]:
+    def sample(self) -> list[TextRow]:
         return list(rows_of(self.texts[:SNIFFED_LINES], self.separator, self.lines))
 
 
@@ -62,14 +62,14 @@ def split(texts: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(texts, delimiter=separator, skipinitialspace=True)
 
 
-def rows_of(texts: list[str], separator: str, lines: Iterable[int]) -> Iterator[Row]:
+def rows_of(texts: list[str], separator: str, lines: Iterable[int]) -> Iterator[TextRow]:
     """All but the blank ones."""
     for line, text in zip(lines, texts, strict=False):
         cells = list(map(cleaned, next(split([text], separator)) if '"' in text else _plain_cells(text, separator)))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, text, cells)
+            yield TextRow(line, text, cells)
 
 
 def _plain_cells(text: str, separator: str) -> list[str]:

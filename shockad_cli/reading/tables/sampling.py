@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from shockad_cli.reading.tables.numbers import TYPOGRAPHY
-from shockad_cli.reading.tables.rows import Row
+from shockad_cli.reading.tables.rows import TextRow
 
 START = r"(?:[xt][ _]?)?start(?:[ _]?time)?|[xt]_?0|x[ _]?(?:zero|org|origin)|hoffset"
 INCREMENT = (
@@ -32,7 +32,7 @@ class Sampling:
     line: int
 
 
-def _words(row: Row) -> list[str]:
+def _words(row: TextRow) -> list[str]:
     """Cells, where "t0 = 1" counts as two."""
     text = "\t".join(row.cells).translate(TYPOGRAPHY).lstrip("#%/ \t")
     if "\t" not in row.text and not re.search(r'[;|"]|,(?!\d)|[^\d],', row.text):  # spaces may be inside a name
@@ -47,7 +47,7 @@ def _quantity(text: str, name: str) -> float | None:
     return float(found[1].replace(",", ".")) * PREFIXES.get(found[2] or (unit[1] if unit else ""), 1)
 
 
-def _entries(rows: list[Row], column: int) -> Iterator[tuple[str, str, int]]:
+def _entries(rows: list[TextRow], column: int) -> Iterator[tuple[str, str, int]]:
     """Each name with the text under it, and with that beside it. A name may have a value for each column."""
     for rank, lower in enumerate(rows):
         for upper in rows[max(rank - 2, 0) : rank]:  # a row of units may stand between them
@@ -73,7 +73,7 @@ def _stated(names: str, entries: list[tuple[str, str, int]]) -> tuple[float, int
     return max(reversed(found), key=lambda entry: entry[1], default=None)
 
 
-def sampling_in(rows: list[Row], column: int = 0) -> Sampling | None:
+def sampling_in(rows: list[TextRow], column: int = 0) -> Sampling | None:
     """The last that the rows state for a column."""
     entries = list(_entries(rows, column))
     start, step, rate = (_stated(names, entries) for names in (START, INCREMENT, RATE))
@@ -82,12 +82,12 @@ def sampling_in(rows: list[Row], column: int = 0) -> Sampling | None:
     return Sampling(start[0] if start else None, *step) if step and step[0] else None
 
 
-def is_setting(row: Row) -> bool:
+def is_setting(row: TextRow) -> bool:
     entries = list(_entries([row], 0))
     return any(_stated(names, entries) for names in (START, INCREMENT, RATE))
 
 
-def unreadable_setting(rows: list[Row], used: list[int]) -> tuple[str, int] | None:
+def unreadable_setting(rows: list[TextRow], used: list[int]) -> tuple[str, int] | None:
     """A "Start" or an "Increment" that heads no column of data and has no number under it, with its line."""
     for row in rows:
         names = {cell.casefold(): cell for index, cell in enumerate(row.cells) if index not in used}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from shockad_cli.errors import InputError
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import quoted
-from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, Row
+from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, TextRow
 
 SIGN = re.compile(
     r'\s*(variables\s*=|zone[\s,]+(t|i|n|f|datapacking|zonetype)\s*=|title\s*=\s*".*"[\s,]*variables\s*=)', re.I
@@ -141,7 +141,7 @@ def tecplot_blocks(file: str, texts: list[str]) -> list[Block]:
     blocks = []
     for number, zone in enumerate(zones):
         name = zone.settings.get("T", "").strip()
-        block = Block(" ", [Row(zone.line, "", names)] if names else [], name=name, decimal=".", lines=[zone.line])
+        block = Block(" ", [TextRow(zone.line, "", names)] if names else [], name=name, decimal=".", lines=[zone.line])
         try:
             lines = _unpack(zone, zones[:number], len(names) or len(zone.texts[0].split()))
             block.texts = list(map(" ".join, zip(*zone.columns, strict=True)))
