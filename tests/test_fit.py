@@ -12,6 +12,7 @@ from helpers import CASES, build, tube, write
 from scipy.special import ndtr
 
 from shockad_cli import InputError, fit, open_result
+from shockad_cli.studies.fit import Fit
 
 TRUTH = {"p_l": 1.0, "rho_r": 0.125}
 PLACES, END = {"near": 0.7, "far": 0.85}, 0.25
@@ -98,6 +99,22 @@ def test_a_bound_that_holds_the_fit_back_is_named():
     result = fit(build(traces(cells=300), fit__bounds={"p_l": [1.2, 2]}), 1)
     assert result.history_parameter[-1, 0] == pytest.approx(1.2, rel=2e-3)
     assert any("p_l: at a bound" in warning for warning in result.attrs["warnings"])
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [{"rho_r": [0.125 - gap, 1]} for gap in (0, 1e-12, 1e-4)]
+    + [{"rho_r": [0, 0.125 + gap]} for gap in (0, 1e-12, 1e-4)]
+    + [{"p_l": [0.2, 1e6]}, {"p_l": [0, 1e6]}],
+    ids=str,
+)
+def test_bounds_do_not_lift_the_limit_on_the_first_step(within, monkeypatch, bounds):
+    tried, solve = [], Fit._solve
+    monkeypatch.setattr(Fit, "_solve", lambda self, values, mode: tried.append(values) or solve(self, values, mode))
+    result = fit(build(traces(start=(0.2, 1), cells=300), fit__bounds=bounds), 1)
+    assert 0.3 < abs(tried[1] / tried[0] - 1).max() < 0.4001
+    assert result.attrs["converged"]
+    within("pressure", result.history_parameter[-1, 0], 1.0, 0.02)
 
 
 @pytest.mark.parametrize(

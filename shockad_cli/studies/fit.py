@@ -1,4 +1,4 @@
-"""Least squares over the perturbed parameters, with SciPy's trust-region method.
+"""Least squares over the perturbed parameters, with SciPy's trust-region methods.
 
 The kernel that smooths the residuals narrows in passes. A wide one draws jumps together from far apart.
 """
@@ -96,7 +96,7 @@ class Fit(ParameterSearch):
 
         def residuals(steps: Array) -> Array:
             nonlocal latest
-            if abs(steps - 1).max() < 1e-9:  # SciPy nudges a start that lies on a bound
+            if (steps == 1).all():
                 return origin.residuals
             values = origin.values.copy()
             values[free] = np.clip(values[free] + (steps - 1) * scales, self.low[free], self.high[free])
@@ -115,10 +115,16 @@ class Fit(ParameterSearch):
                 raise _Settled
             return latest.jacobian[:, free] * scales
 
-        bounds = [1 + (end - origin.values)[free] / scales for end in (self.low, self.high)]
+        tolerance = max(ROUGHLY * self.width / 4, 10 * FINEST)
+        bounds = 1 + ([self.low, self.high] - origin.values)[:, free] / scales
+        bounds[abs(bounds - 1) < tolerance * len(free) ** 0.5] = 1  # so short a step to a bound would end the pass
+        # "trf" copes better with parameters that the data leave open, but it stretches its region by the distances
+        # to the bounds, and so does not limit its steps where there are any.
+        method = "dogbox" if np.isfinite(bounds).any() else "trf"
         with suppress(_Settled):
-            tolerance = max(ROUGHLY * self.width / 4, 10 * FINEST)
-            least_squares(residuals, np.ones(len(free)), jacobian, bounds, xtol=tolerance, ftol=1e-10, gtol=1e-14)
+            least_squares(
+                residuals, np.ones(len(free)), jacobian, bounds, method, xtol=tolerance, ftol=1e-10, gtol=1e-14
+            )
 
     def run(self) -> tuple[Result, Interrupted | None]:
         if not len(self._free):
