@@ -28,6 +28,22 @@ def test_a_small_draw_has_no_false_jump_and_no_confident_miss(family):
     assert not [jump for each in scores for jump in each.false]
 
 
+def coverage(figures):
+    return np.mean([each.error <= 3 * each.estimate for each in figures if each.resolved])
+
+
+def estimate_over_error(figures):
+    return np.median([each.estimate / (abs(each.found - each.exact) + 1e-300) for each in figures if each.resolved])
+
+
+def test_the_estimates_cover_the_errors_and_are_not_idle():
+    """On the first eighth of the large draw. Its share of resolved figures scatters by 2%, so that limit is wider."""
+    figures = figures_of(score(family, seed) for family in FAMILIES for seed in LARGE[:5])
+    assert coverage(figures) >= 0.99
+    assert estimate_over_error(figures) < 10
+    assert np.mean([figure.resolved for figure in figures]) >= 0.85
+
+
 @pytest.mark.long
 def test_a_large_draw(record_property):
     scores = {family: [score(family, seed) for seed in LARGE] for family in FAMILIES}
@@ -35,13 +51,12 @@ def test_a_large_draw(record_property):
     figures["all"] = [figure for each in figures.values() for figure in each]
     covered, caution = {}, {}
     for family, each in figures.items():
-        resolved = [figure for figure in each if figure.resolved]
-        covered[family] = np.mean([figure.error <= 3 * figure.estimate for figure in resolved])
-        caution[family] = np.median([one.estimate / (abs(one.found - one.exact) + 1e-300) for one in resolved])
+        covered[family], caution[family] = coverage(each), estimate_over_error(each)
+        unresolved = np.mean([not figure.resolved for figure in each])
         medians = "; ".join(f"{median_error(each, [kind]):.0e}" for kind in ("shock", "contact", "integral"))
         record_property(
             family,
-            f"{len(each)} figures, {1 - len(resolved) / len(each):.1%} unresolved, {covered[family]:.1%} covered, "
+            f"{len(each)} figures, {unresolved:.1%} unresolved, {covered[family]:.1%} covered, "
             f"{len(far_off(each))} far off, estimate/error {caution[family]:.1f}, median errors {medians}",
         )
         assert len(far_off(each)) <= 0.02 * len(each), family

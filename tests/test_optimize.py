@@ -54,7 +54,12 @@ def test_sod_is_recovered_from_its_jumps(optimize, pressure, density, within):
 def test_a_fit_to_a_faint_contact_is_right_or_says_that_it_is_not(optimize, density, cells):
     found = optimize(jump_fit((1, 0, 1.4), (density, 0, 0.1), cells), "--set", "p_l=1", "--set", "rho_r=0.14")
     right = [found["parameters"][name] for name in ("p_l", "rho_r")] == pytest.approx([1.4, density], rel=0.02)
-    assert right if found["converged"] else found["warnings"]
+    if found["converged"]:
+        assert right
+    elif "the search stalled" in found["warnings"][-1]:
+        assert any("'miss' rests on an unresolved jump" in warning for warning in found["warnings"])
+    else:
+        assert "the errors of the jumps' positions" in found["warnings"][-1]
 
 
 def test_targets_that_are_met_on_too_coarse_a_grid_are_not_converged(optimize):

@@ -30,6 +30,7 @@ RAMP = {"x": "s1", "y": "(1 - s2) * (0.5 * b * s1 + 0.2 * bump(s1)) + 0.9 * s2"}
 CASES = {
     "rectangle": plane(EULER, BLAST, square(64, 56), 0.18, boundary=CLOSED, **UNSTEADY),
     "axial map": plane(EULER, BLAST, warped(64, 56, symmetry="axial"), 0.18, boundary=CLOSED, **UNSTEADY),
+    "small axial map": plane(EULER, BLAST, warped(40, 32, symmetry="axial"), 0.18, boundary=CLOSED, **UNSTEADY),
     "steady rectangle": plane(EULER, [gas(1.4, "3 * a", "-1.5 * b")], square(48, 48), SETTLED, **STEADY)
     | {"gauges": {"g": {"x": "0.7 * a", "y": 0.1}}},
     "steady axial map": plane(
@@ -54,7 +55,7 @@ def compare(within, case, limit, **settings):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[LONG] * (rank in (1, 2))) for rank, name in enumerate(CASES)]
+    "name", [pytest.param(name, marks=LONG if name in ("axial map", "steady rectangle") else ()) for name in CASES]
 )
 def test_each_kind_of_objective(within, name):
     compare(within, CASES[name], 1e-4 if "steady" in name else 1e-9)

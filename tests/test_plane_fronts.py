@@ -10,6 +10,26 @@ from helpers import build, line, objective, solve
 
 LONG = pytest.mark.long
 
+# One limit for each kind of quantity, whatever the case. Errors are relative, and `cells` is along the shorter axis.
+GRADIENT = 0.01  # of an objective
+DIFFERENCED = 0.03  # the same, where the reference is a difference of captured positions
+PAST_ESTIMATES = 0.03  # the share of a front's points whose error is over three estimates
+UNRESOLVED = 0.5  # the share of a front that ends at a tip or another front, where nothing can be read
+UNRESOLVED_ROUND = 0.1  # the same for one that meets nothing but walls, squarely
+
+
+def value_limit(cells):
+    return 0.25 / cells
+
+
+def radius_limit(cells):
+    return 2 / cells
+
+
+def displacement_limit(kind, cells):
+    """A contact goes on spreading, so its ξ converges too slowly to tie its limit to the cells."""
+    return min(2.5 / cells, 0.02) if kind == "shock" else 0.05
+
 
 def slopes(function, *at, step=1e-4):
     """Central differences by each argument, as (argument, value)."""
@@ -17,14 +37,14 @@ def slopes(function, *at, step=1e-4):
     return np.array([np.subtract(function(*(at + move)), function(*(at - move))) / (2 * step) for move in moves])
 
 
-def check_front(within, front, exact, limits, share, label="ξ"):
+def check_front(within, front, exact, cells, kind="shock", unresolved=UNRESOLVED):
     """`exact` is ξ along the front's normals, as (parameter, point)."""
     kept = front["resolved"]
-    within(f"{label}: unresolved share", kept.mean(), 1, 1 - share)
-    for rank, limit in enumerate(limits):
-        within(f"{label} by parameter {rank}", front["tangent"][rank, kept], exact[rank, kept], limit)
+    within(f"{kind}: unresolved share", kept.mean(), 1, unresolved)
+    for rank, (found, known) in enumerate(zip(front["tangent"], exact, strict=True)):
+        within(f"{kind}: ξ by parameter {rank}", found[kept], known[kept], displacement_limit(kind, cells))
     missed = abs(front["tangent"] - exact) > 3 * front["error"]
-    within(f"{label}: share past three estimates", missed[:, kept].mean(), 0, 0.03, unit=1)
+    within(f"{kind}: share past three estimates", missed[:, kept].mean(), 0, PAST_ESTIMATES, unit=1)
 
 
 def resolved_fronts(result):
@@ -32,18 +52,18 @@ def resolved_fronts(result):
 
 
 @pytest.mark.parametrize(
-    ("name", "mach", "angle", "cells", "limits"),
+    ("name", "mach", "angle", "cells"),
     [
-        ("wedge", 3, 15, 128, (0.015, 0.015, 0.01)),
-        ("cone", 3, 20, 96, (0.05, 0.02, 0.02)),
-        pytest.param("wedge", 2.5, 10, 128, (0.015, 0.015, 0.01), marks=LONG),
-        pytest.param("wedge", 4, 20, 128, (0.015, 0.015, 0.01), marks=LONG),
-        pytest.param("cone", 3, 20, 192, (0.05, 0.02, 0.01), marks=LONG),
-        pytest.param("cone", 2.5, 17, 192, (0.05, 0.02, 0.01), marks=LONG),
-        pytest.param("cone", 4, 23, 192, (0.05, 0.02, 0.01), marks=LONG),
+        ("wedge", 3, 15, 128),
+        ("cone", 3, 20, 160),
+        pytest.param("wedge", 2.5, 10, 128, marks=LONG),
+        pytest.param("wedge", 4, 20, 128, marks=LONG),
+        pytest.param("cone", 3, 20, 192, marks=LONG),
+        pytest.param("cone", 2.5, 17, 192, marks=LONG),
+        pytest.param("cone", 4, 23, 192, marks=LONG),
     ],
 )
-def test_an_attached_shock_turns_about_the_tip(within, name, mach, angle, cells, limits):
+def test_an_attached_shock_turns_about_the_tip(within, name, mach, angle, cells):
     def exact(mach, angle):
         wave, pressure = getattr(exact_plane, name)(mach, angle)
         height = math.tan(math.radians(angle))
@@ -53,25 +73,25 @@ def test_an_attached_shock_turns_about_the_tip(within, name, mach, angle, cells,
     assert resolved_fronts(result) == ["shock"]
     front, rates, wave = front_of(result), slopes(exact, mach, angle), exact(mach, angle)[0]
     lever = np.hypot(front["x"], front["y"]) * np.sign([-math.sin(wave), math.cos(wave)] @ front["normal"])
-    check_front(within, front, np.outer(rates[:, 0], lever), limits[:2], share=0.5 if cells > 100 else 0.2)
-    within("height", result.objective_gradient[0], rates[:, 1], limits[2])
-    within("drag", result.objective_gradient[1], rates[:, 2], limits[2])
+    check_front(within, front, np.outer(rates[:, 0], lever), cells)
+    within("height", result.objective_gradient[0], rates[:, 1], GRADIENT)
+    within("drag", result.objective_gradient[1], rates[:, 2], GRADIENT)
     assert (abs(result.objective_gradient - rates[:, 1:].T) < 3 * result.objective_error).all()
 
 
-def check_pitot(within, result, mach, limits):
-    pitot = objective(result, "pitot")
-    within("pitot", pitot["value"], exact_plane.pitot(mach), limits[0])
-    within("pitot by Mach", pitot["gradient"]["mach"], slopes(exact_plane.pitot, mach)[0], limits[1])
+def check_probe(within, result, mach):
+    pitot, standoff = objective(result, "pitot"), objective(result, "standoff")
+    cells = min(result.solution.shape[-2:])
+    within("pitot", pitot["value"], exact_plane.pitot(mach), value_limit(cells))
+    within("pitot by Mach", pitot["gradient"]["mach"], slopes(exact_plane.pitot, mach)[0], GRADIENT)
+    if mach == 5.9:
+        within("stand-off", standoff["value"], 0.1496, value_limit(cells))
+    within("stand-off by R", standoff["gradient"]["R"], standoff["value"], GRADIENT)
+    assert resolved_fronts(result) == ["shock"] and standoff["resolved"]
 
 
 def test_the_probe_on_a_small_grid(within):
-    result = solve("probe", grid__cells=[32, 64])
-    check_pitot(within, result, 5.9, (0.01, 0.03))
-    standoff = objective(result, "standoff")
-    within("stand-off", standoff["value"], 0.1496, 0.02)
-    within("stand-off by R", standoff["gradient"]["R"], standoff["value"], 0.01)
-    assert resolved_fronts(result) == ["shock"] and standoff["resolved"]
+    check_probe(within, solve("probe", grid__cells=[32, 64]), 5.9)
 
 
 @LONG
@@ -82,14 +102,10 @@ def test_the_probe(within, mach):
         return objective(result, "standoff")["value"]
 
     result = solve("probe", mach=mach)
-    check_pitot(within, result, mach, (0.005, 0.015))
-    standoff = objective(result, "standoff")
-    if mach == 5.9:
-        within("stand-off", standoff["value"], 0.1496, 0.01)
-    within("stand-off by R", standoff["gradient"]["R"], standoff["value"], 0.01)
+    check_probe(within, result, mach)
     # The stand-off is almost linear in 1/M², so a wide difference in that variable averages the ripple out.
     rate = slopes(lambda inverse: finer(inverse**-0.5), mach**-2, step=0.3 * mach**-2)[0] * -2 / mach**3
-    within("stand-off by Mach", standoff["gradient"]["mach"], rate, 0.03)
+    within("stand-off by Mach", objective(result, "standoff")["gradient"]["mach"], rate, DIFFERENCED)
 
 
 @pytest.mark.parametrize(
@@ -121,26 +137,26 @@ def radial(name, cells):
 
 
 @pytest.mark.parametrize(
-    ("name", "cells", "settings", "limits"),
+    ("name", "cells", "settings", "kinds"),
     [
-        ("round-blast", 160, {}, (0.02, 0.05, None)),
-        ("round-dam-break", 120, {}, (0.02, 0.05, None)),
-        pytest.param("round-blast", 400, {}, (0.01, 0.03, 0.05), marks=LONG),
-        pytest.param("round-blast", 400, {"drive": 0.7, "radius": 0.33}, (0.01, 0.03, 0.05), marks=LONG),
-        pytest.param("round-dam-break", 400, {}, (0.01, 0.03, None), marks=LONG),
-        pytest.param("round-dam-break", 400, {"depth": 1.6, "radius": 2.9}, (0.01, 0.03, None), marks=LONG),
+        ("round-blast", 160, {}, ["shock"]),
+        ("round-dam-break", 120, {}, ["shock"]),
+        pytest.param("round-blast", 400, {}, ["shock", "contact"], marks=LONG),
+        pytest.param("round-blast", 400, {"drive": 0.7, "radius": 0.33}, ["shock", "contact"], marks=LONG),
+        pytest.param("round-dam-break", 400, {}, ["shock"], marks=LONG),
+        pytest.param("round-dam-break", 400, {"depth": 1.6, "radius": 2.9}, ["shock"], marks=LONG),
     ],
 )
-def test_round_fronts_move_as_in_a_radial_run(within, name, cells, settings, limits):
+def test_round_fronts_move_as_in_a_radial_run(within, name, cells, settings, kinds):
     result = solve(name, grid__cells=[cells, cells], **settings)
     known = solve(radial(name, 8000), **settings).summary()["shocks"]
     assert set(resolved_fronts(result)) <= {jump["kind"] for jump in known}
-    for kind, share, own in (("shock", 0.9, limits[:2]), ("contact", 0.5, limits[2:] * 2))[: 2 if limits[2] else 1]:
+    for kind in kinds:
         front, jump = front_of(result, kind), [jump for jump in known if jump["kind"] == kind][-1]
         radius = np.hypot(front["x"], front["y"])
-        within(f"{kind}: radius", radius[front["resolved"]], jump["position"], 2 / cells)
+        within(f"{kind}: radius", radius[front["resolved"]], jump["position"], radius_limit(cells))
         outward = (front["normal"] * [front["x"], front["y"]]).sum(axis=0) / radius
-        check_front(within, front, np.outer(list(jump["tangent"].values()), outward), own, share, kind)
+        check_front(within, front, np.outer(list(jump["tangent"].values()), outward), cells, kind, UNRESOLVED_ROUND)
 
 
 @pytest.mark.parametrize("cells", [[240, 80], pytest.param([480, 160], marks=LONG)])
@@ -150,7 +166,7 @@ def test_double_mach_reflection(within, cells):
     fronts = [front_of(result, rank=rank) for rank in range(len(shocks))]
     incident = max(fronts, key=lambda front: (abs(math.sqrt(3) * front["x"] - front["y"] - 4) < 0.02).sum())
     exact = 0.2 * np.array([[math.sqrt(3) / 2, -0.5]]) @ incident["normal"]
-    check_front(within, incident, exact, [0.02], share=0.5)
+    check_front(within, incident, exact, min(cells))
     assert "contact" not in resolved_fronts(result)  # the slip line is unstable
 
 
@@ -197,4 +213,4 @@ def test_a_subsonic_flow_between_reflecting_sides_settles(within):
     result = solve(case)
     assert not result.attrs["warnings"]
     rate = slopes(lambda speed: solve(case, U=speed, perturbation={}).objective_value[0], 0.4, step=0.01)
-    within("gradient", result.objective_gradient[0], rate, 0.02)
+    within("gradient", result.objective_gradient[0], rate, GRADIENT)

@@ -15,9 +15,15 @@ def slope(function, at):
     return (function(at * (1 + 1e-6)) - function(at * (1 - 1e-6))) / (2e-6 * at)
 
 
-def honest(entry, name, exact, warnings):
-    found = (entry.get("tangent") or entry["gradient"])[name]
-    return abs(found - exact) < 3 * entry["error"][name] if entry["resolved"] else bool(warnings)
+def check_honest(jump, name, exact, warnings, may_be_swamped=False):
+    """Its estimate covers its error. It is resolved, or else a warning names it with the one cause that holds for a
+    jump in the clear: the estimate is over half of the derivative."""
+    found, estimate = jump["tangent"][name], jump["error"][name]
+    assert abs(found - exact) < 3 * estimate
+    if not jump["resolved"]:
+        assert may_be_swamped and estimate > 0.5 * abs(found)
+        (own,) = [each for each in warnings if each.startswith(f"jump {jump['id']}, the {jump['kind']} at")]
+        assert f"is unresolved: its derivative by '{name}' is uncertain by over 50%" in own
 
 
 def wave(breaking_times, cells):
@@ -50,8 +56,8 @@ def test_a_kink_of_the_bed_beside_a_jump(cells):
     )
     summary = solve(case).summary()
     (jump,) = summary["shocks"]
-    assert honest(jump, "tail", slope(lambda tail: flow(tail).jumps[0][1], 0.33), summary["warnings"])
-    assert jump["resolved"] or cells < 640
+    exact = slope(lambda tail: flow(tail).jumps[0][1], 0.33)
+    check_honest(jump, "tail", exact, summary["warnings"], may_be_swamped=cells < 640)
 
 
 def test_a_shore_is_no_jump():
@@ -87,7 +93,7 @@ def test_a_weak_shock_beside_a_strong_contact():
     left, right = (0.15, -0.047, 0.33), (6.1, -0.22, 0.1355)
     summary = solve(tube(left, right, 0.218, 2000, ["rho_r"])).summary()
     exact = slope(lambda rho: gas_tube(left, (rho, *right[1:]), 1.4, 0.5, 0.218).jumps[0][1], right[0])
-    assert honest(summary["shocks"][0], "rho_r", exact, summary["warnings"])
+    check_honest(summary["shocks"][0], "rho_r", exact, summary["warnings"], may_be_swamped=True)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -95,10 +101,10 @@ def test_the_contact_of_an_interaction_is_right_or_warned_of(seed):
     drawn = interaction(np.random.default_rng(seed), 500)
     parameters, summary = drawn.case["parameters"], solve(drawn.case, perturbation__parameters=["a"]).summary()
     kinds = [kind for kind, _, _ in drawn.flow(parameters).jumps]
-    _, place, strength = drawn.flow(parameters).jumps[kinds.index("contact")]
+    _, place, _ = drawn.flow(parameters).jumps[kinds.index("contact")]
     exact = slope(lambda a: drawn.flow(parameters | {"a": a}).jumps[kinds.index("contact")][1], parameters["a"])
     found = [jump for jump in summary["shocks"] if jump["kind"] == "contact" and abs(jump["position"] - place) < 0.03]
-    assert honest(found[0], "a", exact, summary["warnings"]) if found else summary["warnings"] or strength < 0.05
+    check_honest(found[0], "a", exact, summary["warnings"], may_be_swamped=True)
 
 
 def test_the_wavelets_of_a_wobbling_shock_are_no_jumps():
@@ -117,7 +123,7 @@ def test_two_wave_speeds_cross_at_a_speed_limit():
     assert (shock["kind"], standing["kind"]) == ("shock", "contact")
     assert shock["position"] == pytest.approx(1 - 0.35 - (1 + 0.5**0.5) / 2, abs=0.001)
     assert standing["position"] == pytest.approx(0, abs=0.006)
-    assert honest(shock, "cars", -1, summary["warnings"])
+    check_honest(shock, "cars", -1, summary["warnings"])
 
 
 @pytest.mark.parametrize("mode", ["tangent", "adjoint"])
@@ -152,7 +158,7 @@ def test_a_weak_bore_hidden_in_a_strong_one_shows_in_the_estimate(end, cells):
         return 0.45 + strong * met + bores(behind, beyond)[1] * (end - met)
 
     result = crossing_bores(end, cells)
-    assert honest(jumps(result)[-1], "ahead", slope(place, 1.01), result.attrs["warnings"])
+    check_honest(jumps(result)[-1], "ahead", slope(place, 1.01), result.attrs["warnings"])
 
 
 def test_a_weak_bore_that_is_lost_in_a_crossing_is_warned_of():
