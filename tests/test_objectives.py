@@ -173,7 +173,7 @@ def test_the_adjoint_of_the_papers_euler_rule(assert_same_gradients):
 def test_scarce_checkpoints_change_no_bit(monkeypatch):
     case = build(with_objectives(TRANSPOSED["euler at rest, walls"]), perturbation__mode="adjoint")
     usual = shockad_cli.run(case)
-    monkeypatch.setattr(checkpoints, "BUDGET", 1)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_BYTES", 1)
     assert np.array_equal(shockad_cli.run(case).objective_gradient, usual.objective_gradient)
 
 

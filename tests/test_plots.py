@@ -13,7 +13,7 @@ from shockad_cli.cli.report import announce
 from shockad_cli.plots import runs, shift, studies, waves
 from shockad_cli.results.result import Result
 
-RELEASED = Path(__file__).parent / "released"
+RELEASED = Path(__file__).parent / "released" / "version-1"
 
 
 @pytest.fixture(scope="module")

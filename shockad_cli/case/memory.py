@@ -1,11 +1,20 @@
-"""The memory that a run will need, and the refusal of one that cannot fit. `scripts/benchmark memory` checks it."""
+"""The memory that a run will need, and the refusal of one that cannot fit. `scripts/benchmark memory_check` checks it."""
 
 import math
 from typing import NamedTuple
 
-from shockad_cli.case.case import Case
+import numpy as np
+
+from shockad_cli.case.case import Case, PlaneCase
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
+
+METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
+MIXED_STATES = 14  # from which local steps extrapolate
+WITH_COARSE_GRIDS = 1.4
+READ_OUT_STATES, DETECTION_STATES = 3.5, 3
+CHECKPOINT_BYTES = 192 * 2**20  # for an adjoint's checkpoints, and again for the states between two of them
+MOST_CHECKPOINTS = 256
 
 
 class Share(NamedTuple):
@@ -19,7 +28,25 @@ WHOLE = Share()
 
 
 def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
-    return 0
+    """Bytes, beyond those of Python and its libraries. Only the first rank reads out the whole grid."""
+    cells, fields = math.prod(case.shape), len(case.equation.fields)
+    tangents = 0 if case.adjoint else len(case.parameters.directions)
+    adjoints = len(case.objectives.measured) if case.adjoint else 0
+    mapped = isinstance(case, PlaneCase) and not case.grid.is_uniform
+    kernel_rows = 2 * fields + (METRIC_ROWS if mapped else 0)
+    stepping = kernel_rows * (1 + tangents + (2 + adjoints if adjoints else 0))
+    if case.time.steady:
+        stepping += (MIXED_STATES if case.local_steps else 2) * fields * (1 + tangents)
+    if case.shocks.seeks_jumps:
+        stepping *= WITH_COARSE_GRIDS
+    read_out = READ_OUT_STATES * fields * (1 + tangents + adjoints) + frames * fields * (1 + 2 * tangents)
+    if case.shocks.seeks_jumps:
+        read_out += DETECTION_STATES * fields
+    checkpoints = 0.0
+    if adjoints and not case.local_steps:
+        checkpoints = 2 * np.clip(CHECKPOINT_BYTES, 4 * 8 * fields * cells, MOST_CHECKPOINTS * 8 * fields * cells)
+    rows = stepping / share.size + (read_out if share.rank == 0 else 0) + (NODE_ROWS if mapped else 0)
+    return 8.0 * (cells * rows + len(case.parameters.directions) * tangents) + checkpoints
 
 
 def check_memory(case: Case, frames: int = 0, share: Share = WHOLE) -> None:

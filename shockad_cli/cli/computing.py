@@ -135,10 +135,10 @@ def convergence(
     In two dimensions it then does only the grid study, with the case's own grid as the reference.
     A LIST is 1,2,4 or first:last:count or first:last:count:log.
     """
+    from shockad_cli.parallel.pool import pool_of
     from shockad_cli.studies.line_convergence import LineStudy
     from shockad_cli.studies.lists import parse_numbers
     from shockad_cli.studies.plane_convergence import PlaneStudy
-    from shockad_cli.studies.pool import pool_of
 
     with holding_signals(), pool_of(jobs, mpi, threads) as pool:
         if pool is None:
@@ -204,8 +204,8 @@ def sweep(
     Running it again does only what is missing or has changed.
     A LIST is 1,2,4 or first:last:count or first:last:count:log.
     """
-    from shockad_cli.studies.pool import pool_of
-    from shockad_cli.studies.slurm import array_script
+    from shockad_cli.parallel.pool import pool_of
+    from shockad_cli.parallel.slurm import array_script
     from shockad_cli.studies.sweep import Sweep, parse_shard
 
     if slurm:
@@ -227,7 +227,7 @@ def sweep(
     failed = [run for run, row in sorted(done.items()) if row["status"] != "complete"]
     for run, row in sorted(done.items()):
         if row["message"] and not (signal and row["status"] == "interrupted"):
-            click.echo(f"Warning: run {run}{' failed' * (run in failed)}: {row['message']}", err=True)
+            click.echo(f"Warning: run {run}{' failed' if run in failed else ''}: {row['message']}", err=True)
     for stale in plan.leftovers()[:1]:
         click.echo(f"Warning: {stale} and any after it are left from another sweep, and not in the summary.", err=True)
     kept = sum(bool(row.get("kept")) for row in done.values())

@@ -18,9 +18,18 @@ from shockad_cli.results.layout import JSON_ATTRIBUTES, KINDS, PLANE_FORMAT_VERS
 
 
 class _Draft(io.FileIO):
-    """HDF5 does not recover from a full disk. So it is never told of one, and `check` raises the error for it."""
+    """HDF5 does not recover from a full disk. So it is never told of one, and `check` raises the error for it.
+
+    h5py takes each read and write for whole, so these go on until they are.
+    """
 
     failure: OSError | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        rest = whole = memoryview(buffer).cast("B")
+        while rest and (count := super().readinto(rest)):
+            rest = rest[count:]
+        return len(whole) - len(rest)
 
     def write(self, data: Any) -> int:
         rest = whole = memoryview(data).cast("B")
@@ -59,7 +68,7 @@ def _add_dataset(file: Any, name: str, values: Array | Framed, draft: _Draft) ->
     if not isinstance(values, Framed):
         return file.create_dataset(name, data=values, **summed)
     dataset = file.create_dataset(name, values.shape, values.dtype, **summed)
-    axis = int(values.by_parameter)
+    axis = 1 if values.by_parameter else 0  # of time
     for first in range(0, values.shape[axis], dataset.chunks[axis]):
         times = slice(first, first + dataset.chunks[axis])
         dataset[(slice(None),) * axis + (times,)] = values.at(times)

@@ -151,8 +151,8 @@ def _left_over(moments: Array, copy: int, location: float, moved: float) -> tupl
 def place_and_read(
     moments: Array, halves: Array, handicaps: Array, sizes: Array, locations: Array, rows: Array, tangents: Array
 ) -> tuple[int, float, float, float, float, float]:
-    """Returns the window whose misfit and handicap are least, its location, misfit and calibration, the jump's strength,
-    and the position's spread. This is compiled.
+    """Returns the window whose misfit and handicap are least, its location, misfit and calibration, the jump's
+    strength, and the position's spread. This is compiled.
 
     `moments` are (window, copy, component, moment), of components scaled by their sizes. Fills in each window's
     location, the best one's `rows`, and in `tangents` each direction's ξ, spread and disagreement.

@@ -107,7 +107,7 @@ class Flow:
             if isinstance(objective, Integral | PlaneIntegral) and (objective.over_time or final):
                 instant, windows = (
                     (sample, history.times[sample], solution),
-                    history.windows[sample] if history.windows else [],
+                    history.windows[sample] if isinstance(objective, Integral) else [],
                 )
                 seeds[row] = self.integrals.weights(case, name, instant, windows, history.span_of(sample))
         return seeds

@@ -1,9 +1,9 @@
 """States kept on the way forward, from which the reverse sweep works out the others again."""
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.case.memory import CHECKPOINT_BYTES
 from shockad_cli.solver.marching.stepper import Stepper
 
-BUDGET = 192 * 2**20  # bytes, for the checkpoints and again for the states between two of them
 CACHED = 4 * 2**20  # a stretch of states this large stays in the processor's cache
 
 Point = tuple[Array, Array]  # a padded solution and the paths, each with one copy
@@ -15,7 +15,7 @@ class Checkpoints:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         size = stepper.ring[0, 0].nbytes
-        self.capacity = max(BUDGET // size, 4)
+        self.capacity = max(CHECKPOINT_BYTES // size, 4)
         self._spacing = min(max(CACHED // size, 32), 1024)
         self.points: dict[int, Point] = {}
         self.take()
