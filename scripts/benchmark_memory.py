@@ -7,17 +7,20 @@ from helpers import build, line, write
 
 from shockad_cli.case.memory import memory_needed
 
-# Runs a case on a tiny grid and then on its own, and prints how far the second run raised the peak.
+# Runs a case on a tiny grid, to load the libraries and the kernels. Prints what the run on its own grid then adds.
 MEASURING = """
-import resource, shockad, pathlib
+import re, shockad
+from pathlib import Path
 from shockad_cli.solver.solve import solve_to_file
-peaks = []
-for path in ("small.toml", "large.toml"):
-    solve_to_file(shockad.load_case(path), pathlib.Path("case.h5"), 1, "no")
-    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-print(peaks[1] - peaks[0])
+def size(name):
+    return 1024 * int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+solve_to_file(shockad.load_case("small.toml"), Path("case.h5"), 1, "no")
+Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+before = size("VmRSS")
+solve_to_file(shockad.load_case("large.toml"), Path("case.h5"), 1, "no")
+print(size("VmHWM") - before)
 """
-STEPS = 60
+STEPS = 30
 
 
 def gas(grid, cells, steady):

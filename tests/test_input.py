@@ -1,4 +1,4 @@
-"""LineCase files and tables, as people type and save them."""
+"""Case files and tables, as people type and save them."""
 
 import math
 import os
@@ -33,7 +33,7 @@ def loaded(folder, content):
         SOD.replace("\n", "\r\n"),
         SOD.replace("\n", "\r"),
         SOD.replace(" = ", "\u00a0= "),
-        SOD.replace("[grid]", "[LineGrid]")
+        SOD.replace("[grid]", "[Grid]")
         .replace("cells", "CELLS")
         .replace("hllc", "HLLC")
         .replace("van-leer", "van Leer"),

@@ -4,6 +4,7 @@ import pytest
 from helpers import CASES, build, line
 
 from shockad_cli import InputError, load_case
+from shockad_cli.case.memory import Share, memory_needed
 from shockad_cli.reading import limits
 
 REST = {"rho": 1, "u": 0, "v": 0, "p": 1}
@@ -118,3 +119,9 @@ def test_a_line_keeps_the_names_that_a_plane_takes(name):
 def test_what_check_prints_loads_as_the_same_case(shockad, tmp_path, name):
     (tmp_path / "again.toml").write_bytes(shockad("check", CASES / f"{name}.toml").stdout_bytes)
     assert load_case("again.toml").identity == build(name).identity
+
+
+def test_a_rank_needs_memory_only_for_its_share():
+    case = build("round-blast", grid__cells=[800, 800])
+    first, other = (memory_needed(case, share=Share(rank, 8)) for rank in (0, 1))
+    assert other < memory_needed(case) / 8 and other < first < memory_needed(case)

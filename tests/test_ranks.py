@@ -39,8 +39,25 @@ main()
 """
 
 
-def spread(ranks, *words, meddling=None):
-    program = ["-c", MEDDLING.format(*meddling)] if meddling else ["-m", "shockad_cli"]
+# The same, with some ranks failing in the middle of their tenth exchange.
+FAILING = """
+import os, signal
+from shockad_cli.parallel.mpi import MpiRanks
+from shockad_cli.cli import main
+calls, wait = [], MpiRanks._wait
+def failing(self, requests, *more):
+    calls.append(len(requests))
+    if self.rank in {} and len(requests) > 1 and sum(count > 1 for count in calls) == 10:
+        self._pending = requests
+        {}
+    wait(self, requests, *more)
+MpiRanks._wait = failing
+main()
+"""
+
+
+def spread(ranks, *words, meddling=None, script=MEDDLING):
+    program = ["-c", script.format(*meddling)] if meddling else ["-m", "shockad_cli"]
     command = [MPIEXEC, "-n", ranks, sys.executable, *program, "run", *words, "--mpi"]
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=300, check=False)
 
@@ -91,6 +108,24 @@ def test_a_run_killed_on_three_ranks_resumes_on_two(shockad, name, look, ending)
 def test_a_failure_on_one_rank_ends_all_with_one_message(shockad):
     done = spread(2, write("case.toml", ALL["periodic"]), meddling=(2, "raise MemoryError"))
     assert done.returncode == 1 and done.stderr.count("Error: the memory ran out") == 1 == done.stderr.count("Error:")
+
+
+INSISTING = "[os.kill(os.getpid(), signal.SIGINT) for _ in range(3)]"
+
+
+@pytest.mark.parametrize(
+    ("ranks", "failure"),
+    [
+        ([0, 1], "raise MemoryError"),
+        pytest.param([1], "raise MemoryError", marks=LONG),
+        pytest.param([0], INSISTING, marks=LONG),
+        pytest.param([0, 1], INSISTING, marks=LONG),
+    ],
+)
+def test_a_failure_inside_an_exchange_ends_all_ranks_with_no_result(shockad, ranks, failure):
+    done = spread(2, write("case.toml", ALL["periodic"]), meddling=(ranks, failure), script=FAILING)
+    assert done.returncode in (1, 130) and not Path("case.h5").exists()
+    assert done.stderr.count("the memory ran out") + done.stderr.count("Stopped: interrupted") == 1
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""From plain data to one frozen, valid `LineCase`."""
+"""From plain data to one frozen, valid `Case`."""

@@ -1,4 +1,7 @@
-"""The memory that a run will need, and the refusal of one that cannot fit. `scripts/benchmark memory_check` checks it."""
+"""The memory that a run will need, and the refusal of one that cannot fit.
+
+`scripts/benchmark memory_check` compares it with measured peaks.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,9 +13,9 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 
 METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
-MIXED_STATES = 14  # from which local steps extrapolate
+MIXED_STATES = 8  # from which local steps extrapolate
 WITH_COARSE_GRIDS = 1.4
-READ_OUT_STATES, DETECTION_STATES = 3.5, 3
+READ_OUT_STATES, DETECTION_STATES = 2.8, 2
 CHECKPOINT_BYTES = 192 * 2**20  # for an adjoint's checkpoints, and again for the states between two of them
 MOST_CHECKPOINTS = 256
 
@@ -34,12 +37,12 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
     adjoints = len(case.objectives.measured) if case.adjoint else 0
     mapped = isinstance(case, PlaneCase) and not case.grid.is_uniform
     kernel_rows = 2 * fields + (METRIC_ROWS if mapped else 0)
-    stepping = kernel_rows * (1 + tangents + (2 + adjoints if adjoints else 0))
+    stepping = kernel_rows * (1 + tangents + (0.5 + adjoints if adjoints else 0))
     if case.time.steady:
         stepping += (MIXED_STATES if case.local_steps else 2) * fields * (1 + tangents)
     if case.shocks.seeks_jumps:
         stepping *= WITH_COARSE_GRIDS
-    read_out = READ_OUT_STATES * fields * (1 + tangents + adjoints) + frames * fields * (1 + 2 * tangents)
+    read_out = (1 + READ_OUT_STATES * (1 + tangents + adjoints)) * fields + frames * fields * (1 + 2 * tangents)
     if case.shocks.seeks_jumps:
         read_out += DETECTION_STATES * fields
     checkpoints = 0.0
