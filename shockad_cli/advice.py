@@ -217,7 +217,7 @@ def missing_arrival(name: str, gauge: str, arrivals: Sequence[tuple[str, float]]
 
 
 def unresolved_arrivals(gauge: str, times: Sequence[float]) -> str:
-    listed = ", ".join(f"{time:.4g}" for time in times[:6]) + " …" * (len(times) > 6)
+    listed = ", ".join(f"{time:.4g}" for time in times[:6]) + (" …" if len(times) > 6 else "")
     return (
         f"at the gauge '{gauge}', the arrival at t = {listed} is unresolved: it is too close to another wave, or to "
         "the start or the end of the run. Use more cells, or a later end."

@@ -86,7 +86,7 @@ def _check_step(case: LineCase) -> None:
             ("time", "steps"),
             f"{time.steps} steps are unstable from the start, as {reason}: "
             f"the Courant number is {crossings / time.steps:.3g}"
-            f"{' (viscosity included)' * bool(case.scheme.viscosity)}, and this scheme's limit is {limit:g}. "
+            f"{' (viscosity included)' if case.scheme.viscosity else ''}, and this scheme's limit is {limit:g}. "
             f"Use at least {math.ceil(crossings / limit)} steps, or `cfl`.",
         )
 

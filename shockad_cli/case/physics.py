@@ -50,7 +50,7 @@ def equation_keys(table: Any) -> dict[str, Any]:
     ]
     for key in keys:
         if key not in ("name", *allowed):
-            where = " The numerical flux belongs in [scheme]." * (key == "flux")
+            where = " The numerical flux belongs in [scheme]." if key == "flux" else ""
             raise CaseError(
                 ("equation", key), f"{table.name} has no '{key}'. Its keys are: {', '.join(allowed)}.{where}"
             )

@@ -130,7 +130,8 @@ class Gauges:
             chosen.fine,
             arrival_time(self.traces[gauge], chosen.passing),
         )
-        self.first_order += [name] * _is_first_order(chosen.passing, chosen.partner)
+        if _is_first_order(chosen.passing, chosen.partner):
+            self.first_order.append(name)
         if chosen.partner:
             self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
             self.coarse[name] = self._coarse.measured(gauge, theirs)

@@ -58,7 +58,7 @@ class SteepPlaceFinder:
         solid = equation.positive if self._marker is None or not equation.positive else range(count)
         self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, SIZE_FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
-        self._typed, self._standing = isinstance(equation, Custom), equation.standing * (count > 1)
+        self._typed, self._standing = isinstance(equation, Custom), equation.standing if count > 1 else []
         self._damp = DAMP * number(equation.dry, physics.values) if equation.can_vanish else None
         w = equation.symbols
         self.irregular = count == 1 and bool(equation.inner_states(w, w) or equation.contact_families)
