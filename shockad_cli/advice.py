@@ -12,10 +12,6 @@ from shockad_cli.problem.problem import Problem
 from shockad_cli.reading import limits
 from shockad_cli.schemes.scheme import ONSET
 
-UNSEEN_RIPPLE = (
-    "a steady shock lies along the grid. If a change of shape moves it across the cells, the gradients ripple by a few "
-    'percent of the objective, which an adjoint cannot see. Check one parameter with mode = "tangent".'
-)
 NO_COARSE_RUN = "the error estimates are too low, as the run on the coarser grid was not possible. Use more cells."
 OBSTACLES = {
     "neighbour": "it is too close to another jump. Use more cells, or a time at which they are further apart",
@@ -132,8 +128,10 @@ def unresolved_objective(name: str, cause: str) -> str:
         f"the objective '{name}' "
         + {
             "unresolved": "rests on an unresolved jump, so its gradient is less certain. Use more cells.",
-            "end": "is unresolved: a jump lies at an end of its range in x or t, to within the error of its "
-            "position, and the gradient depends on which side it is. Move that end, or use more cells.",
+            "end": "is unresolved: a jump lies at its gauge or at an end of its range, within its smear or the "
+            "error of its position. The gradient depends on which side it is. Move that place, or use more cells.",
+            "side": "is unresolved, as a shock has reached a side that should hold the free stream.",
+            "grazing": "is unresolved: its condition is only just met, and not on the coarser grid. Use more cells.",
             "unsettled": "is unresolved, as the flow or its adjoint has not settled.",
             "runaway": "is unresolved, as a derivative grows without bound.",
         }[cause]
@@ -208,11 +206,13 @@ def without_restart_point(cause: object, interrupted: bool) -> str:
     return f"{run} no new restart point: {cause}"
 
 
-def missing_arrival(name: str, gauge: str, arrivals: Sequence[tuple[str, float]]) -> str:
+def missing_arrival(name: str, gauge: str, arrivals: Sequence[tuple[str, float]], gets_wet: bool) -> str:
+    fix = "Change the objective, the gauge or time.end."
+    if gets_wet:
+        fix = 'The water does reach it, but its edge is no shock. Time that with a condition, as in when = "h > 0.1".'
     found = ", ".join(f"a {kind} at t = {time:.6g}" for kind, time in arrivals[:8]) or "none"
     return (
-        f"the objective '{name}' names a jump that does not reach the gauge '{gauge}'. Its arrivals are: {found}. "
-        "Change the objective, the gauge or time.end."
+        f"the objective '{name}' names a jump that does not reach the gauge '{gauge}'. Its arrivals are: {found}. {fix}"
     )
 
 
@@ -228,21 +228,41 @@ FRONT_OBSTACLES = {
     "slip": "it is a slip line, which is unstable, so its ξ has no limit on finer grids",
     "crowded": "it is too close to another front or to a boundary. Use more cells",
     "rough": "the flow beside it is not smooth on this grid. Use more cells",
-    "differs": "the grid with half as many cells does not confirm it. Use more cells",
+    "smooth": "the grid with half as many cells does not tell it from a steep wave. Use more cells",
+    "uncertain": "the error estimate of its ξ is over half of ξ. Use more cells",
     "unsettled": "the flow has not settled",
 }
 
 
 def unresolved_fronts(fronts: Sequence[tuple[int, str, str]]) -> str:
     named = [f"front {k}, a {kind}, is mostly unresolved: {FRONT_OBSTACLES[obstacle]}." for k, kind, obstacle in fronts]
-    return " ".join(named[:3]) + f" So are {len(named) - 3} more." * (len(named) > 3)
+    return " ".join(named if len(named) <= 3 else [*named[:3], f"So are {len(named) - 3} more."])
 
 
-def missing_crossing(name: str, crossings: Sequence[tuple[str, float]]) -> str:
-    found = ", ".join(f"a {kind} at a distance of {distance:.6g}" for kind, distance in crossings[:8]) or "no front"
+def missing_meeting(name: str, meetings: Sequence[tuple[str, float]], on_side: bool, blocked: bool) -> str:
+    what, measure, key = ("side", "x =", "`over`") if on_side else ("line", "a distance of", "the line")
+    found = ", ".join(f"a {kind} at {measure} {value:.6g}" for kind, value in meetings[:8]) or "no front"
+    fix = f"Change {key}, `shock` or `kind`."
+    if blocked:
+        fix = "The shock has reached a side of the grid, and does not fit inside. Widen the grid."
+    return f"the objective '{name}' names a front that its {what} does not meet at the end. The {what} meets {found}. {fix}"
+
+
+def never_holds(name: str, gauge: str) -> str:
+    return f"the condition of the objective '{name}' never holds at the gauge '{gauge}'. Change it, or time.end."
+
+
+def shock_at_side(side: str) -> str:
     return (
-        f"the objective '{name}' names a front that its line does not meet at the end. The line meets {found}. "
-        "Change the line, `shock` or `kind`."
+        f"a shock has reached boundary.{side}, so the stream does not enter there as it is stated. "
+        "Widen the grid until the shock stands inside."
+    )
+
+
+def not_as_stated(side: str) -> str:
+    return (
+        f"the flow at boundary.{side} is not the stated one: a shock or another wave has reached that side, and is partly "
+        'reflected. Widen the grid, or use "outflow" where the flow leaves.'
     )
 
 

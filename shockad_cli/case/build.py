@@ -21,7 +21,7 @@ from shockad_cli.case.line_checks import check_line
 from shockad_cli.case.measurements import build_deviations, build_measurements
 from shockad_cli.case.memory import WHOLE, Share, check_memory
 from shockad_cli.case.models import CaseFile, validated
-from shockad_cli.case.objectives import LineCrossing, Objectives, Position, build_objectives
+from shockad_cli.case.objectives import LineCrossing, Objectives, Position, ShockFoot, build_objectives
 from shockad_cli.case.physics import build_equation, build_scheme, equation_keys
 from shockad_cli.case.pieces import build_pieces
 from shockad_cli.case.plane_checks import check_plane
@@ -63,7 +63,7 @@ def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
         )
     for name, objective in objectives.measured.items():
         if (
-            isinstance(objective, Position | Arrival | LineCrossing)
+            isinstance(objective, Position | Arrival | LineCrossing | ShockFoot)
             and not METHOD_KINDS[file.shocks.method].seeks_jumps
         ):
             raise CaseError(("objectives", name), 'black-box seeks no jumps. Use method = "conservative".')

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node, names_in
-from shockad_cli.case.gauges import Signal
+from shockad_cli.case.gauges import Onset, Signal
 from shockad_cli.case.measurements import Series, SingleValue
 from shockad_cli.case.objectives import (
     Integral,
@@ -70,6 +70,8 @@ class Case(Problem):
         for name, objective in self.objectives.measured.items():
             if isinstance(objective, Integral | PlaneIntegral | Signal):
                 yield ("objectives", name, getattr(objective, "reduction", "integral")), objective.integrand
+            elif isinstance(objective, Onset):
+                yield ("objectives", name, "when"), objective.level
             elif isinstance(objective, LineCrossing):
                 yield from ((("objectives", name, "line"), node) for end in objective.ends for node in end)
         for name, gauge in self.gauges.items():

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from shockad_cli.ad.graph import Node, substitute
+from shockad_cli.ad.graph import Node, maximum, minimum, substitute
 from shockad_cli.case.models import GaugeTable, ObjectiveTable
+from shockad_cli.case.pieces import parsed_condition
 from shockad_cli.equations.base import X, Y
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.problem.problem import Gauge
@@ -17,6 +18,14 @@ class Arrival:
     gauge: str
     rank: int
     kind: str | None
+
+
+@dataclass(frozen=True)
+class Onset:
+    """The first time at which a condition holds at a gauge."""
+
+    gauge: str
+    level: Node  # in the fields' names and t. It is positive where the condition holds
 
 
 @dataclass(frozen=True)
@@ -49,9 +58,22 @@ def known_gauge(key: Key, name: str, gauges: Mapping[str, Gauge]) -> str:
     return name
 
 
+def _level(condition: Node) -> Node:
+    match condition.op:
+        case "both":
+            return minimum(*map(_level, condition.args))
+        case "either":
+            return maximum(*map(_level, condition.args))
+    return condition.args[1] - condition.args[0]
+
+
 def gauge_objective(
     key: Key, table: ObjectiveTable, gauges: Mapping[str, Gauge], end: float, parameters: Parameters, scope: Scope
-) -> Arrival | Signal:
+) -> Arrival | Onset | Signal:
+    if table.arrival is not None and table.when is not None:
+        name = known_gauge((*key, "arrival"), table.arrival, gauges)
+        level = _level(parsed_condition((*key, "when"), table.when, scope))
+        return Onset(name, substitute([level], dict(zip((X, Y), gauges[name].place, strict=False)))[0])
     if table.arrival is not None:
         rank = parameters.whole((*key, "shock"), table.shock or 0, -(10**6))
         return Arrival(known_gauge((*key, "arrival"), table.arrival, gauges), rank, table.kind)

@@ -205,6 +205,7 @@ class ObjectiveTable(Table):
     gauge: str | None = _doc("where an integral over time, a value or a peak is taken")
     t: Range | None = _doc("the span of time of a gauge's integral or peak")
     arrival: str | None = _doc("the gauge at which a shock's arrival is timed; `shock` counts the arrivals")
+    when: Expression = _doc("a condition on the fields: the arrival is the first time at which it holds")
     value: Expression = _doc("an expression of the fields, at a gauge at the end")
     peak: Expression = _doc("an expression of the fields, whose largest value at a gauge is taken")
 

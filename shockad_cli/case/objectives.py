@@ -9,7 +9,7 @@ import numpy as np
 from shockad_cli.ad.arrays import evaluate
 from shockad_cli.ad.graph import ALWAYS, Node, given, names_in, variable
 from shockad_cli.ad.state import State
-from shockad_cli.case.gauges import Arrival, Signal, gauge_objective
+from shockad_cli.case.gauges import Arrival, Onset, Signal, gauge_objective
 from shockad_cli.case.models import ObjectiveTable
 from shockad_cli.case.physics import flow_scope
 from shockad_cli.equations.base import NX, NY, Equation, X, Y
@@ -51,7 +51,14 @@ class LineCrossing:
     ends: tuple[State, State]
 
 
-Measurable = Integral | Position | Arrival | Signal | PlaneIntegral | LineCrossing
+@dataclass(frozen=True)
+class ShockFoot:
+    rank: int
+    kind: str | None
+    side: int
+
+
+Measurable = Integral | Position | Arrival | Onset | Signal | PlaneIntegral | LineCrossing | ShockFoot
 
 
 @dataclass(frozen=True)
@@ -66,10 +73,11 @@ class Objectives:
 
 FORMS = (  # the keys that an objective needs, and those that it may have
     ("integral", "x y over"),
-    ("shock", "kind"),
+    ("shock", "kind over"),
     ("line", "shock kind"),
     ("near", "kind"),
     ("arrival", "shock kind"),
+    ("arrival when", ""),
     ("integral gauge", "t"),
     ("peak gauge", "t"),
     ("value gauge", ""),
@@ -80,6 +88,8 @@ def line_objective(
     name: str, table: ObjectiveTable, equation: Equation, grid: LineGrid, parameters: Parameters
 ) -> Integral | Position:
     key = ("objectives", name)
+    if table.shock is not None and table.over is not None:
+        raise CaseError((*key, "over"), "a jump's position is taken at the end. Remove `over`.")
     if table.shock is not None:
         return Position(parameters.whole((*key, "shock"), table.shock, -(10**6)), None, table.kind)
     if table.near is not None:
@@ -95,15 +105,18 @@ def line_objective(
 
 def plane_objective(
     name: str, table: ObjectiveTable, equation: Equation, parameters: Parameters
-) -> PlaneIntegral | LineCrossing:
+) -> PlaneIntegral | LineCrossing | ShockFoot:
     key = ("objectives", name)
     if table.line is not None:
         first, last = (State(parameters.scope.parse((*key, "line"), text) for text in point) for point in table.line)
         if not 0 < np.linalg.norm(evaluate(last - first, parameters.values)) < np.inf:
             raise CaseError((*key, "line"), "its two points are the same, or not finite. Move one.")
         return LineCrossing(parameters.whole((*key, "shock"), table.shock or 0, -(10**6)), table.kind, (first, last))
+    if table.shock is not None and table.over in SIDES:
+        return ShockFoot(parameters.whole((*key, "shock"), table.shock, -(10**6)), table.kind, SIDES.index(table.over))
     if table.integral is None:
-        raise CaseError(key, "in two dimensions a jump is a curve. Say where to meet it: line = [[x0, y0], [x1, y1]].")
+        fix = 'Say where to meet it: line = [[x0, y0], [x1, y1]], or on a side, as in over = "bottom".'
+        raise CaseError(key, f"in two dimensions a jump is a curve. {fix}")
     side, inside = SIDES.index(table.over) if table.over in SIDES else None, ALWAYS
     for axis, node, ends in (("x", X, table.x), ("y", Y, table.y)):
         if ends:
@@ -131,7 +144,7 @@ def build_objectives(
             raise CaseError(
                 key,
                 "give either `integral` (with `x` or `over`), or `shock`, `near` or `line` (with `kind`), or "
-                "`arrival`, or `gauge` with one of `integral`, `peak` and `value`.",
+                "`arrival` (with `when`), or `gauge` with one of `integral`, `peak` and `value`.",
             )
         if keys & {"arrival", "gauge"}:
             return gauge_objective(key, table, gauges, end, parameters, flow_scope(parameters, equation))

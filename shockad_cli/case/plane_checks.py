@@ -17,7 +17,7 @@ from shockad_cli.case.checks import (
     check_source,
     sampled_points,
 )
-from shockad_cli.case.gauges import Arrival, Signal
+from shockad_cli.case.gauges import Arrival, Onset, Signal
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
 from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import PlaneIntegral
@@ -138,7 +138,7 @@ def _check_aims(case: PlaneCase) -> None:
             )
     for name, each in case.objectives.measured.items() if case.time.steady else ():
         if (
-            isinstance(each, Arrival)
+            isinstance(each, Arrival | Onset)
             or (isinstance(each, Signal) and each.reduction != "value")
             or (isinstance(each, PlaneIntegral) and each.over_time)
         ):

@@ -41,10 +41,12 @@ def _shortened(rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
 def _with_derivatives(
     head: list[Any], derivatives: dict[str, Any], entry: dict[str, Any], columns: int
 ) -> Iterator[list[Any]]:
-    lines = [[name, value, _text(entry["error"].get(name), ".1e")] for name, value in derivatives.items()]
-    first, *rest = _shortened(lines) or [["", "", ""]]
-    yield [*head, *first[:columns], "yes" if entry["resolved"] else "NO"]
-    yield from ([*[""] * len(head), *line[:columns], ""] for line in rest)
+    flags = {name: "yes" if flag else "NO" for name, flag in entry["resolved_by"].items()}
+    lines = [
+        [name, value, _text(entry["error"].get(name), ".1e"), flags.get(name)] for name, value in derivatives.items()
+    ]
+    for rank, line in enumerate(_shortened(lines) or [["", "", "", "yes" if entry["resolved"] else "NO"]]):
+        yield [*([""] * len(head) if rank else head), *line[:columns], line[-1]]
 
 
 def _entry_table(
@@ -137,9 +139,13 @@ def _print_run(summary: dict[str, Any], result: Result) -> None:
     if arrivals:
         entries = [([name, each["kind"], each["time"]], each["tangent"], each) for name, each in arrivals]
         click.echo("\n".join(_entry_table(["gauge", "arrival", "time"], entries, "derivative")))
-    objectives = [([name, each["value"]], each["gradient"], each) for name, each in summary["objectives"].items()]
-    if objectives:
-        click.echo("\n".join(_entry_table(["objective", "value"], objectives, "gradient")))
+    if objectives := summary["objectives"]:
+        columns = 3 if any(each["value_error"] is not None for each in objectives.values()) else 2
+        heads = [[name, each["value"], _text(each["value_error"], ".1e")] for name, each in objectives.items()]
+        entries = [
+            (head[:columns], each["gradient"], each) for head, each in zip(heads, objectives.values(), strict=True)
+        ]
+        click.echo("\n".join(_entry_table(["objective", "value", "± error"][:columns], entries, "gradient")))
     _print_deviations(summary, arrivals)
 
 

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
+import numpy as np
+
 from shockad_cli.ad.arrays import Array, Values, evaluate
 from shockad_cli.ad.graph import ALWAYS, ZERO, Node, maximum, minimum, substitute, total, variable, where
 from shockad_cli.ad.modes import jacobian
@@ -141,6 +143,13 @@ class Equation:
         """The factor by which friction, taken implicitly, changes each field or component in a time dt."""
         return State([1] * len(w))
 
+    def pushed(self, w: State, gain: Node) -> State:
+        """The fields, but for the velocity, behind a simple wave that adds so much to the velocity along the normal.
+
+        A side that states only a velocity takes the rest from this. A plain copy would take effect only slowly.
+        """
+        return w
+
     def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """The fields behind a boundary that states `inlet_keys`. The normal points into the flow."""
         raise NotImplementedError
@@ -190,3 +199,13 @@ class Equation:
         for index in self.positive:
             verdict &= w[index] >= 0 if self.can_vanish else w[index] > 0
         return verdict
+
+
+def component_sizes(equation: Equation) -> State:
+    """Of the conserved components, under the fields' names. A momentum at rest still has one, through its flux."""
+    w, sizes = equation.primitive(equation.symbols), State(map(abs, equation.symbols))
+    if len(w) == 1:
+        return sizes
+    turned = [equation.facing(State(normal)) for normal in np.eye(equation.dimensions).tolist()]
+    fluxes = (maximum(*map(abs, parts)) for parts in zip(*(each.flux(w) for each in turned), strict=True))
+    return sizes + State(fluxes) / (maximum(*(each.max_speed(w, w) for each in turned)) + TINY)

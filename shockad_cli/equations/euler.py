@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from shockad_cli.ad.graph import Node, minimum, sqrt, total, where
+from shockad_cli.ad.graph import Node, maximum, minimum, sqrt, total, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
 
@@ -48,6 +48,13 @@ class Euler(Equation):
         _, *momenta, energy = conserved
         carried = State([self.normal_part(conserved), *(momentum * u for momentum in momenta), (energy + p) * u])
         return carried + self.along_normal(p)
+
+    def pushed(self, w: State, gain: Node) -> State:
+        sound_ratio = maximum(
+            1 + (self.gamma - 1) / 2 * gain / self.signal_speed(w), 0.5
+        )  # a vacuum is left to the flux
+        compression = sound_ratio ** (2 / (self.gamma - 1))
+        return State([w[0] * compression, *w.components[1:-1], w[-1] * compression * sound_ratio * sound_ratio])
 
     def cooling(self, stated: Mapping[str, Node], inside: State) -> Node:
         """T/T₀ of gas from a reservoir. With no p or u stated, it has the speed inside, up to that of sound."""

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import Node, given, maximum, sqrt, where
+from shockad_cli.ad.graph import Node, given, maximum, minimum, sqrt, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY, Constant, Equation, SchemeDefaults
 
 DRY_SHARE = 1e-8  # of the greatest depth in the data
+DEEPEST_PUSH = 4  # times the depth: a film that is pushed is no source of a flood
 
 
 class ShallowWater(Equation):
@@ -54,6 +55,10 @@ class ShallowWater(Equation):
         speed = abs(w[1]) if len(w) == 2 else sqrt(w[1] * w[1] + w[2] * w[2] + TINY)
         drag = self.values["gravity"] * self.values["manning"] ** 2 * speed * (abs(w[0]) + self.dry) ** (-4 / 3)
         return State([1, *[2 / (1 + sqrt(1 + 4 * dt * drag))] * len(self.vector)])
+
+    def pushed(self, w: State, gain: Node) -> State:
+        ratio = maximum(1 + gain / (2 * self.signal_speed(w)), 0)
+        return State([w[0] * minimum(ratio * ratio, DEEPEST_PUSH), *w.components[1:]])
 
     def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """With no depth stated, the flow through the boundary is at most critical."""

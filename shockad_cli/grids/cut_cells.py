@@ -15,6 +15,7 @@ from shockad_cli.ad.graph import (
     COMPARISONS,
     NEVER,
     ONE,
+    ZERO,
     Node,
     dependents,
     maximum,
@@ -50,7 +51,7 @@ def switches(formulas: Sequence[Node], varying: Sequence[Node] = (X, Y)) -> list
     return [node for node in nodes if node.op in COMPARISONS and node in moving and node in used]
 
 
-def _cut(level: Node, first: Node, second: Node) -> tuple[Node, Node]:
+def _cut(level: Node, first: Node, second: Node = ZERO) -> tuple[Node, Node]:
     """Whether a straight level set cuts a box along whose edges it rises so much, and the share above zero."""
     steeper = maximum(abs(first), abs(second))
     depth, slant = (each / (steeper + TINY) for each in (level, abs(first) + abs(second) - steeper))
@@ -63,7 +64,7 @@ def _cut(level: Node, first: Node, second: Node) -> tuple[Node, Node]:
 
 
 def blended(formulas: State, edges: Sequence[Edge], centre: Edge, chosen: Chooser = lambda switch: True) -> State:
-    """The mean of the formulas' branches over a box with these two edges.
+    """The mean of the formulas' branches over a box with these two edges, or over one edge.
 
     Each switch is settled once for all formulas, so regions that share a border leave no gap there.
     """

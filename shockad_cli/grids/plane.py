@@ -106,6 +106,25 @@ class PlaneGrid:
         tangents = self.node_tangents(i.ravel(), j.ravel(), seeds, directions)
         return (tangents.reshape(directions, 2, *weights.shape) * weights).sum(axis=2)
 
+    @cached_property
+    def rings(self) -> Array:
+        """For each axis, its cells if the grid closes on itself along it, and else 0."""
+        gaps = [
+            max(abs(np.diff(each.take([0, -1], 1 - axis), axis=1 - axis)).max() for each in self.nodes)
+            for axis in (0, 1)
+        ]
+        return np.where(np.array(self.periodic) & (np.array(gaps) < 1e-9 * self.size), self.cells, 0)
+
+    def within(self, places: Array) -> Array:
+        """The nearest places on the grid."""
+        cells = np.array(self.cells)[:, None]
+        return np.where(self.rings[:, None], places % cells, np.clip(places, 0, cells))
+
+    def shortest(self, steps: Array) -> Array:
+        """Steps between places, as (axis, step), taken the short way round a ring."""
+        rings = self.rings[:, None]
+        return steps - rings * np.round(steps / np.maximum(rings, 1))
+
     def spread_places(self, most: int) -> Array:
         """The cells' middles, or so many evenly spread places along an axis that has more."""
         return lattice(*((np.arange(min(count, most)) + 0.5) * count / min(count, most) for count in self.cells))

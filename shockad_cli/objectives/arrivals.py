@@ -11,7 +11,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import TINY
+from shockad_cli.equations.base import TINY, component_sizes
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.problem.line import LineProblem
@@ -30,7 +30,11 @@ class Crossing:
     time: float
     leeway: float
     seen: bool  # on both sides of the gauge. If not, it is on a path continued to a boundary or from one
-    jump: Array  # of the conserved components
+    sides: Array  # conserved, as (component, side)
+
+    @property
+    def jump(self) -> Array:
+        return np.diff(self.sides)[:, 0]
 
 
 @dataclass
@@ -78,7 +82,7 @@ def path_crossings(problem: LineProblem, x: float, paths: Sequence[Path], times:
             )
             time = when[k] + (x + length * max(turns[k : k + 2]) - where[k]) / speed
             leeway = max(point.half_width, limit.BOUNDARY_LAYER * grid.dx / 2) / abs(speed)
-            yield Crossing(path.kind, time, leeway, 0 < k < len(when) - 2, np.diff(point.sides)[:, 0])
+            yield Crossing(path.kind, time, leeway, 0 < k < len(when) - 2, point.sides)
 
 
 def flux_formulas(problem: Problem) -> State:
@@ -97,10 +101,11 @@ def _located(trace: Trace, crossing: Crossing) -> Passing | None:
     if high - low < 2:
         return None
     w = equation.primitive(equation.symbols)
-    *flux, fastest = abs(trace.values([*equation.flux(w), equation.max_speed(w, w)], solution)[:, low : high + 1]).max(
-        axis=1
-    )
-    sizes = np.maximum(flux, abs(solution[:, low : high + 1]).max(axis=1) * fastest) + TINY
+    rows = abs(trace.values([*equation.flux(w), equation.max_speed(w, w)], solution)[:, low : high + 1]).max(axis=1)
+    fastest = rows[-1]
+    sizes = np.maximum(rows[:-1], abs(solution[:, low : high + 1]).max(axis=1) * fastest) + TINY
+    if equation.dimensions > 1:  # a momentum across the flow may be round-off, and so may its flux along x
+        sizes = trace.values(component_sizes(equation), solution)[:, low : high + 1].max(axis=1) * fastest + TINY
     along = crossing.jump / sizes**2
     slopes = abs(np.diff(along @ solution)) / (along @ crossing.jump + TINY)  # as shares of the jump
     top = low + int(slopes[low:high].argmax())

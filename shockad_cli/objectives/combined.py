@@ -17,6 +17,7 @@ DOUBTFUL_SHARE = 0.25  # of the run, for which a space-time integral may rest on
 class Combined:
     values: Array
     by_measured: Array  # the partial derivatives, as (objective, measured)
+    uses: Array  # whether each depends on each measured one
     gradients: Array
     errors: Array
     scales: Array
@@ -43,4 +44,4 @@ def combine(case: Case, measured: dict[str, Measured]) -> Combined:
     gradients, errors = chained(by_measured, "gradient") + direct, chained(abs(by_measured), "error")
     results = evaluate(formulas, values)[:, 0]
     scales = np.maximum(abs(results), chained(abs(by_measured), "scale", 1)[:, 0])
-    return Combined(results, by_measured, gradients, errors, scales, doubtful("unresolved"), doubtful("at_end"))
+    return Combined(results, by_measured, uses, gradients, errors, scales, doubtful("unresolved"), doubtful("at_end"))

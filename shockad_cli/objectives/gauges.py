@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from shockad_cli import advice
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, number
 from shockad_cli.case.case import Case
-from shockad_cli.case.gauges import Arrival, Signal
+from shockad_cli.case.gauges import Arrival, Onset, Signal
+from shockad_cli.equations.base import T
 from shockad_cli.objectives.arrivals import Crossing, Passing, arrival_time, read_arrivals
 from shockad_cli.objectives.functional import Functional
+from shockad_cli.objectives.integrand import jumps_between
 from shockad_cli.objectives.measured import Measured
-from shockad_cli.objectives.signals import signal_functional
+from shockad_cli.objectives.signals import onset_time, signal_functional
 from shockad_cli.objectives.trace import TAILS, Trace
 from shockad_cli.shocks.sharpen import sharpened
-from shockad_cli.shocks.thresholds import ASYMPTOTIC, CROWDED_SHARE, INTERACTION_CELLS, NEEDED
+from shockad_cli.shocks.thresholds import ASYMPTOTIC, CROWDED_SHARE, DAMP, INTERACTION_CELLS, NEEDED
 from shockad_cli.shocks.trust import unusable
 
 
@@ -26,6 +28,11 @@ class _Grid:
     traces: dict[str, Trace]
     passings: dict[str, list[Passing]]
     functionals: dict[str, Functional] = field(default_factory=dict)  # by objective
+    found: dict[str, Measured] = field(default_factory=dict)
+
+    def keep(self, name: str, gauge: str, functional: Functional) -> Measured:
+        self.functionals[name], self.found[name] = functional, self.measured(gauge, functional)
+        return self.found[name]
 
     def measured(self, gauge: str, functional: Functional) -> Measured:
         trace = self.traces[gauge]
@@ -48,7 +55,11 @@ class _Arrived:
     best: Measured
     error: Array
     time_error: float
-    resolved: bool
+    resolved_by: Array  # for each direction that has a tangent
+
+    @property
+    def resolved(self) -> bool:
+        return not self.fine.unresolved and bool(self.resolved_by.all())
 
     @property
     def is_clear(self) -> bool:
@@ -59,35 +70,40 @@ class Gauges:
     failure = ""  # why an objective has no value
 
     def __init__(
-        self,
-        case: Case,
-        traces: Sequence[dict[str, Trace]],
-        crossings: Mapping[str, Sequence[Crossing]],
-        ratio: float,
+        self, case: Case, traces: Sequence[dict[str, Trace]], crossings: Mapping[str, Sequence[Crossing]], ratio: float
     ) -> None:
-        """`traces` are those of each grid. `ratio` is the coarse grid's cells over the run's."""
-        self.ratio, fine, coarse = ratio, traces[0], traces[1] if traces[1:] else {}
-        self.case, self._crossings, self._tangents = (
-            case,
-            crossings,
-            bool(case.parameters.directions) and not case.adjoint,
-        )
-        self._fine, self._coarse = (
-            _Grid(
-                traces, {name: read_arrivals(trace, crossings[name], self._tangents) for name, trace in traces.items()}
-            )
-            for traces in (fine, coarse)
-        )
-        self.traces, self.coarse_traces = fine, coarse
-        self.arrivals = {name: [self._arrived(name, each) for each in self._fine.passings[name]] for name in fine}
-        self.measured: dict[str, Measured] = {}
-        self.coarse: dict[str, Measured] = {}
+        """`traces` are those of each grid, from fine to coarse. `ratio` is the second grid's cells over the first's."""
+        self.case, self.ratio, self._crossings = case, ratio, crossings
+        self._tangents = bool(case.parameters.directions) and not case.adjoint
+        self.grids = [
+            _Grid(own, {name: read_arrivals(trace, crossings[name], self._tangents) for name, trace in own.items()})
+            for own in traces
+        ]
+        self._fine, self._coarse = self.grids[0], self.grids[1] if traces[1:] else _Grid({}, {})
+        self.traces, self.coarse_traces, self.measured = self._fine.traces, self._coarse.traces, self._fine.found
+        self.arrivals = {
+            name: [self._arrived(name, each) for each in self._fine.passings[name]] for name in self.traces
+        }
         self.first_order: list[str] = []  # objectives whose error comes from jumps that both grids resolve
         for name, objective in case.objectives.measured.items():
             if isinstance(objective, Arrival):
                 self._time_arrival(name, objective)
+            elif isinstance(objective, Onset):
+                self._time_onset(name, objective)
             elif isinstance(objective, Signal):
                 self._reduce(name, objective)
+
+    def _time_onset(self, name: str, objective: Onset) -> None:
+        for grid in self.grids:
+            trace = grid.traces[objective.gauge]
+            if (functional := onset_time(trace, objective)) is None:
+                break
+            grid.keep(name, objective.gauge, functional).scale = trace.times[-1]
+        if name not in self.measured:
+            self.measured[name] = Measured.missing(self.case)
+            self.failure = self.failure or advice.never_holds(name, objective.gauge)
+        elif self.coarse_traces and name not in self._coarse.found:
+            self.measured[name].unresolved, self.measured[name].cause = 1, "grazing"
 
     def _arrived(self, gauge: str, passing: Passing) -> _Arrived:
         trace, reading = self.traces[gauge], passing.reading
@@ -112,18 +128,18 @@ class Gauges:
             best = fine.extrapolated(theirs, self.ratio) if _is_first_order(passing, partner) else fine
         elif self.coarse_traces:
             fine.unresolved = True
-        swamped = self._tangents and unusable(fine.gradient, error, fine.scale / scales).any()
-        return _Arrived(passing, partner, fine, best, error, time_error, not (fine.unresolved or swamped))
+        swamped = unusable(fine.gradient, error, fine.scale / scales) & self._tangents
+        fine.value_error = time_error - (abs(theirs.value - fine.value) if partner else 0)
+        return _Arrived(passing, partner, fine, best, error, time_error, ~swamped & (not fine.unresolved))
 
     def _time_arrival(self, name: str, objective: Arrival) -> None:
         equation, gauge = self.case.equation, objective.gauge
         kind = objective.kind or ("shock" if len(equation.contact_families) < len(equation.fields) else "contact")
         eligible = [each for each in self.arrivals[gauge] if each.passing.kind == kind]
         if not -len(eligible) <= objective.rank < len(eligible):
-            unknown = np.full(len(self.case.parameters.directions), np.nan)
-            self.measured[name] = Measured(np.nan, unknown, unknown, unresolved=1)
+            self.measured[name] = Measured.missing(self.case)
             listed = [(each.passing.kind, each.fine.value) for each in self.arrivals[gauge]]
-            self.failure = self.failure or advice.missing_arrival(name, gauge, listed)
+            self.failure = self.failure or advice.missing_arrival(name, gauge, listed, self._gets_wet(gauge))
             return
         chosen = eligible[objective.rank]
         self.measured[name], self._fine.functionals[name] = (
@@ -133,8 +149,13 @@ class Gauges:
         if _is_first_order(chosen.passing, chosen.partner):
             self.first_order.append(name)
         if chosen.partner:
-            self._coarse.functionals[name] = theirs = arrival_time(self.coarse_traces[gauge], chosen.partner)
-            self.coarse[name] = self._coarse.measured(gauge, theirs)
+            self._coarse.keep(name, gauge, arrival_time(self.coarse_traces[gauge], chosen.partner))
+
+    def _gets_wet(self, gauge: str) -> bool:
+        equation, depths = self.case.equation, self.traces[gauge].copies[0, 0]
+        return equation.can_vanish and bool(
+            depths[0] < DAMP * number(equation.dry, self.case.parameters.values) < depths.max()
+        )
 
     def smears(self, gauge: str) -> Iterator[tuple[float, float, float]]:
         """Of each jump that the scheme smears more than the sensor does: its time, how far the smear reaches, and
@@ -147,15 +168,21 @@ class Gauges:
                 theirs = (each.partner.place - 0.5) * self.coarse_traces[gauge].interval if each.partner else time
                 yield time, smear + 2 * trace.rise, theirs - time
 
-    def _is_passing_at(self, gauge: str, time: float) -> bool:
-        """Whether the smear of a jump covers an instant, so that it is not known on which side of it the jump is."""
+    def _is_passing_at(self, objective: Signal, time: float) -> bool:
+        """Whether the smear of a jump of the integrand covers an instant, which may then lie on either side."""
+        gauge = objective.gauge
         trace, passings = self.traces[gauge], self._fine.passings[gauge]
-        spans = [((each.place - 0.5) * trace.interval, NEEDED * each.width * trace.interval) for each in passings]
-        spans += [(each.time, each.leeway) for each in self._crossings[gauge] if each.time > trace.times[-1]]
+        spans = [
+            ((each.place - 0.5) * trace.interval, NEEDED * each.width * trace.interval, each.crossing)
+            for each in passings
+        ]
+        spans += [(each.time, each.leeway, each) for each in self._crossings[gauge] if each.time > trace.times[-1]]
         at_end = time >= trace.times[-1]  # where a sensor would go on to feel what comes later
         return time > 0 and any(
-            abs(time - centre) < smear + at_end * TAILS / 2 * trace.rise and (at_end or trace.rise < smear)
-            for centre, smear in spans
+            abs(time - centre) < smear + at_end * TAILS / 2 * trace.rise
+            and (at_end or trace.rise < smear)
+            and jumps_between(self.case, objective.integrand, crossing.sides[..., None], {T.label: time})[0]
+            for centre, smear, crossing in spans
         )
 
     def _jump_error(self, name: str, objective: Signal, arrivals: list[_Arrived]) -> Array:
@@ -175,29 +202,26 @@ class Gauges:
 
     def _reduce(self, name: str, objective: Signal) -> None:
         gauge = objective.gauge
-        for grid, found in ((self._fine, self.measured), (self._coarse, self.coarse)):
-            if grid.traces:
-                grid.functionals[name], scale, doubtful = signal_functional(
-                    grid.traces[gauge], objective, grid.passings[gauge]
-                )
-                found[name] = grid.measured(gauge, grid.functionals[name])
-                found[name].scale, found[name].unresolved = scale, doubtful
+        for grid in self.grids:
+            functional, scale, doubtful = signal_functional(grid.traces[gauge], objective, grid.passings[gauge])
+            found = grid.keep(name, gauge, functional)
+            found.scale, found.unresolved = scale, doubtful
         arrivals = [each for each in self.arrivals[gauge] if objective.low < each.fine.value < objective.high]
         self.measured[name].error += self._jump_error(name, objective, arrivals)
         if objective.reduction == "integral" and arrivals and all(each.is_clear for each in arrivals):
             self.first_order.append(name)
         ends = [objective.high] if objective.reduction == "value" else [objective.low, objective.high]
         self.measured[name].at_end = any(
-            self._is_passing_at(gauge, min(end, self.traces[gauge].times[-1])) for end in ends
+            self._is_passing_at(objective, min(end, self.traces[gauge].times[-1])) for end in ends
         )
 
-    def seeds(self, coarse: bool) -> Array:
+    def seeds(self, rank: int) -> Array:
         """For a reverse sweep: the weights on the gauges' states, as (step, measured objective, component, gauge)."""
-        grid, measured = self._coarse if coarse else self._fine, self.case.objectives.measured
+        grid, measured = self.grids[rank], self.case.objectives.measured
         steps = next((trace.from_steps.knots for trace in grid.traces.values()), 1)  # the start, at least
         seeds = np.zeros((steps, len(measured), len(self.case.equation.fields), len(grid.traces)))
         for row, (name, objective) in enumerate(measured.items()):
-            if name in grid.functionals and isinstance(objective, Arrival | Signal):
+            if name in grid.functionals and isinstance(objective, Arrival | Onset | Signal):
                 weights = grid.traces[objective.gauge].from_steps.transposed(grid.functionals[name].weights)
                 seeds[:, row, :, list(grid.traces).index(objective.gauge)] = weights.T
         return seeds
@@ -230,6 +254,9 @@ class Gauges:
             shape = len(listed), len(histories) - 1
             arrays["gauge_tangent"] = histories[1:]
             arrays["arrival_tangent"] = np.reshape([each.best.gradient for _, each in listed], shape).T
+            arrays["arrival_resolved_by"] = np.reshape([each.resolved_by for _, each in listed], shape).T.astype(
+                np.int8
+            )
             arrays["arrival_error"] = np.reshape([each.error for _, each in listed], shape).T
         return arrays
 

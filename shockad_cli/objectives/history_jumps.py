@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, number
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY
 from shockad_cli.kernel.cache import compiled
@@ -20,8 +20,8 @@ PRESSURE_SHARE = 0.3  # of the first field's relative jump: a contact's pressure
 
 
 def _steps(trace: Trace) -> Iterator[tuple[float, float, Array]]:
-    """The time, the duration and the two states of each steep place."""
-    marker, count = trace.copies[0, 0], len(trace.times)
+    """The time, the duration and the two states of each steep place. The edge of the water is none."""
+    equation, marker, count = trace.problem.equation, trace.copies[0, 0], len(trace.times)
     sizes = np.maximum(abs(marker), limit.SIZE_FLOOR * abs(marker).max()) + TINY
     # A history is straight within a step, and a peak with a flat top would be passed over.
     slopes = gaussian_filter1d(abs(np.diff(marker)), count / trace.from_steps.knots / 2)
@@ -30,7 +30,11 @@ def _steps(trace: Trace) -> Iterator[tuple[float, float, Array]]:
         : compiled(scan.find_peaks, scan.FIND_PEAKS)(slopes, sizes, count / 2, peaks)
     ]:
         ends = np.clip([int(low), int(high)], 0, count - 1)
-        if abs(np.diff(marker[ends])) > limit.FADED * sizes[ends].max():
+        beside = marker[max(int(2 * low - high), 0) : int(2 * high - low) + 1]
+        is_edge = equation.can_vanish and beside.min() < limit.DAMP * number(
+            equation.dry, trace.problem.parameters.values
+        )
+        if abs(np.diff(marker[ends])) > limit.FADED * sizes[ends].max() and not is_edge:
             yield (centre - 0.5) * trace.interval, width * trace.interval, trace.copies[0][:, ends]
 
 
@@ -57,5 +61,5 @@ def history_crossings(fine: Trace, coarse: Trace) -> list[Crossing]:
             for other, longer, ends in theirs
         )
         if sharpens and (kind := _kind(fine, states)):
-            found.append(Crossing(kind, time, 2 * duration + 2 * coarse.interval, True, jump))
+            found.append(Crossing(kind, time, 2 * duration + 2 * coarse.interval, True, states))
     return found

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, pull
+from shockad_cli.ad.arrays import Array, Values, evaluate, pull
 from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import Equation
+from shockad_cli.equations.base import TINY, Equation, component_sizes
 from shockad_cli.problem.line import LineProblem
+from shockad_cli.problem.problem import Problem
+from shockad_cli.shocks.thresholds import DISTURBING
 
 
 @lru_cache(maxsize=64)
@@ -46,3 +48,18 @@ class Integrand:
         points = {name: each[used] if np.ndim(each) else each for name, each in self._points.items()}
         by_name = pull(self._formulas[:1], parameters.values | points, weights[None, None, used], parameters.perturbed)
         return parameters.by_direction(by_name)[0]
+
+
+def jumps_between(problem: Problem, integrand: Node, sides: Array, coordinates: Values) -> Array:
+    """Whether an expression of the fields jumps, between conserved states as (component, side, jump).
+
+    The pressure does not at a contact. A change counts if it is not small beside that of the components themselves.
+    """
+    equation, states = problem.equation, sides.reshape(len(sides), -1)
+    values = problem.parameters.values | {
+        name: np.tile(own, 2) if np.ndim(own) else own for name, own in coordinates.items()
+    }
+    g = equation.on_rows(State([integrand]), problem.fields_of(states), values).reshape(2, -1)
+    sizes = equation.on_rows(component_sizes(equation), states, values).reshape(sides.shape).max(axis=1)
+    strength = (abs(sides[:, 1] - sides[:, 0]) / (sizes + TINY)).max(axis=0)
+    return ~(abs(g[1] - g[0]) <= DISTURBING * strength * abs(g).max(axis=0))

@@ -30,11 +30,17 @@ class Measured:
     scale: float = 0.0  # of the value, against which a change counts as small
     unresolved: float = 0.0  # the share of its time for which it rests on an unresolved jump
     at_end: float = 0.0  # the share for which a jump may lie on either side of an end of its range
+    value_error: float = 0.0  # what one grid shows of it
+    cause: str = "unresolved"  # why it is `unresolved`: a key of `advice.unresolved_objective`
+
+    @classmethod
+    def missing(cls, case: Case) -> "Measured":
+        unknown = np.full(len(case.parameters.directions), np.nan)
+        return cls(np.nan, unknown, unknown, unresolved=1, value_error=np.nan)
 
     def plus(self, other: "Measured", weight: float) -> "Measured":
-        return Measured(
-            *(mine + weight * theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        sums = {name: own + weight * getattr(other, name) for name, own in vars(self).items() if name != "cause"}
+        return replace(self, **sums)
 
     def extrapolated(self, coarse: "Measured", ratio: float) -> "Measured":
         """To Δx = 0, for errors of the first order. `ratio` is the coarse grid's cells over the run's."""

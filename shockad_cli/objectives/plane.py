@@ -1,24 +1,22 @@
-"""The objectives of a plane: integrals over the area or along a side, and where a line meets a front."""
+"""The objectives of a plane that are integrals, over the area or along a side."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, evaluate, pull
-from shockad_cli.ad.graph import Node, sqrt, substitute, where
+from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import ALWAYS, Node, substitute, where
 from shockad_cli.ad.state import State
-from shockad_cli.case.objectives import LineCrossing, PlaneIntegral
-from shockad_cli.equations.base import NX, NY, Equation, X, Y
+from shockad_cli.case.objectives import PlaneIntegral
+from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.grids.cut_cells import blended, cell_average
 from shockad_cli.objectives.functional import Functional
+from shockad_cli.objectives.integrand import jumps_between
 from shockad_cli.problem.plane import PlaneProblem
-from shockad_cli.schemes.cell_shape import cell_area, face_of
-from shockad_cli.shocks.fronts.front import Front
-from shockad_cli.shocks.fronts.judging import FrontSet
-from shockad_cli.shocks.thresholds import MOSTLY
-
-OVERSHOOT = 0.3  # cells by which a curve is taken beyond its end, so that a line along a side meets it
+from shockad_cli.schemes.cell_shape import cell_area, cell_centre, face_of
+from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.plane.finding import FrontSet
+from shockad_cli.shocks.plane.front import Front
 
 
 @lru_cache(maxsize=64)
@@ -36,14 +34,46 @@ def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool) -> Node
     return where(weight > 0, substitute(g, names)[0] * weight, 0)
 
 
+def _cells_of(problem: PlaneProblem, objective: PlaneIntegral) -> list[Array]:
+    cells = [np.arange(count) for count in problem.grid.cells]
+    if objective.side is not None:
+        axis, end = divmod(objective.side, 2)
+        cells[axis] = cells[axis][[-end]]
+    return cells
+
+
+def ends_in_smear(own: FrontSet, objective: PlaneIntegral) -> bool:
+    """Whether a front across which the integrand jumps runs along an end of the range, within its smear."""
+    if objective.inside is ALWAYS:
+        return False
+    problem, cells = own.problem, _cells_of(own.problem, objective)
+    inside, patch = np.full(problem.shape, np.nan), problem.patch(*cells)
+    condition = substitute([objective.inside], dict(zip((X, Y), cell_centre(), strict=True)))
+    inside[cells[1][:, None], cells[0]] = patch.evaluate(condition)[0]
+    for front in own.fronts:
+        marks = inside.take(front.narrow.cells)
+        straddles = (marks == 0).any(axis=0) & (marks == 1).any(axis=0) & jumps_across(front, objective.integrand)
+        if straddles.sum() > limit.MOSTLY * np.isfinite(marks).any(axis=0).sum():
+            return True
+    return False
+
+
+def jumps_across(front: Front, integrand: Node) -> Array:
+    x, y = front.curve.positions
+    coordinates = {X.label: x, Y.label: y, NX.label: 1.0, NY.label: 1.0, T.label: front.problem.time.end}
+    return jumps_between(front.problem, integrand, front.wide.sides(front.state[0]), coordinates)
+
+
+def lies_in_smear(own: FrontSet, cell: Array, integrand: Node) -> bool:
+    """Whether a flat cell lies in the window of a front across which the integrand jumps."""
+    return any(((front.wide.cells == cell).any(axis=0) & jumps_across(front, integrand)).any() for front in own.fronts)
+
+
 def plane_integral(
     problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
 ) -> tuple[Functional, float]:
     """Also returns its scale, ∫|g|. Every cell is summed, so the raw tangent's spikes add up to the fronts' terms."""
-    parameters, cells = problem.parameters, [np.arange(count) for count in problem.grid.cells]
-    if objective.side is not None:
-        axis, side = divmod(objective.side, 2)
-        cells[axis] = cells[axis][[-side]]
+    parameters, cells = problem.parameters, _cells_of(problem, objective)
     names, chosen = [("conserved", name) for name in problem.equation.fields], np.s_[:, cells[1][:, None], cells[0]]
     patch = problem.patch(cells[0], cells[1], rows=dict(zip(names, solution[chosen], strict=True)))
     patch.values["t"] = time
@@ -54,46 +84,3 @@ def plane_integral(
         found.weights[chosen], found.direct = [by_name[name][0] for name in names], parameters.by_direction(by_name)[0]
     found.value = float(terms.sum())
     return found, float(abs(terms).sum())
-
-
-@dataclass
-class Meeting:
-    front: Front
-    length: float  # along the front
-    distance: float  # from the line's first point
-
-
-def line_meetings(own: FrontSet, objective: LineCrossing) -> list[Meeting]:
-    """In the order of their distances."""
-    first, last = (evaluate(end, own.problem.parameters.values)[:, 0] for end in objective.ends)
-    span, meetings = float(np.linalg.norm(last - first)), []
-    along, aside = (last - first) / span, np.array([first[1] - last[1], last[0] - first[0]]) / span
-    for front in own.fronts:
-        beyond = 0 if front.closed else OVERSHOOT
-        lengths = np.unique([front.ends[0] - beyond, *front.lengths, front.ends[1] + beyond])
-        relative = front.curve(lengths).T - first
-        heights, distances = relative @ aside, relative @ along
-        for k in np.flatnonzero((heights[:-1] > 0) != (heights[1:] > 0)):
-            share = heights[k] / (heights[k] - heights[k + 1])
-            length, distance = (float(row[k] + share * (row[k + 1] - row[k])) for row in (lengths, distances))
-            if 0 <= distance <= span:
-                meetings.append(Meeting(front, length, distance))
-    return sorted(meetings, key=lambda meeting: meeting.distance)
-
-
-def crossing_distance(own: FrontSet, objective: LineCrossing, meeting: Meeting) -> tuple[Functional, Array, bool]:
-    """Also returns the error that this grid shows, and whether the front is resolved there."""
-    front, parameters, (first, last) = meeting.front, own.problem.parameters, objective.ends
-    at = np.array([meeting.length])
-    point, normal = (State(row[:, 0].tolist()) for row in (front.curve(at), front.normals(at)))
-    slant = (last - first).dot(normal) / sqrt((last - first).dot(last - first))
-    cosine, distance = float(evaluate([slant], parameters.values)[0, 0]), (point - first).dot(normal) / slant
-    weights, direct = front.displacement(meeting.length)
-    direct = direct / cosine
-    if parameters.directions:
-        direct += parameters.by_direction(
-            pull([distance], parameters.values, np.ones((1, 1, 1)), parameters.perturbed)
-        )[0]
-    nearest = int(abs(front.lengths - meeting.length).argmin())
-    resolved = bool(front.around(1.0 * front.resolved)[nearest] > MOSTLY)
-    return Functional(meeting.distance, weights / cosine, direct), front.own_error[:, nearest] / abs(cosine), resolved

@@ -5,12 +5,13 @@ Every step is summed, so a jump's passage is never sampled. The spike of the raw
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.ad.graph import names_in
-from shockad_cli.case.gauges import Signal
+from shockad_cli.ad.graph import Node, names_in
+from shockad_cli.case.gauges import Onset, Signal
 from shockad_cli.objectives.arrivals import Passing, arrival_time
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrand import weighted
@@ -18,15 +19,13 @@ from shockad_cli.objectives.trace import Trace
 from shockad_cli.shocks.thresholds import NEEDED
 
 
-def _summed(trace: Trace, objective: Signal, state: Array, weights: Array) -> Functional:
+def _summed(trace: Trace, integrand: Node, state: Array, weights: Array) -> Functional:
     """Σ weight·g, of what the sensor shows of a state."""
     primitive = trace.problem.equation.primitive(trace.problem.equation.symbols)
     shown = trace.sensed(trace.values(primitive, state))
-    on_shown, direct = trace.pulled([objective.integrand], shown, weights[None])
+    on_shown, direct = trace.pulled([integrand], shown, weights[None])
     on_state, more = trace.pulled(primitive, state, trace.sensed(on_shown, transposed=True))
-    return Functional(
-        float(weighted(weights, trace.values([objective.integrand], shown)[0]).sum()), on_state, direct + more
-    )
+    return Functional(float(weighted(weights, trace.values([integrand], shown)[0]).sum()), on_state, direct + more)
 
 
 def _limit(trace: Trace, objective: Signal, passing: Passing, side: int) -> Functional:
@@ -36,7 +35,10 @@ def _limit(trace: Trace, objective: Signal, passing: Passing, side: int) -> Func
     on_limit = window.line_weights[:, side] @ [1, window.location]
     state = trace.copies[0].copy()
     state[:, index] = state[:, cells] @ on_limit
-    found, arrival = _summed(trace, objective, state, 1.0 * (np.arange(count) == index)), arrival_time(trace, passing)
+    found, arrival = (
+        _summed(trace, objective.integrand, state, 1.0 * (np.arange(count) == index)),
+        arrival_time(trace, passing),
+    )
     slopes = found.weights[:, index]
     # The same line through ∂U/∂t, so that the tail of the tangent's spike cancels.
     rate = slopes @ np.gradient(trace.copies[0], trace.interval, axis=1)[:, cells] @ on_limit
@@ -55,10 +57,14 @@ def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passin
     cut_short = high > times[-1] + half and "t" in names_in([objective.integrand])
     g = trace.values([objective.integrand], trace.signal[0])[0]
     if objective.reduction == "integral":
-        return _summed(trace, objective, trace.copies[0], lengths), float(weighted(lengths, abs(g)).sum()), cut_short
+        return (
+            _summed(trace, objective.integrand, trace.copies[0], lengths),
+            float(weighted(lengths, abs(g)).sum()),
+            cut_short,
+        )
     scale = float(abs(np.nan_to_num(g, posinf=0, neginf=0)).max())
     if objective.reduction == "value":
-        return _summed(trace, objective, trace.copies[0], 1.0 * (index == index[-1])), scale, False
+        return _summed(trace, objective.integrand, trace.copies[0], 1.0 * (index == index[-1])), scale, False
 
     # An ideal sensor's peak may lie right behind a jump, where the scheme has smeared it or overshot.
     candidates, eligible = [], lengths > 0
@@ -68,6 +74,20 @@ def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passin
             eligible &= ~smeared
             candidates += [(_limit(trace, objective, passing, side), not passing.resolved) for side in (0, 1)]
     top = np.where(eligible, np.nan_to_num(g, nan=-np.inf), -np.inf).argmax()
-    candidates.append((_summed(trace, objective, trace.copies[0], 1.0 * (index == top)), False))
+    candidates.append((_summed(trace, objective.integrand, trace.copies[0], 1.0 * (index == top)), False))
     best, doubtful = max(candidates, key=lambda entry: np.nan_to_num(entry[0].value, nan=-np.inf))
     return best, scale, doubtful or cut_short
+
+
+def onset_time(trace: Trace, objective: Onset) -> Functional | None:
+    """The level is straight between two instants. Its derivative there, over its rate, is how much sooner it comes."""
+    levels = trace.values([objective.level], trace.signal[0])[0]
+    if not (levels > 0).any():
+        return None
+    if not (after := int((levels > 0).argmax())):
+        return Functional(0.0, np.zeros_like(trace.copies[0]))
+    rise, weights = levels[after] - levels[after - 1], np.zeros(len(levels))
+    share = -levels[after - 1] / rise
+    weights[after - 1 : after + 1] = np.array([share - 1, -share]) * trace.interval / rise
+    found = _summed(trace, objective.level, trace.copies[0], weights)
+    return replace(found, value=float(trace.times[after - 1] + share * trace.interval))

@@ -20,16 +20,16 @@ AXES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(
         ("shock_position", "shock_position_error", "shock_width", "shock_resolved"), ("shock_time", "shock")
     ),
-    **dict.fromkeys(("shock_tangent", "shock_error"), ("parameter", "shock_time", "shock")),
+    **dict.fromkeys(("shock_tangent", "shock_error", "shock_resolved_by"), ("parameter", "shock_time", "shock")),
     **dict.fromkeys(("shock_left", "shock_right"), ("shock_time", "shock", "field")),
     "shock_kind": ("shock",),
-    **dict.fromkeys(("objective_value", "objective_resolved"), ("objective",)),
-    **dict.fromkeys(("objective_gradient", "objective_error"), ("objective", "parameter")),
+    **dict.fromkeys(("objective_value", "objective_value_error", "objective_resolved"), ("objective",)),
+    **dict.fromkeys(("objective_gradient", "objective_error", "objective_resolved_by"), ("objective", "parameter")),
     "adjoint": ("objective", "field", "x"),
     "gauge_history": ("gauge", "gauge_time", "field"),
     "gauge_tangent": ("parameter", "gauge", "gauge_time", "field"),
     **{f"arrival_{name}": ("arrival",) for name in ("gauge", "kind", "time", "time_error", "resolved")},
-    **dict.fromkeys(("arrival_tangent", "arrival_error"), ("parameter", "arrival")),
+    **dict.fromkeys(("arrival_tangent", "arrival_error", "arrival_resolved_by"), ("parameter", "arrival")),
     "parameter_std": ("parameter",),
     # An optimisation holds its best run, and these.
     **dict.fromkeys(("history_objective", "history_gradient_norm", "history_evaluations"), ("iteration",)),
@@ -52,7 +52,7 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2")},
     **{f"front_{name}": ("front_point",) for name in FRONT_COLUMNS},
     "front_normal": ("front_point", "component"),
-    **dict.fromkeys(("front_tangent", "front_error"), ("parameter", "front_point")),
+    **dict.fromkeys(("front_tangent", "front_error", "front_resolved_by"), ("parameter", "front_point")),
     **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),
     **dict.fromkeys(("start_gradient", "best_gradient"), ("parameter",)),
 }

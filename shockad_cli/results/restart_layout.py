@@ -19,7 +19,7 @@ _KEYS = {
     "history": "times steps log windows absorbed_at absorbed_slopes",
     "reverse sweep": "at sums",
     "integrals": "time latest totals slopes passages crossings",  # latest and totals: measured, by objective
-    "measured": "value gradient error scale unresolved at_end",
+    "measured": "value gradient error scale unresolved at_end value_error",
     "passage": "number rank place step step_gradient move_gradient",
     "tracker": "time steps count alive ended jumps",  # alive and ended: tracks. The paper's method adds "probed"
     "track": "number front place seen widest first_step stage formed_later breaks_at drift travel "

@@ -16,7 +16,10 @@ def _stepper(old: Record) -> Record:
 
 def _integrals(old: Record) -> Record:
     sums = {
-        part: {name: _as("measured", each, scale=abs(each["value"]), at_end=0) for name, each in old[part].items()}
+        part: {
+            name: _as("measured", each, scale=abs(each["value"]), at_end=0, value_error=0)
+            for name, each in old[part].items()
+        }
         for part in ("latest", "totals")
     }
     return _as("integrals", old, **sums, slopes=old.get("slopes", {}), passages={}, crossings=[])

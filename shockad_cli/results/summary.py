@@ -23,6 +23,21 @@ def _by_parameter(arrays: Mapping[str, Array], name: str, index: Any) -> dict[st
     return dict(zip(arrays["parameter"].tolist(), map(_number, arrays[name][index]), strict=True))
 
 
+def _flags(arrays: Mapping[str, Array], owner: str, index: Any, by_parameter: Any) -> dict[str, Any]:
+    """Older results have one flag for all parameters."""
+    resolved, names = (
+        bool(arrays[f"{owner}_resolved"][index]),
+        arrays["parameter"].tolist() if "parameter" in arrays else [],
+    )
+    if f"{owner}_resolved_by" in arrays:
+        return {
+            "resolved": resolved,
+            "resolved_by": dict(zip(names, map(bool, arrays[f"{owner}_resolved_by"][by_parameter]), strict=True)),
+        }
+    has_derivatives = f"{owner}_tangent" in arrays or f"{owner}_gradient" in arrays
+    return {"resolved": resolved, "resolved_by": dict.fromkeys(names if has_derivatives else (), resolved)}
+
+
 def _std(arrays: Mapping[str, Array], name: str, index: Any) -> dict[str, float | None]:
     """To first order, from the derivatives in a dataset."""
     if "parameter_std" not in arrays:
@@ -38,7 +53,7 @@ def _gauges(arrays: Mapping[str, Array]) -> dict[str, Any]:
             "time_error": _number(arrays["arrival_time_error"][k]),
             "tangent": _by_parameter(arrays, "arrival_tangent", np.s_[:, k]),
             "error": _by_parameter(arrays, "arrival_error", np.s_[:, k]),
-            "resolved": bool(arrays["arrival_resolved"][k]),
+            **_flags(arrays, "arrival", k, np.s_[:, k]),
             **_std(arrays, "arrival_tangent", np.s_[:, k]),
         }
 
@@ -67,7 +82,7 @@ def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
             "position_error": _number(errors[k]),
             "tangent": _by_parameter(arrays, "shock_tangent", np.s_[:, -1, k]),
             "error": _by_parameter(arrays, "shock_error", np.s_[:, -1, k]),
-            "resolved": bool(arrays["shock_resolved"][-1, k]),
+            **_flags(arrays, "shock", (-1, k), np.s_[:, -1, k]),
             **_std(arrays, "shock_tangent", np.s_[:, -1, k]),
         }
         for k in np.argsort(places, kind="stable").tolist()
@@ -80,12 +95,14 @@ def _fronts(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
         return []
     last = arrays["front_time"] == arrays["time"][-1]
     ids, kinds, resolved = (arrays[f"front_{name}"][last] for name in ("id", "kind", "resolved"))
+    by_parameter = list(zip(map(str, arrays.get("parameter", ())), arrays.get("front_resolved_by", ()), strict=False))
     return [
         {
             "id": k,
             "kind": str(kinds[ids == k][0]),
             "points": int((ids == k).sum()),
             "resolved_share": float(resolved[ids == k].mean()),
+            "resolved_share_by": {name: float(row[last][ids == k].mean()) for name, row in by_parameter},
         }
         for k in np.unique(ids).tolist()
     ]
@@ -95,9 +112,10 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
     objectives = {
         str(name): {
             "value": _number(arrays["objective_value"][k]),
+            "value_error": _number(arrays["objective_value_error"][k]) if "objective_value_error" in arrays else None,
             "gradient": _by_parameter(arrays, "objective_gradient", k),
             "error": _by_parameter(arrays, "objective_error", k),
-            "resolved": bool(arrays["objective_resolved"][k]),
+            **_flags(arrays, "objective", k, k),
             **_std(arrays, "objective_gradient", k),
         }
         for k, name in enumerate(arrays.get("objective", ()))

@@ -42,6 +42,9 @@ class Segment:
         if self.inlet:
             return inward.conserved(inward.inlet(self.inlet, w))
         if self.imposed:
+            if self.imposed.keys() == set(inward.vector):
+                stated = State(self.imposed.get(index, value) for index, value in enumerate(w))
+                w = inward.pushed(w, inward.normal_part(stated - w))
             return inward.conserved(State(self.imposed.get(index, value) for index, value in enumerate(w)))
         return copied
 

@@ -42,6 +42,10 @@ def cell_area() -> Node:
     return cross(CORNERS[1, 1] - CORNERS[0, 0], CORNERS[0, 1] - CORNERS[1, 0]) / 2
 
 
+def cell_centre() -> State:
+    return (face_of(0, 0).middle + face_of(0, 1).middle) / 2
+
+
 def cell_volume(axial: bool) -> Node:
     """Round an axis it is ∫y dA, from two triangles."""
     if not axial:

@@ -80,7 +80,7 @@ BIRTH_CELLS = 5  # the most, over the parameter's scale, that is put down to a j
 FINEST = 1e-3  # cells: the least error of a position, for the round-off in a sum of masses
 UNCERTAIN = 0.1  # of a derivative: an error estimate that is worth a warning
 UNUSABLE = 0.5  # the same share, from which not even the sign is sure
-NEGLIGIBLE = 1e-3  # of a derivative's natural size: an error that matters to nobody
+NEGLIGIBLE = 0.01  # of a derivative's natural size: an error that leaves even a derivative of zero usable
 
 # Paths: what is reported.
 FEWEST_POINTS = 8  # of a jump that ended and was never resolved: fewer, and it was two waves in collision
@@ -92,23 +92,21 @@ FADED = 0.01  # strength: a jump that has fallen below this when it ends has die
 
 
 # Fronts in a plane. Distances are in cells.
-SQUARELY = 0.85  # of its slope along the other axis: the least slope along a line that reads a front
-SAME_POINT = 0.6  # nearer crossings of the two axes' lines are one point
-LINK, LINK_ASIDE = 2.6, 1.0  # the furthest that the next point of a curve may be, and off the curve's tangent
+SQUARELY = 0.6  # the least cosine between a front's normal and a line that reads it
+SAME_POINT = 1.2  # nearer crossings of the two axes' lines are one point
+LINK, LINK_ASIDE = 6, 0.25  # the furthest that the next point of a curve may be; the slope at which it may lie aside
 ALIGNED = 0.7  # the least cosine between the normals of two neighbours
-SHORTEST = 8  # points: a shorter curve is part of a junction
-CORNER, CORNER_POINTS = 0.2, 6  # radians between two chords of so many points, beyond a curve's own bend
+SHORTEST = 6  # points: a shorter curve is part of a junction
+CORNER = 0.2  # radians between two chords, beyond a curve's own bend
 FIT_CELLS, FIT_SHARE = 3.0, 1 / 32  # the width of the fit along a curve: at least this, or this share of the grid
-JUNCTION = 2.5  # widths: a point this near another front has that front in its window
-WALL_LAYER = 8  # a wall carries the entropy that the scheme made upstream, and a window must keep clear of it
-END_CELLS = 4  # the end of a curve, where it meets a side or fades, is not read
-TAILS_IN_PLANE = 1.3  # times the δ of a line: an oblique shock's tangent has longer tails
-ALONG_GRID = 0.1  # the share of a front that must lie along the grid to matter: a curve's ends always seem to
-PHASE_SHARE = 0.03  # of a steady front's speed across a grid that it lies along: the error of its ξ
-PHASE_RIPPLE = 3e-4  # of any objective's scale, for each cell that such a front moves
-SHEAR = 0.05  # of the fastest wave: a jump of the tangential velocity that makes a contact a slip line
-NARROWING = {"shock": 0.68, "contact": 0.62}  # a jump's width in cells on half the cells, at the least. Smooth: 0.5
-STEADY_STRENGTH = 1.35  # the factor by which a jump's strength may differ on the two grids. A ripple's halves
-SPIKE = 2.5  # widths: how far the raw tangent's spike reaches
+BANDS = 5  # one part in so many of a window gives the state at each of its ends
+JUNCTION = 2  # widths: a point this near another front has that front in its window
+SHEAR = 0.05  # of the signal speed: a jump of the tangential velocity that makes a contact a slip line
+SMOOTH = {"shock": 0.5, "contact": 0.7}  # halfway from the smoothness of a jump to that of a smooth wave
+SHARP = {"shock": 0.25, "contact": 0.5}  # halfway again: a wave that is about to break has 0.5
+NARROW_SHARE = 0.2  # of the difference from a narrow window, which has most of that error itself
+PHASE_SHARE = 0.01  # of a front's speed across a grid that it lies along: the error of its ξ
+PHASE_RIPPLE = 3e-4  # of any objective's scale, for each cell that a steady shock moves so
+SLOWEST_GAIN = 1.3  # the least factor by which an error is taken to fall on twice the cells
 UNSETTLED = 100  # times the last change of a steady run: how far it may be from its end
 MOSTLY = 0.5  # a front with less of its points resolved is warned of

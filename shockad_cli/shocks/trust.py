@@ -1,7 +1,6 @@
 """Which figures can be used, and which a user must be warned of."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,18 +16,19 @@ def unusable(derivatives: Array, errors: Array, units: Array) -> Array:
     return ~(errors <= np.maximum(UNUSABLE * abs(derivatives), NEGLIGIBLE * units))
 
 
-def flag_unusable(problem: LineProblem, paths: list[Path]) -> None:
-    """Points whose error estimate swamps their ξ become unresolved."""
-    units = (problem.grid.end - problem.grid.start) / problem.parameter_scales
-    for path in (path for path in paths if len(path.end.tangent)):
-        tangents, errors = np.array([(point.tangent, point.error) for point in path.points]).swapaxes(0, 1)
-        swamped = unusable(tangents, errors, units)
-        if path.end.resolved and swamped[-1].any():
-            path.swamped = int(swamped[-1].argmax())
-        path.points = [
-            replace(point, resolved=False) if bad and point.resolved else point
-            for point, bad in zip(path.points, map(np.any, swamped), strict=True)
-        ]
+def note_swamped(problem: LineProblem, paths: list[Path]) -> None:
+    """The first direction, if any, in which the error estimate swamps ξ at the end."""
+    for path in paths:
+        units = problem.grid.size / problem.parameter_scales[: len(path.end.tangent)]
+        if path.end.resolved and (swamped := unusable(path.end.tangent, path.end.error, units)).any():
+            path.swamped = int(swamped.argmax())
+
+
+def flags_by_parameter(problem: LineProblem, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """A jump that stands clear is resolved by each parameter whose error does not swamp its ξ."""
+    units = problem.grid.size / problem.parameter_scales[:, None, None]
+    flags = (arrays["shock_resolved"] > 0) & ~unusable(arrays["shock_tangent"], arrays["shock_error"], units)
+    return {"shock_resolved_by": flags.astype(np.int8), "shock_resolved": flags.min(axis=0).astype(np.int8)}
 
 
 def _starts_beside_a_boundary(problem: LineProblem, path: Path) -> bool:
@@ -43,7 +43,7 @@ def jump_warnings(problem: LineProblem, alive: Mapping[int, Path]) -> Iterator[s
     for k, path in alive.items():
         end = path.end
         name = advice.jump_name(k, path.kind, float(problem.wrapped(end.position)))
-        if end.resolved:
+        if end.resolved and path.swamped is None:
             matters = end.error * scales[: len(end.error)] > 2 * problem.grid.dx
             if len(doubtful := np.flatnonzero(matters & (end.error > UNCERTAIN * abs(end.tangent)))):
                 yield advice.uncertain(problem, name, labels[doubtful[0]], UNCERTAIN, resolved=True)

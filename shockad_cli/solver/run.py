@@ -34,8 +34,9 @@ class Observer:
         """Whether there is anything yet for a coarser grid to estimate."""
         return True
 
-    def absorbs(self, steps: int) -> bool:
-        """Whether the waves of a displaced jump are old enough for the tangent to carry them."""
+    @property
+    def absorbs_at(self) -> int:
+        """The step from which the waves of a displaced jump are old enough for the tangent to carry them."""
         raise NotImplementedError
 
     def observe(self, snapshots: list[Snapshot], saved: bool, final: bool, thorough: bool) -> None:
@@ -58,9 +59,11 @@ class Run(Generic[OwnFlow]):
 
     @property
     def grids(self) -> list[Case]:
-        """The case on its own grid, and on those that estimate its errors."""
-        coarse = coarser(self.case) if self.estimates else None
-        return [self.case, coarse] if coarse else [self.case]
+        """The case on its own grid, and on those that estimate its errors: one on a line, and two in a plane."""
+        grids = [self.case]
+        while self.estimates and len(grids) <= self.case.equation.dimensions and (coarse := coarser(grids[-1])):
+            grids.append(coarse)
+        return grids
 
     @property
     def progress(self) -> float:
@@ -81,7 +84,7 @@ class Run(Generic[OwnFlow]):
         return [flow.snapshot() for flow in self.flows]
 
     def sample(self, flows: Sequence[Flow], saved: bool, thorough: bool = True) -> None:
-        absorb = self.finished or self.observer.absorbs(flows[0].steps)
+        absorb = self.finished or flows[0].steps >= self.observer.absorbs_at
         for flow in flows:
             flow.note_sample(absorb)
         snapshots = [flow.snapshot() for flow in flows]

@@ -22,7 +22,7 @@ FRONT_DATASETS = ("id", "kind", "x", "y", "resolved", "tangent")
 
 
 def computed(request: Request) -> Profile:
-    from shockad_cli.shocks.fronts.filling import shifted_fields
+    from shockad_cli.shocks.plane.filling import shifted_fields
     from shockad_cli.solver.outcome.plane import PlaneOutcome
     from shockad_cli.solver.solve import Options, solve
 

@@ -14,9 +14,12 @@ from shockad_cli.problem.problem import Problem
 from shockad_cli.problem.start import Start
 from shockad_cli.solver.kernels.bound import Kernels, Resources
 
+# A difference is linear only while the jumps of the two runs lie within a few cells, and a blast's soon draw apart.
+DISPLACED_IN_PLANE = 150
+
 
 def differenced_steps(cells: int) -> int:
-    """For how long the difference is taken."""
+    """For how long the difference is taken on a line."""
     return max(300, cells // 4)
 
 

@@ -52,10 +52,13 @@ class ForwardRun(MarchedRun):
             self._sample(saved=True)
             return
         stop, pause = self._saved_times[self._written], self._next_sample()
-        leader.advance(stop, pause)
+        # A line has samples enough. A plane may have none before its end, and takes one to absorb its displaced runs.
+        waits = leader.stepper.displaced and not isinstance(self.case, LineCase)
+        last_step = max(self.observer.absorbs_at, leader.steps + 1) if waits else math.inf
+        leader.advance(stop, pause, last_step - leader.steps)
         self.finished = leader.has_settled or leader.time >= self._saved_times[-1]
         saved = self.finished or leader.time >= stop
-        if saved or leader.time >= pause * (1 - 1e-12):
+        if saved or leader.time >= pause * (1 - 1e-12) or leader.steps >= last_step:
             self._sample(saved)
 
     def _sample(self, saved: bool) -> None:

@@ -59,9 +59,9 @@ class MarchedFlow(Flow):
         """How fast each displaced jump moves in each of the case's directions."""
         return self.stepper.start.rates(self.case.parameters.seeds, len(self.case.parameters.directions))
 
-    def advance(self, stop: float, pause: float = math.inf) -> Array | None:
+    def advance(self, stop: float, pause: float = math.inf, most: float = math.inf) -> Array | None:
         """A fraction of a second's work. Returns the change of the state, if that has just been checked."""
-        stepper, period, most = self.stepper, max(self.case.shape), self.stepper.chunk
+        stepper, period, most = self.stepper, max(self.case.shape), int(min(self.stepper.chunk, most))
         if self._settles:
             most = min(most, period - stepper.steps % period)
         if self.checkpoints:

@@ -19,9 +19,10 @@ class MarchedRun(Run[MarchedFlow]):
     def __init__(self, case: Case, resources: Resources, observer: Observer, estimates: bool) -> None:
         super().__init__(case, resources, observer, estimates)
         grids = self.grids
-        if self.ranks.size > (most := max(grids[-1].shape[0] // case.scheme.halo, 1)):
+        if self.ranks.size > (most := max(grids[:2][-1].shape[0] // case.scheme.halo, 1)):
             cause = f"{self.ranks.size} ranks are too many for {case.shape[0]} lines of cells"
             raise InputError(f"--mpi: {cause}. Use {most} or fewer.")
+        grids = [each for each in grids if self.ranks.size <= max(each.shape[0] // case.scheme.halo, 1)]
         self.flows = [MarchedFlow(each, resources, leader=each is case) for each in grids]
         self.leader = self.flows[0]
 

@@ -1,6 +1,8 @@
-"""The objectives at the end of a run: their gradients and errors from both grids, and whether they can be used."""
+"""The objectives at the end of a run: their gradients and errors from all grids, and whether they can be used."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress, takewhile
 from typing import Any
 
 import numpy as np
@@ -8,84 +10,125 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
-from shockad_cli.objectives.combined import combine
+from shockad_cli.equations.base import TINY
+from shockad_cli.objectives.combined import Combined, combine
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.measured import Measured
+from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.thresholds import UNUSABLE
 from shockad_cli.shocks.trust import unusable
+from shockad_cli.solver.flow import Snapshot
 
-ROUND_OFF = 1e-12  # of a gradient's natural size: the least error that is claimed
+ROUND_OFF = 1e-12  # of a natural size: the least error that is claimed
+
+
+def grid_error(on_grids: Sequence[Any]) -> Any:
+    """From a number on the run's grid and on up to two others, each with half the cells of the last.
+
+    Two grids give the error of a scheme of first order. A third shows the true rate, and whether they agree by chance.
+    """
+    changes = np.diff(on_grids, axis=0)
+    if len(changes) < 2:
+        return abs(changes).sum(axis=0)
+    last, before = changes
+    gain = np.where(last * before > 0, np.clip(abs(before) / (abs(last) + TINY), limit.SLOWEST_GAIN, 2), 2)
+    return np.maximum(abs(last) / (gain - 1), abs(before) / 4)
 
 
 class Gradients:
-    def __init__(
-        self, case: Case, measured: dict[str, Measured], coarse: dict[str, Measured], gauges: Gauges, estimates: bool
-    ) -> None:
-        self.case, self.measured, self._gauges, self._estimates = case, measured | gauges.measured, gauges, estimates
+    """`grids` holds the measured objectives on each grid, from fine to coarse. A coarse one may lack some."""
+
+    def __init__(self, case: Case, last: Sequence[Snapshot], gauges: Gauges, estimates: bool) -> None:
+        self.case, self._ratio, self._estimates = case, gauges.ratio, estimates
+        self.grids = [each.flow.integrals.totals | own.found for each, own in zip(last, gauges.grids, strict=True)]
+        self.measured = self.grids[0]
         self.failure = gauges.failure  # why an objective has no value
-        self._coarse_values = coarse = coarse | gauges.coarse
-        self.coarse = {name: each.gradient for name, each in coarse.items()}
-        self._value_errors = {name: abs(each.value - self.measured[name].value) for name, each in coarse.items()}
         self.first_order = list(gauges.first_order)
-        self.cause = "unresolved"  # why a measured objective may be so: a key of `advice.unresolved_objective`
         self.identities: dict[str, Any] = {}  # for each position, what its jump is known by in other runs
+
+    def _on_grids(self, name: str) -> list[Measured]:
+        return [grid[name] for grid in takewhile(lambda grid: name in grid, self.grids)]
+
+    def _value_error(self, name: str) -> float:
+        return float(self.measured[name].value_error + grid_error([each.value for each in self._on_grids(name)]))
 
     @property
     def position_errors(self) -> dict[str, float]:
-        return {name: self._value_errors.get(name, 0.0) for name in self.identities}
+        return {name: self._value_error(name) for name in self.identities}
 
-    def add_adjoint(self, gradients: Array, coarse: Array | None) -> None:
-        """What the reverse sweeps give, as (measured objective, direction)."""
-        for row, name in enumerate(self.case.objectives.measured):
-            self.measured[name] = replace(self.measured[name], gradient=self.measured[name].gradient + gradients[row])
-            if coarse is None:
-                self.coarse.pop(name, None)
-            elif name in self.coarse:
-                self.coarse[name] = self.coarse[name] + coarse[row]
+    def flag_all(self, cause: str) -> None:
+        for each in self.measured.values():
+            each.unresolved, each.cause = 1, cause
 
-    @property
-    def value_errors(self) -> Array:
-        """Of each objective's value, once closed."""
-        return abs(self.combined.by_measured) @ [
-            self._value_errors.get(name, 0) for name in self.case.objectives.measured
-        ]
+    def add_adjoints(self, gradients: Sequence[Array]) -> None:
+        """What the adjoints give on the first grids, as (measured objective, direction)."""
+        del self.grids[len(gradients) :]
+        for grid, own in zip(self.grids, gradients, strict=True):
+            for row, name in enumerate(self.case.objectives.measured):
+                if name in grid:
+                    grid[name] = replace(grid[name], gradient=grid[name].gradient + own[row])
 
     def _extrapolate(self) -> None:
-        """To Δx = 0. The coarse gradient moves along, so that their difference stays as the error."""
-        for name in self.coarse.keys() & self.first_order:
-            fine, coarse = self.measured[name], replace(self._coarse_values[name], gradient=self.coarse[name])
-            self.measured[name] = fine.extrapolated(coarse, self._gauges.ratio)
-            self.coarse[name] = coarse.gradient + self.measured[name].gradient - fine.gradient
+        """To Δx = 0. The coarse grids move along, so that the differences stay as the error."""
+        for name in self.first_order:
+            if len(known := self._on_grids(name)) > 1:
+                change = known[0].extrapolated(known[1], self._ratio).plus(known[0], -1)
+                for grid, own in zip(self.grids, known, strict=False):
+                    grid[name] = replace(own, value=own.value + change.value, gradient=own.gradient + change.gradient)
 
-    def close(self, runaway: bool) -> tuple[dict[str, Array], list[str]]:
-        """The datasets and the warnings. In adjoint mode the errors have only the grid's part, and are not stored."""
+    def _estimate(self) -> Combined:
+        """An expression of objectives is differenced as a whole, as their errors may cancel in it."""
+        case, names = self.case, list(self.case.objectives.measured)
+        combined = combine(case, self.measured)
+        depths = np.array([len(self._on_grids(name)) for name in names], int)
+        gradients = [
+            combine(
+                case,
+                {
+                    name: replace(own, gradient=self._on_grids(name)[: rank + 1][-1].gradient)
+                    for name, own in self.measured.items()
+                },
+            ).gradients
+            for rank in range(len(self.grids))
+        ]
+        shallow = (combined.uses & (depths < len(self.grids))).any(axis=1, keepdims=True)
+        by_grid = np.where(shallow, grid_error(gradients[:2]), grid_error(gradients))
+        self.units = combined.scales[:, None] / case.parameter_scales
+        self.errors = combined.errors + by_grid + ROUND_OFF * self.units
+        by_value = np.where(combined.uses, abs(combined.by_measured) * [self._value_error(name) for name in names], 0)
+        self.value_errors = by_value.sum(axis=1) + ROUND_OFF * combined.scales
+        return combined
+
+    def close(self, runaway: Array) -> tuple[dict[str, Array], list[str]]:
+        """The datasets and the warnings. `runaway` marks what has grown without bound, as (measured, direction)."""
         case, names = self.case, list(self.case.objectives.formulas)
         self._extrapolate()
-        self.combined = combined = combine(case, self.measured)
-        coarse = {name: replace(self.measured[name], gradient=gradient) for name, gradient in self.coarse.items()}
-        units = combined.scales[:, None] / case.parameter_scales
-        self.errors = (
-            combined.errors
-            + abs(combine(case, self.measured | coarse).gradients - combined.gradients)
-            + ROUND_OFF * units
-        )
-        swamped = unusable(combined.gradients, self.errors, units) & self._estimates
-        self.sound = ~(combined.unresolved | combined.at_end | runaway)  # whatever the size of its gradient
+        self.combined = combined = self._estimate()
+        grown: Array = (combined.uses[..., None] & runaway).max(axis=1, initial=False)
+        swamped = unusable(combined.gradients, self.errors, self.units) & self._estimates
+        clear = ~(combined.unresolved | combined.at_end)
+        self.sound = clear & ~grown.any(axis=1)  # whatever the size of its gradient
         arrays = {
             "objective": np.array(names),
             "objective_value": combined.values,
             "objective_resolved": (self.sound & ~swamped.any(axis=1)).astype(np.int8),
         }
+        if self._estimates:
+            arrays["objective_value_error"] = self.value_errors
         if case.parameters.directions:
             arrays["objective_gradient"] = combined.gradients
-        if self._estimates and case.parameters.directions and not case.adjoint:
-            arrays["objective_error"] = self.errors
+            arrays["objective_resolved_by"] = (clear[:, None] & ~grown & ~swamped).astype(np.int8)
+            if self._estimates:
+                arrays["objective_error"] = self.errors
         warnings = []
         for row, (name, value) in enumerate(zip(names, combined.values, strict=True)):
             if not np.isfinite([value, *combined.gradients[row]]).all():
                 self.failure = self.failure or advice.undefined_objective(name, value)
-            elif not self.sound[row]:
-                cause = "runaway" if runaway else self.cause if combined.unresolved[row] else "end"
+            elif grown[row].any():
+                warnings.append(advice.unresolved_objective(name, "runaway"))
+            elif not clear[row]:
+                used = [self.measured[each] for each in compress(case.objectives.measured, combined.uses[row])]
+                cause = max(used, key=lambda each: each.unresolved).cause if combined.unresolved[row] else "end"
                 warnings.append(advice.unresolved_objective(name, cause))
             elif swamped[row].any():
                 label = case.parameters.labels[swamped[row].argmax()]

@@ -13,13 +13,14 @@ def mean_sizes(states: Array) -> Array:
     return np.array([[abs(row).mean() for row in copy] for copy in states]).reshape(states.shape[:2])
 
 
-def runaway(fine: Array, coarse: Array | None, units: Array) -> tuple[int, int] | None:
-    """The copy that has run away, and the cell where it is largest.
+def runaway(fine: Array, coarse: Array | None, units: Array) -> tuple[Array, int]:
+    """Which copies have run away, and the cell where the first is largest.
 
     `fine` and `coarse` are (copy, component, cells), and `units` the natural size of each copy and component.
     """
     norms = (mean_sizes(fine) / units).mean(axis=1)
     theirs = norms if coarse is None else (mean_sizes(coarse) / units).mean(axis=1)
-    if (grown := np.flatnonzero(~(norms <= np.clip(APART * theirs, 1, HUGE)))).size == 0:
-        return None
-    return int(grown[0]), int(np.tensordot(1 / units[grown[0]], abs(fine[grown[0]]), 1).argmax())
+    grown = ~(norms <= np.clip(APART * theirs, 1, HUGE))
+    return grown, int(
+        np.tensordot(1 / units[grown.argmax()], abs(fine[grown.argmax()]), 1).argmax()
+    ) if grown.any() else 0

@@ -14,10 +14,9 @@ from shockad_cli.objectives.arrivals import path_crossings
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.shocks.paths import path_arrays
 from shockad_cli.shocks.sharpen import in_fields, sharpened
-from shockad_cli.shocks.trust import flag_unusable, jump_warnings
+from shockad_cli.shocks.trust import flags_by_parameter, jump_warnings, note_swamped
 from shockad_cli.solver.flow import Snapshot
 from shockad_cli.solver.marching.forward import SAMPLES
-from shockad_cli.solver.outcome.characteristic_count import boundary_warnings
 from shockad_cli.solver.outcome.line_objectives import FinalObjectives
 from shockad_cli.solver.outcome.observers import LineObserver
 from shockad_cli.solver.outcome.outcome import Outcome
@@ -42,7 +41,7 @@ class LineOutcome(Outcome):
         }
         self.gauges = Gauges(case, self.traces, crossings, self.ratio)
         self.objectives = FinalObjectives(last, self.alive, self.gauges, run.estimates)
-        flag_unusable(case, self.paths)
+        note_swamped(case, self.paths)
 
     def profiles(self) -> list[tuple[Array, Array]]:
         return [(each.flow.case.grid.centres, in_fields(self.case, each.state)) for each in self.last]
@@ -81,7 +80,6 @@ class LineOutcome(Outcome):
 
     def _run_warnings(self) -> Iterator[str]:
         case, observer, own = self.case, self.observer, self.last[0]
-        yield from boundary_warnings(case, own.state[0], own.flow.time)
         if 0 < STIFF * observer.wave_speed < (rate := observer.source_rate * case.grid.dx):
             yield advice.stiff_source(observer.wave_speed / rate, rate / observer.wave_speed / STIFF)
         if self.run.estimates and len(own.state) > 1 and not self.has_coarse:
@@ -105,5 +103,7 @@ class LineOutcome(Outcome):
             warnings += [warning for _, clipped in shifts for warning in clipped]
         if case.shocks.seeks_jumps:
             arrays |= path_arrays(case, self.paths, times, arrays["shock_time"], self.frames.directions)
+            if self.frames.directions:
+                arrays |= flags_by_parameter(case, arrays)
             warnings += [*jump_warnings(case, self.alive), *self.observer.method.warnings(self.paths)]
         return arrays, warnings

@@ -1,5 +1,6 @@
 """The objectives at the end of a run on a line, with the positions of its jumps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +20,9 @@ from shockad_cli.solver.outcome.gradients import Gradients
 class FinalObjectives(Gradients):
     def __init__(self, last: list[Snapshot], alive: dict[int, Path], gauges: Gauges, estimates: bool) -> None:
         """`alive` are the paths that reach the end, by id, from left to right."""
-        case, coarse = last[0].flow.case, last[1].flow.integrals.totals if last[1:] else {}
+        case = last[0].flow.case
         assert isinstance(case, LineCase)
-        super().__init__(case, last[0].flow.integrals.totals, coarse, gauges, estimates)
+        super().__init__(case, last, gauges, estimates)
         self._alive, zeros = alive, np.zeros(len(case.parameters.directions))
         listed = [(path.kind, float(case.wrapped(path.end.position))) for path in alive.values()]
         waves = [(path.kind, path.family) for path in alive.values()]
@@ -30,15 +31,16 @@ class FinalObjectives(Gradients):
             if not isinstance(objective, Position):
                 continue
             if (rank := chosen_jump(objective, listed)) is None:
-                self.measured[name] = Measured(np.nan, zeros + np.nan, zeros + np.nan, unresolved=1)
+                self.measured[name] = Measured.missing(case)
                 self.failure = self.failure or advice.missing_jump(name, listed)
                 continue
             self.chosen[name] = list(alive)[rank]
             self.identities[name] = *waves[rank], waves[:rank].count(waves[rank]), waves.count(waves[rank])
             end, length = alive[self.chosen[name]].end, case.grid.end - case.grid.start
-            self._value_errors[name] = end.position_error
             gradient, error = (zeros, zeros) if case.adjoint else (end.tangent, end.error)
-            self.measured[name] = Measured(listed[rank][1], gradient, error, length, not end.resolved)
+            self.measured[name] = Measured(
+                listed[rank][1], gradient, error, length, not end.resolved, value_error=end.position_error
+            )
 
     def position_seeds(self, last: Snapshot) -> tuple[Array, Array]:
         names, case, followed = list(self.case.objectives.measured), last.flow.case, last.flow.paths.shape[1]
@@ -52,12 +54,12 @@ class FinalObjectives(Gradients):
                 on_paths[names.index(name), jump] = 1
         return on_state, on_paths
 
-    def add_adjoint(self, gradients: Array, coarse: Array | None) -> None:
-        super().add_adjoint(gradients, coarse)
+    def add_adjoints(self, gradients: Sequence[Array]) -> None:
+        super().add_adjoints(gradients)
         for row, name in enumerate(self.case.objectives.measured):
             mine, path = self.measured[name], self._alive.get(self.chosen.get(name, -1))
-            if coarse is not None and path and path.coarse_window:
-                change = mine.gradient - coarse[row]
+            if gradients[1:] and path and path.coarse_window:
+                change = mine.gradient - gradients[1][row]
                 self.measured[name] = replace(
                     mine, gradient=mine.gradient + path.extrapolation * change, error=abs(change)
                 )

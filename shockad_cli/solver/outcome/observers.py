@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import LineCase, PlaneCase
 from shockad_cli.objectives.measured import Placed
@@ -9,13 +11,14 @@ from shockad_cli.problem.speeds import source_and_wave_rates
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart import record_of
 from shockad_cli.results.restart_layout import Record
-from shockad_cli.shocks.fronts.filling import smooth_fields
-from shockad_cli.shocks.fronts.judging import FrontSet, front_columns, front_sets
 from shockad_cli.shocks.jumps import Sample
 from shockad_cli.shocks.methods import method_of
+from shockad_cli.shocks.plane.filling import smooth_fields
+from shockad_cli.shocks.plane.finding import FrontSet, front_sets
+from shockad_cli.shocks.plane.judging import front_columns, judge
 from shockad_cli.shocks.sharpen import in_fields
 from shockad_cli.solver.flow import Snapshot
-from shockad_cli.solver.marching.displaced import differenced_steps
+from shockad_cli.solver.marching.displaced import DISPLACED_IN_PLANE, differenced_steps
 from shockad_cli.solver.run import Observer
 
 
@@ -39,8 +42,9 @@ class LineObserver(Observer):
     def has_errors(self) -> bool:
         return bool(self.case.parameters.directions or self.method.jumps or self.case.gauges)
 
-    def absorbs(self, steps: int) -> bool:
-        return steps >= self.sharp_at + differenced_steps(self.case.grid.cells)
+    @property
+    def absorbs_at(self) -> int:
+        return self.sharp_at + differenced_steps(self.case.grid.cells)
 
     def observe(self, snapshots: list[Snapshot], saved: bool, final: bool, thorough: bool) -> None:
         case, own, flow = self.case, snapshots[0], snapshots[0].flow
@@ -93,21 +97,25 @@ class PlaneObserver(Observer):
         self.columns: list[dict[str, Array]] = []  # of the fronts at each saved time
         self.last: list[FrontSet] = []  # at the end, on each grid
 
-    def absorbs(self, steps: int) -> bool:
-        return steps >= differenced_steps(max(self.case.shape))
+    @property
+    def absorbs_at(self) -> int:
+        return DISPLACED_IN_PLANE
 
     def fronts_of(self, snapshots: list[Snapshot]) -> list[FrontSet]:
         flow = snapshots[0].flow
         problems: list[Any] = [each.flow.case for each in snapshots]
-        sought = bool(flow.steps) and self.case.shocks.seeks_jumps
-        return front_sets(problems, [each.state for each in snapshots], flow.steps, sought, flow.unsettled)
+        if not (flow.steps and self.case.shocks.seeks_jumps):
+            return [FrontSet(problem, each.state) for problem, each in zip(problems, snapshots, strict=True)]
+        found = front_sets(problems, [each.state for each in snapshots], flow.steps)
+        judge(found, flow.unsettled)
+        return found
 
     def observe(self, snapshots: list[Snapshot], saved: bool, final: bool, thorough: bool) -> None:
         case, own = self.case, snapshots[0]
         for snapshot in snapshots:
             snapshot.measure(final)
         if saved:
-            found, fields = self.fronts_of(snapshots), in_fields(case, own.state)
+            found, fields = self.fronts_of(snapshots if final else snapshots[:2]), in_fields(case, own.state)
             smooth = smooth_fields(
                 found[0], fields if own.undisplaced is own.state else in_fields(case, own.undisplaced)
             )
@@ -121,3 +129,6 @@ class PlaneObserver(Observer):
 
     def restore(self, record: Record) -> None:
         self.columns = record["columns"]
+        for columns in self.columns:
+            if "tangent" in columns:  # older releases had one flag for all parameters
+                columns.setdefault("resolved_by", np.broadcast_to(columns["resolved"], columns["tangent"].shape))

@@ -1,6 +1,7 @@
 """Turns a finished run into its result."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,18 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, pull
 from shockad_cli.case.case import Case, LineCase, PlaneCase
-from shockad_cli.equations.base import TINY
+from shockad_cli.equations.base import TINY, component_sizes
 from shockad_cli.errors import ComputationError
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.results.result import Result
 from shockad_cli.schemes.cell_shape import cell_area
 from shockad_cli.solver.flow import Adjoint, Seeds, Snapshot
 from shockad_cli.solver.outcome.gradients import Gradients
-from shockad_cli.solver.outcome.growth import mean_sizes, runaway
+from shockad_cli.solver.outcome.growth import runaway
+from shockad_cli.solver.outcome.sides import SideFault, faults_of_sides
 from shockad_cli.solver.run import Run
 
-STILL = 1e-9  # of the largest component: a momentum that is round-off, and gives its tangent no scale
+SIZED_CELLS = 10_000  # from which the natural sizes of the components are taken
 
 
 class Outcome:
@@ -62,7 +64,7 @@ class Outcome:
         return self.objectives.failure
 
     def seeds(self, grid: int) -> Seeds:
-        return Seeds(*self._position_seeds(grid), self.gauges.seeds(coarse=grid > 0))
+        return Seeds(*self._position_seeds(grid), self.gauges.seeds(grid))
 
     def add_adjoints(self, adjoints: Sequence[Adjoint]) -> None:
         """A coarse one that is not finite is left out: the run itself may be sound."""
@@ -77,38 +79,60 @@ class Outcome:
                 raise ComputationError(advice.not_finite(self.case, "adjoint", 0, place))
             gradients.append(gradient)
             self._adjoints.append(_by_field(adjoint.flow.case, bars, state))
-        self.objectives.add_adjoint(gradients[0], gradients[1] if gradients[1:] else None)
+        self.objectives.add_adjoints(gradients)
 
-    def _runaway(self) -> str:
-        """The warning for a tangent or an adjoint that has grown without bound."""
-        case, solution = self.case, self.last[0].state[0]
+    def _runaway(self) -> tuple[Array, str]:
+        """Which derivatives have grown without bound, as (measured objective, direction), and the warning."""
+        case, solution, equation = self.case, self.last[0].state[0], self.case.equation
         grids = self._adjoints or [each.state[1:] for each in self.last]
+        grown = np.zeros((len(case.objectives.measured), len(case.parameters.directions)), bool)
         if not len(grids[0]) or (case.adjoint and case.local_steps):  # that adjoint has no natural size
-            return ""
-        initial = case.initial_state if isinstance(case, LineCase) else solution
+            return grown, ""
+        sample = solution.reshape(len(solution), -1)[:, :: max(solution[0].size // SIZED_CELLS, 1)]
+        if isinstance(case, LineCase):
+            sample = np.hstack([case.initial_state, sample])
         if self._adjoints:
-            names, extent = list(case.objectives.measured), case.grid.size**case.equation.dimensions
+            names, extent = list(case.objectives.measured), case.grid.size**equation.dimensions
             scales = np.array([self.objectives.measured[name].scale for name in names]) / extent
-            units = (scales[:, None] + TINY) / (mean_sizes(case.fields_of(initial)[None]) + TINY)
+            squares = equation.on_rows(
+                equation.squared_scales(equation.symbols), case.fields_of(sample), case.parameters.values
+            )
+            units = (scales[:, None] + TINY) / (np.sqrt(np.nanmean(squares, axis=1)) + TINY)
         else:
-            names, sizes = case.parameters.labels, np.maximum(mean_sizes(initial[None]), mean_sizes(solution[None]))
-            units = np.where(sizes > STILL * sizes.max(), sizes, np.inf) / case.parameter_scales[: len(grids[0]), None]
-        found = runaway(grids[0], grids[1] if grids[1:] else None, units)
-        return advice.runaway(case, names[found[0]], case.centre_of(found[1]), case.adjoint) if found else ""
+            sizes = np.nanmean(equation.on_rows(component_sizes(equation), sample, case.parameters.values), axis=1)
+            names, units = case.parameters.labels, np.where(sizes > 0, sizes, np.inf) / case.parameter_scales[:, None]
+        copies, cell = runaway(grids[0], grids[1] if grids[1:] else None, units)
+        grown |= copies[:, None] if self._adjoints else copies
+        return grown, advice.runaway(
+            case, names[copies.argmax()], case.centre_of(cell), case.adjoint
+        ) if copies.any() else ""
+
+    @cached_property
+    def side_faults(self) -> list[SideFault]:
+        return list(faults_of_sides(self.case, self.last[0].state[0], self.last[0].flow.time))
 
     def close(self, seconds: float, resumed_from: float | None) -> None:
-        case, frames, grown = self.case, self.frames, self._runaway()
+        case, frames = self.case, self.frames
+        grown, of_growth = self._runaway()
+        if any(fault.spoils for fault in self.side_faults):
+            self.objectives.flag_all("side")
         arrays, of_jumps = self._own_datasets()
         arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.fields)}
         arrays |= frames.datasets() | self.gauges.datasets()
         warnings = [*case.notes, *map(advice.no_effect, case.without_effect()), *self.run.warnings()]
-        warnings += [*self._run_warnings(), grown, *of_jumps, *self.gauges.warnings()]
+        warnings += [
+            *(fault.warning for fault in self.side_faults),
+            *self._run_warnings(),
+            of_growth,
+            *of_jumps,
+            *self.gauges.warnings(),
+        ]
         if case.parameters.directions:
             arrays["parameter"] = np.array(case.parameters.labels)
         if case.deviations is not None:
             arrays["parameter_std"] = case.deviations
         if case.objectives.formulas:
-            datasets, of_objectives = self.objectives.close(bool(grown))
+            datasets, of_objectives = self.objectives.close(grown)
             arrays, warnings = arrays | datasets, warnings + of_objectives
         if self._adjoints:
             arrays["adjoint"] = np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)

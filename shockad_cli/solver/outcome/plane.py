@@ -1,32 +1,32 @@
 """The result of a run in a plane: its fronts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shockad_cli import advice
-from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.arrays import Array, evaluate
 from shockad_cli.case.case import PlaneCase
-from shockad_cli.case.objectives import LineCrossing, PlaneIntegral
+from shockad_cli.case.gauges import Signal
+from shockad_cli.case.objectives import LineCrossing, PlaneIntegral, ShockFoot
+from shockad_cli.objectives.arrivals import Crossing
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.history_jumps import history_crossings
 from shockad_cli.objectives.measured import Measured
-from shockad_cli.objectives.plane import crossing_distance, line_meetings
+from shockad_cli.objectives.meetings import meeting_functional, meetings_of
+from shockad_cli.objectives.plane import ends_in_smear, lies_in_smear
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.fronts.crossings import KINDS
-from shockad_cli.shocks.fronts.filling import shifted_fields
-from shockad_cli.shocks.fronts.front import Front
+from shockad_cli.shocks.plane.crossings import KINDS, flat_cells
+from shockad_cli.shocks.plane.filling import shifted_fields
+from shockad_cli.shocks.plane.judging import own_error
 from shockad_cli.solver.flow import Adjoint, Snapshot
 from shockad_cli.solver.outcome.gradients import Gradients
 from shockad_cli.solver.outcome.observers import PlaneObserver
 from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.solver.run import Run
 
-
-def _lies_along_grid(front: Front) -> bool:
-    return bool((front.alignment[front.trusted] > limit.MOSTLY).sum() > limit.ALONG_GRID * front.trusted.sum())
+PLACE_ERROR = 0.1  # cells: how well one grid places a front in its profile
 
 
 class PlaneOutcome(Outcome):
@@ -35,57 +35,75 @@ class PlaneOutcome(Outcome):
     def __init__(self, run: Run[Any], last: list[Snapshot], observer: PlaneObserver) -> None:
         super().__init__(run, last)
         case, self._columns, self.fronts = self.case, observer.columns, observer.last or observer.fronts_of(last)
-        sought = self.has_coarse and case.keeps_history
-        crossings = {
-            name: history_crossings(*(each[name] for each in self.traces)) if sought else [] for name in case.gauges
-        }
+        crossings: dict[str, list[Crossing]] = {name: [] for name in case.gauges}
+        if self.has_coarse and case.keeps_history:
+            crossings = {name: history_crossings(self.traces[0][name], self.traces[1][name]) for name in case.gauges}
         self.gauges = Gauges(case, self.traces, crossings, self.ratio)
+        integrals = [name for name, own in case.objectives.measured.items() if isinstance(own, PlaneIntegral)]
         for each in last:
-            if any(
-                isinstance(own, PlaneIntegral) and name not in each.flow.integrals.totals
-                for name, own in case.objectives.measured.items()
-            ):
-                each.measure(final=True)  # a restart point of version 2 lacks those at the end
-        measured = [dict(each.flow.integrals.totals) for each in last]
+            if not each.flow.integrals.totals.keys() >= set(
+                integrals
+            ):  # a restart point of version 2 lacks those at the end
+                each.measure(final=True)
+        self.objectives = Gradients(case, last, self.gauges, run.estimates)
         self._seeds: list[dict[str, Array]] = [{} for _ in last]
-        lines = {name: each for name, each in case.objectives.measured.items() if isinstance(each, LineCrossing)}
-        failures = [self._meet(name, objective, measured) for name, objective in lines.items()]
-        self.objectives = Gradients(
-            case, measured[0], measured[1] if self.has_coarse else {}, self.gauges, run.estimates
-        )
-        self.objectives.failure = next(filter(None, failures), self.objectives.failure)
-        self.objectives.identities = dict.fromkeys(lines, ())
-        for name, own in case.objectives.measured.items():
-            if isinstance(own, PlaneIntegral) and own.side is not None:  # it has its cells' state, half a cell away
-                self.objectives.first_order.append(name)
+        for name, objective in case.objectives.measured.items():
+            if isinstance(objective, LineCrossing | ShockFoot):
+                self._meet(name, objective)
+            elif isinstance(objective, PlaneIntegral):
+                self._judge_integral(name, objective)
+            elif isinstance(objective, Signal):
+                self._judge_gauge(name, objective)
         if case.time.steady and not case.adjoint:
-            self._add_ripple([name for name in self.objectives.measured if name not in lines])
+            self._add_ripple([name for name in self.objectives.measured if name not in self.objectives.identities])
         self._adjoint_change = 0.0
         self._add_unsettled(last[0].flow.unsettled)
 
-    def _meet(self, name: str, objective: LineCrossing, measured: list[dict[str, Measured]]) -> str:
-        """Returns why there is no such crossing."""
-        found = [line_meetings(each, objective) for each in self.fronts]
+    def _judge_integral(self, name: str, objective: PlaneIntegral) -> None:
+        if objective.side is not None:  # it has its cells' state, half a cell away
+            self.objectives.first_order.append(name)
+        if not objective.over_time and ends_in_smear(self.fronts[0], objective):
+            self.objectives.measured[name].at_end = 1
+
+    def _judge_gauge(self, name: str, objective: Signal) -> None:
+        """A jump that has not yet passed at the end does not show in the gauge's history."""
+        case = self.case
+        if objective.high >= self.last[0].flow.time:
+            place = case.grid.locate(evaluate(case.gauges[objective.gauge].place, case.parameters.values)[:, 0])[0]
+            if lies_in_smear(self.fronts[0], flat_cells(case, *place.astype(np.int64)), objective.integrand):
+                self.objectives.measured[name].at_end = 1
+
+    def _meet(self, name: str, objective: LineCrossing | ShockFoot) -> None:
+        objectives, found = self.objectives, [meetings_of(each, objective) for each in self.fronts]
+        objectives.identities[name] = ()
         eligible = [each for each in found[0] if objective.kind in (None, each.front.kind)]
         if not -len(eligible) <= objective.rank < len(eligible):
-            unknown = np.full(len(self.case.parameters.directions), np.nan)
-            measured[0][name] = Measured(np.nan, unknown, unknown, unresolved=1)
-            return advice.missing_crossing(name, [(each.front.kind, each.distance) for each in found[0]])
+            objectives.measured[name] = Measured.missing(self.case)
+            listed, on_side = [(each.front.kind, each.value) for each in found[0]], isinstance(objective, ShockFoot)
+            blocked = any(fault.spoils for fault in self.side_faults)
+            objectives.failure = objectives.failure or advice.missing_meeting(name, listed, on_side, blocked)
+            return
         chosen = eligible[objective.rank]
-        for last, own, meetings, values, seeds in zip(
-            self.last, self.fronts, found, measured, self._seeds, strict=True
-        ):
+        for last, meetings, measured, seeds in zip(self.last, found, objectives.grids, self._seeds, strict=False):
             alike = [each for each in meetings if each.front.kind == chosen.front.kind]
-            if meeting := min(alike, key=lambda each: abs(each.distance - chosen.distance), default=None):
-                functional, error, resolved = crossing_distance(own, objective, meeting)
-                gradient, seeds[name] = (
-                    functional.direct + last.contract(functional.weights),
-                    functional.weights,
+            meeting = min(alike, key=lambda each: abs(each.value - chosen.value), default=None)
+            if meeting is None or (meeting is not chosen and not meeting.front.trusted[meeting.nearest]):
+                break
+            functional, lever = meeting_functional(objective, meeting)
+            gradient, seeds[name] = functional.direct + last.contract(functional.weights), functional.weights
+            measured[name] = own = Measured(meeting.value, gradient, np.zeros(len(gradient)), self.case.grid.size)
+            if meeting is chosen:
+                front, point = meeting.front, meeting.nearest
+                own.unresolved, own.value_error = (
+                    not front.clear[point],
+                    lever * abs(front.stretch[point]) * PLACE_ERROR,
                 )
-                values[name] = Measured(
-                    functional.value, gradient, np.pad(error, (0, len(gradient) - len(error))), own.size, not resolved
-                )
-        return ""
+                own.error[: len(front.error)] = lever * own_error(front)[:, point]
+                fallback = lever * front.error[:, point]
+        if not any(
+            name in grid for grid in objectives.grids[1:]
+        ):  # the front's own estimate allows for a crowded coarse grid
+            own.error[: len(fallback)], own.value_error = fallback, own.value_error / PLACE_ERROR
 
     def _add_ripple(self, names: list[str]) -> None:
         """A steady front that slips across the grid sends a ripple through the tangent of all the flow behind it."""
@@ -95,14 +113,11 @@ class PlaneOutcome(Outcome):
 
     def _add_unsettled(self, change: float) -> None:
         """Of a flow or an adjoint that has not settled."""
-        measured = self.objectives.measured
         if limit.UNSETTLED * change > limit.UNCERTAIN:
-            self.objectives.cause = "unsettled"
-        for name, each in measured.items() if change else ():
-            error = each.error + min(limit.UNSETTLED * change, 1) * abs(each.gradient)
-            measured[name] = replace(
-                each, error=error, unresolved=each.unresolved or limit.UNSETTLED * change > limit.UNCERTAIN
-            )
+            self.objectives.flag_all("unsettled")
+        for each in self.objectives.measured.values() if change else ():
+            each.error = each.error + min(limit.UNSETTLED * change, 1) * abs(each.gradient)
+            each.value_error += min(limit.UNSETTLED * change, 1) * abs(each.value)
 
     def add_adjoints(self, adjoints: Sequence[Adjoint]) -> None:
         super().add_adjoints(adjoints)
@@ -114,11 +129,8 @@ class PlaneOutcome(Outcome):
         return np.array([self._seeds[grid].get(name, zeros) for name in names]), np.zeros((len(names), 0))
 
     def _run_warnings(self) -> Iterator[str]:
-        case = self.case
         if self._adjoint_change:
             yield advice.adjoint_not_steady(self._adjoint_change)
-        if case.adjoint and case.time.steady and case.grid.moves and any(map(_lies_along_grid, self.fronts[0].fronts)):
-            yield advice.UNSEEN_RIPPLE
         if self.run.estimates and not self.has_coarse:
             yield advice.NO_COARSE_RUN
 
@@ -138,14 +150,17 @@ class PlaneOutcome(Outcome):
             f"front_{name}": np.concatenate([each[name] for each in self._columns], axis=-1)
             for name in self._columns[0]
         }
-        for name, kind in (("id", int), ("resolved", np.int8)):  # a restart point holds all numbers alike
-            arrays[f"front_{name}"] = arrays[f"front_{name}"].astype(kind)
+        for name, kind in (("id", int), ("resolved", np.int8), ("resolved_by", np.int8)):
+            if name in self._columns[0]:  # a restart point holds all numbers alike
+                arrays[f"front_{name}"] = arrays[f"front_{name}"].astype(kind)
         arrays |= {
             "front_kind": np.array(KINDS)[arrays["front_kind"].astype(int)],
             "front_normal": arrays["front_normal"].T,
         }
         arrays |= {"front_point": np.arange(len(arrays["front_x"])), "component": np.array(["x", "y"])}
-        doubtful = [(k, front) for k, front in enumerate(own.fronts) if front.resolved.mean() < limit.MOSTLY]
-        return arrays, [advice.unresolved_fronts([(k, front.kind, front.obstacle) for k, front in doubtful])] * bool(
-            doubtful
-        )
+        doubtful = [
+            (k, front.kind, front.obstacle)
+            for k, front in enumerate(own.fronts)
+            if front.resolved.mean() < limit.MOSTLY
+        ]
+        return arrays, [advice.unresolved_fronts(doubtful)] if doubtful else []

@@ -1,0 +1,102 @@
+"""The fields with each side continued up to its front: the tangent with no spikes, and the tangential shift."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.plane.crossings import flat_cells
+from shockad_cli.shocks.plane.finding import FrontSet
+from shockad_cli.shocks.plane.linking import tree_of
+from shockad_cli.shocks.plane.reading import Windows, window_edges
+from shockad_cli.shocks.sharpen import in_fields
+
+
+def slopes_of(fields: Array, periodic: tuple[bool, ...]) -> Array:
+    """By central differences, as (axis, field, line, column)."""
+    return np.array(
+        [
+            (np.roll(fields, -1, axis) - np.roll(fields, 1, axis)) / 2
+            if wraps
+            else np.gradient(fields, axis=axis, edge_order=1 + (fields.shape[axis] > 2))
+            for axis, wraps in zip((2, 1), periodic, strict=True)
+        ]
+    )
+
+
+def _at_fixed_points(problem: PlaneProblem, tangents: Array, slopes: Array) -> Array:
+    """A cell that moves with a parameter sees the flow's gradient pass by, which a fixed point does not."""
+    grid = problem.grid
+    places = grid.spread_places(max(grid.cells))
+    velocity = grid.velocity(places, problem.parameters.seeds, len(tangents))
+    in_cells = np.einsum("pax,dxp->dap", np.linalg.inv(grid.edges(places)), velocity)
+    return tangents - np.einsum("daji,acji->dcji", in_cells.reshape(-1, 2, *problem.shape), slopes)
+
+
+def smears(own: FrontSet) -> list[Windows]:
+    """The windows of all lines that cross a listed front, the most oblique first. Those cover its junctions too."""
+    if not own.fronts or own.crossings is None:
+        return []
+    crossings, cosines, found = own.crossings, own.crossings.squareness, []
+    for front in own.fronts:
+        gaps = tree_of(own.problem.grid, front.curve.places).query(crossings.place(crossings.centre).T)[0]
+        oblique = (gaps < limit.PLACE_SLACK) & (crossings.kind == front.points.kind[0])
+        points = crossings[oblique & (limit.SQUARELY**2 < cosines) & (cosines < math.sqrt(limit.SQUARELY))]
+        if len(points):
+            found.append(Windows(own.problem, own.state[0], points, window_edges(own.problem, points, crossings)[1]))
+    return found + [front.wide for front in own.fronts[::-1]]
+
+
+def _sharpened(rows: Array, windows: Sequence[Windows]) -> Array:
+    """In each window, the spike lies between two sides that are almost straight. It is replaced by their step."""
+    sharp = rows.copy().reshape(*rows.shape[:-2], -1)
+    for each in windows:
+        low, high = np.moveaxis(each.sides(rows), -2, 0)[..., None, :]
+        step = high + (low - high) * np.clip(each.low_length - each.steps, 0, 1)
+        inner = each.inside & ~each.ends.any(axis=0)
+        sharp[..., each.cells[inner]] = step[..., inner]
+    return sharp.reshape(rows.shape)
+
+
+def smooth_fields(own: FrontSet, fields: Array) -> Array:
+    """The solution with sharp jumps, and v. Unless the grid moves, only the cells in a front's windows change."""
+    problem, windows = own.problem, smears(own)
+    if len(fields) > 1 and problem.grid.moves:
+        moved = _at_fixed_points(problem, fields[1:], slopes_of(fields[0], problem.grid.periodic))
+        fields = np.concatenate([fields[:1], moved])
+    return _sharpened(fields, windows) if windows else fields
+
+
+def shifted_fields(own: FrontSet, epsilons: Array) -> Array:
+    """For each direction, u + εv with every front moved by εξ. A cell that a front sweeps takes the side it ends on."""
+    problem, smooth = own.problem, smooth_fields(own, in_fields(own.problem, own.state))
+    shifted = smooth[0] + epsilons[:, None, None, None] * smooth[1:]
+    cells = np.reshape(np.meshgrid(*(np.arange(count) + 0.5 for count in problem.grid.cells)), (2, -1))
+    for front in own.fronts:
+        across = np.einsum(
+            "pxa,xp->ap", problem.grid.edges(places := front.curve.places), front.normal
+        )  # the distance in space, for a step of one cell
+        moves, across = epsilons[:, None] * front.tangent / np.hypot(*across), across / np.hypot(*across)
+        gaps, nearest = cKDTree(places.T).query(cells.T, distance_upper_bound=np.nan_to_num(abs(moves)).max() + 3)
+        near, nearest = cells[:, np.isfinite(gaps)], nearest[np.isfinite(gaps)]
+        ahead = ((near - places[:, nearest]) * across[:, nearest]).sum(axis=0)
+        for fields, move in zip(shifted, moves[:, nearest], strict=True):
+            sides = [
+                _cells_at(
+                    problem,
+                    fields,
+                    *np.floor(near + way * np.maximum(2 - way * ahead, 0) * across[:, nearest]).astype(int),
+                )
+                for way in (-1, 1)
+            ]
+            share = np.clip(ahead - move + 0.5, 0, 1)
+            fields[:, near[1].astype(int), near[0].astype(int)] = sides[0] + share * (sides[1] - sides[0])
+    return shifted
+
+
+def _cells_at(problem: PlaneProblem, fields: Array, i: Array, j: Array) -> Array:
+    return fields.reshape(len(fields), -1)[:, flat_cells(problem, i, j)]

@@ -1,0 +1,92 @@
+"""Which curves are fronts. There is no history to follow one by, so a grid with half the cells tells instead.
+
+A jump is about as many cells wide on both grids, while a smooth wave is half as many cells wide on the coarse one.
+A curve is left out only where that shows it to be smooth. Whatever else is wrong with it, it is listed and flagged.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import permutations
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.equations.base import TINY
+from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.plane.crossings import Crossings, find_crossings, neighbours
+from shockad_cli.shocks.plane.front import Front
+from shockad_cli.shocks.plane.linking import curves_of, tree_of
+from shockad_cli.shocks.plane.markers import Markers
+from shockad_cli.shocks.tracking import smearing
+
+
+@dataclass
+class FrontSet:
+    problem: PlaneProblem
+    state: Array
+    crossings: Crossings | None = None  # of all steep places, in fronts or not
+    fronts: list[Front] = field(default_factory=list)
+
+
+def _smoothness(points: Crossings, markers: Markers, coarse: Markers) -> Array:
+    """The power of the cell size with which Σ slope² grows: 0 at a shock, ⅓ at a contact, 1 in smooth flow.
+
+    It is 2 for a ripple of the scheme, which is itself as small as the cells.
+    """
+    ratios = np.array(coarse.problem.grid.cells) / markers.problem.grid.cells
+    along, across = ratios[points.axis], ratios[1 - points.axis]
+    span = np.round(points.centre * along + np.outer([-1, 1], limit.NEEDED * points.width + 1))
+    theirs = coarse.summed(
+        replace(points, line=((points.line + 0.5) * across).astype(np.int64)), span.astype(np.int64), 2
+    )
+    own = markers.summed(points, np.round((span + 0.5) / along - 0.5).astype(np.int64), 2)
+    return np.log((theirs + TINY) / (own + TINY)) / np.log(1 / np.where(along < 1, along, TINY))
+
+
+def _is_front(front: Front, others: Crossings) -> bool:
+    """A weak curve must also be a step all along, or every ripple of the scheme would count."""
+    points = front.points
+    if np.median(points.strength) < limit.STRONG and front.trusted.mean() < limit.MOSTLY:
+        return False
+    # Two jumps that the coarse grid merges look like one smooth wave.
+    other = others[neighbours(points, others)]
+    near = (other.centre != points.centre) & (
+        abs(other.centre - points.centre) < limit.JUNCTION * (points.width + other.width)
+    )
+    may_merge = (near & (other.strength > points.strength / 2)).any(axis=0) & (points.strength > limit.DISTURBING)
+    is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | (may_merge & front.wide.is_step)
+    return bool(is_sharp.mean() > limit.MOSTLY or (is_sharp & (points.strength > limit.STRONG)).sum() > limit.SHORTEST)
+
+
+def _mark_junctions(fronts: list[Front]) -> None:
+    for front, other in permutations(fronts, 2):
+        grid, reach = front.problem.grid, limit.JUNCTION * front.normal_width + 2
+        gaps, nearest = tree_of(grid, other.curve.places).query(front.curve.places.T, distance_upper_bound=reach.max())
+        nearest = np.minimum(nearest, len(other.points) - 1)
+        strong = other.points.strength[nearest] > limit.DISTURBING * front.points.strength
+        parallel = abs((other.points.across[:, nearest] * front.points.across).sum(axis=0)) > math.cos(limit.CORNER)
+        front.crowded |= strong & (gaps < reach) & ~parallel
+
+
+def front_sets(problems: Sequence[PlaneProblem], states: Sequence[Array], steps: int) -> list[FrontSet]:
+    """On each grid, from fine to coarse."""
+    markers = [Markers(problem, state[0]) for problem, state in zip(problems, states, strict=True)]
+    found = []
+    for rank, (problem, state) in enumerate(zip(problems, states, strict=True)):
+        age = max(problem.grid.cells) if problem.time.steady else steps
+        widest = limit.IN_VIEW * smearing(age, problem.scheme.space_order, problem.scheme.viscosity > 0)
+        crossings = find_crossings(markers[rank], min(widest, max(problem.grid.cells) / 4))
+        fronts = [
+            Front(problem, state, crossings[chosen], closed, crossings)
+            for chosen, closed in curves_of(problem.grid, crossings)
+        ]
+        if rank == 0:
+            for front in fronts if markers[1:] else ():
+                front.smoothness = front.curve.around(_smoothness(front.points, *markers[:2]))
+            fronts = [front for front in fronts if _is_front(front, crossings)]
+        _mark_junctions(fronts)
+        fronts.sort(key=lambda front: (front.kind != "shock", -front.points.strength.sum()))
+        found.append(FrontSet(problem, state, crossings, fronts))
+    return found

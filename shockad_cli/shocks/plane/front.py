@@ -1,0 +1,102 @@
+"""One front on one grid, with its displacement.
+
+Each point is read along its grid line. A displacement along that line counts by its part along the normal, and the
+grid's own motion is added. Neighbouring lines scatter where the front steps from one row of cells to the next, so ξ is
+a local fit along the curve. All of that is linear in the tangent.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from shockad_cli.ad.arrays import Array
+from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.shocks.plane.crossings import KINDS, Crossings
+from shockad_cli.shocks.plane.curve import Curve
+from shockad_cli.shocks.plane.reading import Windows, window_edges
+
+
+class Front:
+    """`trusted` are the points that the fit rests on. Its errors and flags are set when it is judged."""
+
+    error: Array
+    resolved_by: Array  # as (direction, point)
+    clear: Array  # of all obstacles but the size of its error
+    obstacle: str
+
+    def __init__(self, problem: PlaneProblem, state: Array, points: Crossings, closed: bool, others: Crossings) -> None:
+        self.problem, self.state, self.points, self.kind = problem, state, points, KINDS[points.kind[0]]
+        self.smoothness = np.zeros(len(points))  # until a coarser grid has shown it
+        narrow, wide, self.crowded = window_edges(problem, points, others)
+        self.narrow, self.wide = (Windows(problem, state[0], points, edges) for edges in (narrow, wide))
+        self.curve = Curve(problem.grid, problem.grid.within(points.place(self.narrow.position)), closed)
+
+    @property
+    def trusted(self) -> Array:
+        return self.narrow.is_step & self.wide.is_step & ~self.crowded
+
+    @property
+    def resolved(self) -> Array:
+        return self.clear & self.resolved_by.all(axis=0)
+
+    @property
+    def slipping(self) -> Array:
+        """How fast the front moves across a grid that it lies along, in cells.
+
+        A shock's profile depends on its place in its cell. Where neighbours share that place, the ripple does not
+        average out, and the tangent multiplies it by this speed. Two grids can share it too, by chance.
+        """
+        alignment = abs(self.curve.around(np.exp(2j * np.pi * self.narrow.position)))
+        return alignment * abs(self.curve.around(self.wide.read(self.state[1:])))
+
+    @property
+    def normal_width(self) -> Array:
+        return self.points.width * self.points.squareness
+
+    @cached_property
+    def _line_edges(self) -> Array:
+        """Of a cell, along each point's line."""
+        return self.problem.grid.edges(self.curve.places)[np.arange(len(self.points)), :, self.points.axis].T
+
+    @cached_property
+    def _turn(self) -> float:
+        """The normal points to where the first field is lower."""
+        fall = -np.diff(self.narrow.sides(self.state[0, 0]), axis=0)[0]
+        ahead = np.sign((self.curve.normals(self.curve.lengths) * self._line_edges).sum(axis=0))
+        return -1.0 if fall @ ahead < 0 else 1.0
+
+    def normals(self, lengths: Array) -> Array:
+        return self.curve.normals(lengths, self.trusted) * self._turn
+
+    @cached_property
+    def normal(self) -> Array:
+        return self.normals(self.curve.lengths)
+
+    @cached_property
+    def stretch(self) -> Array:
+        """How far a point moves along the normal, if it moves by one cell along its line."""
+        return (self._line_edges * self.normal).sum(axis=0)
+
+    @cached_property
+    def grid_motion(self) -> Array:
+        """Along the normal, in each of the case's directions."""
+        parameters = self.problem.parameters
+        velocity = self.problem.grid.velocity(self.curve.places, parameters.seeds, len(parameters.directions))
+        return (velocity * self.normal).sum(axis=1)
+
+    def readings(self, windows: Windows) -> Array:
+        """ξ as each line gives it, as (direction, point)."""
+        return windows.read(self.state[1:]) * self.stretch + self.grid_motion[: len(self.state) - 1]
+
+    def fitted(self, values: Array, share: float = 1) -> Array:
+        return (self.curve.fit(self.curve.lengths, self.trusted, share) @ values.T).T
+
+    @cached_property
+    def tangent(self) -> Array:
+        return self.fitted(self.readings(self.wide))
+
+    def displacement(self, length: float) -> tuple[Array, Array]:
+        """ξ at one length as a functional: the weights on the raw tangent, and the part of the grid's motion."""
+        shares = self.curve.fit(np.array([length]), self.trusted).toarray()[0]
+        weights = self.wide.matrix.T @ (shares * self.stretch)
+        return weights.reshape(self.state[0].shape), self.grid_motion @ shares
