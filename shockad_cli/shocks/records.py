@@ -60,13 +60,8 @@ def restore_finder(finder: JumpFinder, record: Record) -> list[Jump]:
 
     def jump(saved: Record) -> Jump:
         reading = Reading(**saved["reading"] | {"window": Window(**saved["reading"]["window"])})
-        return Jump(
-            tracker.alive[saved["track"]],
-            reading,
-            saved["clearance"],
-            saved["resolved"],
-            saved["obstacle"],
-            saved["coarse"] and Window(**saved["coarse"]),
-        )
+        coarse = saved["coarse"] and Window(**saved["coarse"])
+        parts: Record = {"track": tracker.alive[saved["track"]], "reading": reading, "coarse": coarse}
+        return Jump(**saved | parts)
 
     return list(map(jump, record["jumps"]))

@@ -15,7 +15,7 @@ from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.studies.covariance import Errors
-from shockad_cli.studies.residuals import Comparison, Data, SeriesData, data_of
+from shockad_cli.studies.residuals import Comparison, Data, SeriesData, ValueData, data_of
 from shockad_cli.studies.search import ParameterSearch
 from shockad_cli.studies.trial import listed
 
@@ -193,13 +193,8 @@ class Fit(ParameterSearch):
             notes["stop"] = (
                 f"the fit {cause} further from the optimum than its errors. Start nearer, or use more cells."
             )
-        objectives = best.outcome.objectives
-        rows = [
-            list(self.case.objectives.formulas).index(each.objective)
-            for each in self.data
-            if not isinstance(each, SeriesData)
-        ]
-        return settled and not errors.open and all(objectives.sound[row] for row in rows)
+        sound = all(best.outcome.objectives.sound[each.row] for each in self.data if isinstance(each, ValueData))
+        return settled and not errors.open and sound
 
     def _gradients(self) -> list[Array]:
         runs = self._first, self.best.comparisons

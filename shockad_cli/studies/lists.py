@@ -57,10 +57,9 @@ def parse_list(option: str, text: str, whole: bool = False) -> list[Any]:
 
 
 def parse_numbers(option: str, text: str) -> list[float]:
+    entries = parse_list(option, text)
     try:
-        numbers = [float(value) for value in parse_list(option, text)]
-    except InputError:
-        raise
+        numbers = [float(entry) for entry in entries]
     except (TypeError, ValueError, OverflowError):
         numbers = [math.nan]
     if not all(map(math.isfinite, numbers)):

@@ -114,10 +114,11 @@ class SeriesData:
 
 
 class ValueData:
-    narrowest, left_out = 0.0, 0
+    left_out = 0
 
-    def __init__(self, single: SingleValue) -> None:
-        self.objective, self.stated = single.objective, single.sigma
+    def __init__(self, case: Case, single: SingleValue) -> None:
+        self.row = list(case.objectives.formulas).index(single.objective)
+        self.stated = single.sigma
         self.at, self.values = np.full(1, np.nan), np.array([single.value])
         self.sigma = single.sigma or ROUGH_VALUE * (abs(single.value) or 1)
 
@@ -125,7 +126,7 @@ class ValueData:
         return csr_array(eye(1))
 
     def compare(self, outcome: Outcome, width: float) -> Comparison:
-        found, row = outcome.objectives, [list(outcome.case.objectives.formulas).index(self.objective)]
+        found, row = outcome.objectives, [self.row]
         parts = (
             found.combined.values[row] - self.values,
             found.combined.gradients[row],
@@ -150,6 +151,6 @@ Data = SeriesData | ValueData
 
 def data_of(case: Case) -> list[Data]:
     return [
-        SeriesData(case, index, each) if isinstance(each, Series) else ValueData(each)
+        SeriesData(case, index, each) if isinstance(each, Series) else ValueData(case, each)
         for index, each in enumerate(case.measurements)
     ]
