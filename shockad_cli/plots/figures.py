@@ -96,9 +96,7 @@ def draw(
 ) -> None:
     kinds = (PLANE_KINDS if "y" in result else KINDS)[result.attrs["kind"]]
     drawing = list(kinds.values())[_rank("--kind", kind, list(kinds)) or 0]
-    row, direction = (
-        _rank("--field", field, _names(result, "field")),
-        _rank("--parameter", parameter, _names(result, "parameter")),
-    )
+    row = _rank("--field", field, _names(result, "field"))
+    direction = _rank("--parameter", parameter, _names(result, "parameter"))
     with figure_in(path, tomli.loads(result.attrs["case"]).get("title", "")) as figure:
         drawing(figure, result, row, direction or 0)

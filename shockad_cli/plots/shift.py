@@ -43,11 +43,9 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
     row, x, dx = row or 0, result["x"], cell_width(result)
     case = tomli.loads(result.attrs["case"])
     periodic, sharp = case["boundary"]["left"] == "periodic", METHOD_KINDS[case["shocks"]["method"]].sharpens
-    places, halves, rates = (
-        result["shock_position"][-1],
-        result["shock_width"][-1],
-        result["shock_tangent"][direction, -1],
-    )
+    places = result["shock_position"][-1]
+    halves = result["shock_width"][-1]
+    rates = result["shock_tangent"][direction, -1]
     jumps = result["shock_right"][-1, :, row] - result["shock_left"][-1, :, row]
     stored = "shifted" in result and result["epsilon"][direction] != 0
     resolved, speeds = result["shock_resolved"][-1] > 0, (abs(rates) / halves)[alive]

@@ -156,10 +156,8 @@ class ShockTracker:
                 track = rivals.pop(0)
                 self._continue(track, front, time)
             else:
-                track, self.count = (
-                    Track(self.count, front, front.centre, time, front.width, self.steps),
-                    self.count + 1,
-                )
+                track = Track(self.count, front, front.centre, time, front.width, self.steps)
+                self.count += 1
                 track.note(Event.MERGES if merged else self._birth(front, time, steps))
                 track.breaks_at = self._meeting(*rivals[:2]) if merged else math.inf
             self._judge(track, time, steps)

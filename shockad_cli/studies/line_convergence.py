@@ -19,10 +19,8 @@ class LineStudy(Study):
     computed = staticmethod(computed)
 
     def _defaults(self) -> tuple[list[int], list[float], int]:
-        finest, sizes = (
-            max(self.own_cells, COARSEST << HALVINGS),
-            np.outer(self.case.parameters.sizes, DEFAULT_EPSILONS),
-        )
+        finest = max(self.own_cells, COARSEST << HALVINGS)
+        sizes = np.outer(self.case.parameters.sizes, DEFAULT_EPSILONS)
         return [finest >> k for k in range(HALVINGS + 1)], [float(f"{size:.3g}") for size in sizes.ravel()], 0
 
     def _counts(self, cells: int) -> list[int]:

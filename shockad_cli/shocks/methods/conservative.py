@@ -8,7 +8,6 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.initial_jumps import initial_jumps
-from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.birth import count_birth_error
@@ -24,9 +23,7 @@ MOST_LOST = 3  # jumps that are warned of
 
 
 class Conservative(ShockMethod):
-    def __init__(self, problem: LineProblem) -> None:
-        super().__init__(problem)
-        self._times = [0.0]
+    _times: list[float]  # of the samples, once `paths` has been given them
 
     @property
     def is_quiet(self) -> bool:
@@ -61,19 +58,14 @@ class Conservative(ShockMethod):
         return [replace(first, sample=0, position=place, resolved=False, tangent=tangent), *track.points]
 
     def _path(self, track: Track, origins: list[tuple[float, Array]]) -> Path:
-        path, last, times = (
-            Path(track.front.kind, self._traced_back(track, origins), track.front.family),
-            track.points[-1],
-            self._times,
-        )
+        path = Path(track.front.kind, self._traced_back(track, origins), track.front.family)
+        last, times = track.points[-1], self._times
         count_birth_error(self.problem, path, times)
         if track.hidden_for and track in self.finder.tracker.alive:  # the run ends while it crosses another
             place = last.position + track.front.speed * (times[-1] - times[last.sample])
             guess = replace(last, sample=len(times) - 1, position=place, position_error=last.half_width, resolved=False)
-            path.points, path.obstacle = (
-                [*path.points, replace(guess, error=last.error + abs(last.tangent))],
-                "neighbour",
-            )
+            path.points = [*path.points, replace(guess, error=last.error + abs(last.tangent))]
+            path.obstacle = "neighbour"
         for jump in self.jumps:
             if jump.track is track:
                 path.obstacle, path.window = jump.obstacle, jump.reading.window
