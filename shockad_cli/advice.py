@@ -228,7 +228,7 @@ FRONT_OBSTACLES = {
     "slip": "it is a slip line, which is unstable, so its ξ has no limit on finer grids",
     "crowded": "it is too close to another front or to a boundary. Use more cells",
     "rough": "the flow beside it is not smooth on this grid. Use more cells",
-    "smooth": "the grid with half as many cells does not tell it from a steep wave. Use more cells",
+    "smooth": "the coarser grid does not tell it from a steep wave. Use more cells",
     "uncertain": "the error estimate of its ξ is over half of ξ. Use more cells",
     "unsettled": "the flow has not settled",
 }
@@ -245,11 +245,13 @@ def missing_meeting(name: str, meetings: Sequence[tuple[str, float]], on_side: b
     fix = f"Change {key}, `shock` or `kind`."
     if blocked:
         fix = "The shock has reached a side of the grid, and does not fit inside. Widen the grid."
-    return f"the objective '{name}' names a front that its {what} does not meet at the end. The {what} meets {found}. {fix}"
+    cause = f"the objective '{name}' names a front that its {what} does not meet at the end"
+    return f"{cause}. The {what} meets {found}. {fix}"
 
 
 def never_holds(name: str, gauge: str) -> str:
-    return f"the condition of the objective '{name}' never holds at the gauge '{gauge}'. Change it, or time.end."
+    cause = f"the condition of the objective '{name}' never holds at the gauge '{gauge}'"
+    return f"{cause}. Change it, the gauge or time.end."
 
 
 def shock_at_side(side: str) -> str:
@@ -261,8 +263,8 @@ def shock_at_side(side: str) -> str:
 
 def not_as_stated(side: str) -> str:
     return (
-        f"the flow at boundary.{side} is not the stated one: a shock or another wave has reached that side, and is partly "
-        'reflected. Widen the grid, or use "outflow" where the flow leaves.'
+        f"the flow at boundary.{side} is not the stated one: a shock or another wave has reached that side, and is "
+        'partly reflected. Widen the grid, or use "outflow" where the flow leaves.'
     )
 
 

@@ -271,22 +271,27 @@ class Figure:
 @dataclass
 class Score:
     figures: list = field(default_factory=list)
+    values: list = field(default_factory=list)
+    warnings: list = field(default_factory=list)
     false: list = field(default_factory=list)  # resolved jumps that the exact flow does not have
     silent: list = field(default_factory=list)  # jumps over 5% that are neither reported nor warned of
 
 
-def draw(family, seed):
+def draw(family, seed, near=False):
     random = np.random.default_rng([seed, list(FAMILIES).index(family)])
     drawn = FAMILIES[family](random, int(random.integers(500, 2001)))
     start, end = drawn.case["grid"]["x"]
     span = start + (end - start) * random.uniform([0, 0.55], [0.45, 1]) if random.integers(2) else [start, end]
+    if near and (jumps := drawn.flow(drawn.case["parameters"]).jumps):  # one end lies within 2% of the domain of a jump
+        place = np.clip(pick(random, jumps)[1] + (end - start) * random.uniform(-0.02, 0.02), start, end)
+        span = [start, place] if place > (start + end) / 2 else [place, end]
     text, g = pick(random, [("F^2", lambda f, x: f * f), ("F^3", lambda f, x: f**3), ("F * x", lambda f, x: f * x)])
     drawn.case["objectives"] = {"J": {"integral": text.replace("F", drawn.field), "x": list(map(float, span))}}
     return drawn, lambda flow: flow.integral(g, *span)
 
 
-def score(family, seed, **settings):
-    drawn, integral = draw(family, seed)
+def score(family, seed, near=False, **settings):
+    drawn, integral = draw(family, seed, near)
     summary, total = solve(drawn.case, **settings).summary(), Score()
     parameters, (name,) = drawn.case["parameters"], drawn.case["perturbation"]["parameters"]
     step, length = 1e-6 * (abs(parameters[name]) or 1), np.ptp(drawn.case["grid"]["x"])
@@ -315,4 +320,6 @@ def score(family, seed, **settings):
     total.figures.append(
         Figure("integral", found["gradient"][name], exact, found["error"][name], found["resolved"], noise)
     )
+    total.values.append(Figure("value", found["value"], integral(flow), found["value_error"], True, 1e-12))
+    total.warnings = summary["warnings"]
     return total

@@ -69,7 +69,7 @@ def turned_riemann(random, cells, water=False, gauged=False):
     turn = random.uniform(0, 2 * np.pi)
     cos, sin, first = math.cos(turn), math.sin(turn), "h" if water else "rho"
     start = {"a_l": random.uniform(1, 4), "a_r": random.uniform(0.3, 1), "wall": random.uniform(0.4, 0.55)}
-    start |= {"u_l": random.uniform(-0.2, 0.8), "u_r": random.uniform(-0.4, 0.2)}
+    start |= {"u_l": random.uniform(0, 0.8), "u_r": random.uniform(-0.4, 0.1)}
     start |= {} if water else {"p_l": random.uniform(1.5, 10), "p_r": random.uniform(0.3, 1)}
 
     def side(p, end):

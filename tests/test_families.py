@@ -91,3 +91,15 @@ def test_the_estimate_sees_a_range_that_ends_in_a_start_up_ripple(seed):
     integral = score("interaction", seed).figures[-1]
     assert integral.resolved
     assert integral.estimate / 3 < integral.error < 3 * integral.estimate
+
+
+@pytest.mark.long
+def test_ranges_that_end_near_jumps_are_mostly_resolved_and_their_values_are_covered(record_property):
+    scores = [score(family, seed, near=seed % 2 == 0) for family in list(FAMILIES)[1:9] for seed in range(41000, 41060)]
+    figures, values = figures_of(scores), [value for each in scores for value in each.values]
+    resolved = np.mean([figure.resolved for figure in figures])
+    record_property(
+        "near",
+        f"{len(figures)}: {resolved:.1%} resolved, {coverage(figures):.1%} covered; values {coverage(values):.1%}",
+    )
+    assert resolved >= 0.9 and coverage(figures) >= 0.985 and coverage(values) >= 0.98

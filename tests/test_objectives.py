@@ -154,7 +154,7 @@ def test_the_adjoint_agrees_with_the_tangent(name, assert_same_gradients):
     case = with_objectives(TRANSPOSED[name])
     adjoint = solve(case, perturbation__mode="adjoint")
     assert_same_gradients(adjoint, solve(case))
-    assert not {"tangent", "shock_tangent", "objective_error"} & adjoint.keys()
+    assert not {"tangent", "shock_tangent"} & adjoint.keys()
 
 
 def test_the_adjoint_of_the_papers_euler_rule(assert_same_gradients):

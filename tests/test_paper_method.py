@@ -6,7 +6,7 @@ from exact import TORO
 from helpers import build, jumps, line, relative_l1, solve, tube
 
 from shockad_cli import InputError
-from shockad_cli.shocks.shift import indicator
+from shockad_cli.shocks.line.shift import indicator
 
 PROBES = {"method": "rankine-hugoniot", "C": 10}
 SHORT = {"grid__x": [0, 21], "grid__cells": 1050, "time__end": 50}

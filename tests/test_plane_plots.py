@@ -22,7 +22,7 @@ from shockad_cli.studies.fit import Fit
 from shockad_cli.studies.optimize import Search
 
 FRONTS = tuple(f"front_{name}" for name in ("point", "time", "id", "kind", "x", "y", "resolved", "normal"))
-DERIVATIVES = ("tangent", "tangent_raw", "front_tangent", "front_error", "gauge_tangent")
+DERIVATIVES = ("tangent", "tangent_raw", "front_tangent", "front_error", "front_resolved_by", "gauge_tangent")
 
 
 def altered(result, without=(), case=None, **arrays):

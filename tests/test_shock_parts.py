@@ -8,10 +8,10 @@ from exact import Riemann
 from helpers import build, line
 
 from shockad_cli.shocks.characteristics import PointwisePhysics
-from shockad_cli.shocks.detection import SteepPlace, SteepPlaceFinder
-from shockad_cli.shocks.life_cycle import TRANSITIONS, Status
+from shockad_cli.shocks.line.detection import SteepPlace, SteepPlaceFinder
+from shockad_cli.shocks.line.life_cycle import TRANSITIONS, Status
+from shockad_cli.shocks.line.tracking import ShockTracker
 from shockad_cli.shocks.readout import WindowReader, half_widths
-from shockad_cli.shocks.tracking import ShockTracker
 
 Y = np.arange(400) + 0.5
 

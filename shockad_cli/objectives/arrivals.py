@@ -17,7 +17,7 @@ from shockad_cli.objectives.trace import Trace
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.problem.problem import Problem
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.line.paths import Path
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
 from shockad_cli.shocks.window import Window
 

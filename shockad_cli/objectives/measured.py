@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ from shockad_cli.case.objectives import Integral, PlaneIntegral
 from shockad_cli.objectives.crossing import Passage, corrections, has_inner_end, path_between, swept
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrals import WindowIntegral, cut_ripple, integral
-from shockad_cli.objectives.plane import plane_integral
+from shockad_cli.objectives.integrand import jumps_between
+from shockad_cli.objectives.plane import plane_integral, plane_value
 from shockad_cli.results.restart import Record, record_of
-from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.line.paths import PathPoint
+from shockad_cli.shocks.scan import smearing
 from shockad_cli.shocks.thresholds import SHARPEST
-from shockad_cli.shocks.tracking import smearing
 from shockad_cli.shocks.window import Window
 
+SMEAR = 4  # cells: the width of a front
 ALLOWED = 3  # error estimates: how far a figure may be off
 
 
@@ -68,7 +71,9 @@ class Instant:
     time: float
     steps: int
     solution: Array
+    tangents: Array  # none in adjoint mode
     contract: Callable[[Array], Array]  # applies weights to the tangents
+    differenced: Callable[[Callable[[Array], float], Array], Array | float]  # see `Snapshot.differenced`
     jumps: Sequence[Placed]
     unresolved: Sequence[PathPoint] = ()  # the jumps without a window
 
@@ -92,8 +97,12 @@ def _integrate(
 ) -> tuple[Measured, list[WindowIntegral]]:
     if isinstance(case, PlaneCase) and isinstance(objective, PlaneIntegral):
         functional, scale = plane_integral(case, objective, instant.solution, instant.time)
-        gradient = instant.gradient(functional)
-        return Measured(functional.value, gradient, np.zeros(len(gradient)), scale), []
+        value_of = partial(plane_value, case, objective, time=instant.time)
+        gradient = instant.gradient(functional) + instant.differenced(value_of, functional.weights)
+        # Where large terms cancel, as round a front that is only moved, the grids may agree on what is left by chance.
+        error = np.zeros(len(gradient))
+        error[: len(instant.tangents)] = [np.vdot(abs(functional.weights), abs(each)) for each in instant.tangents]
+        return Measured(functional.value, gradient, error * (SMEAR / max(case.shape)) ** 2, scale), []
     assert isinstance(case, LineCase) and isinstance(objective, Integral)
     grid, windows = case.grid, [jump.window for jump in instant.jumps]
     functional, parts, scale = integral(case, objective, instant.solution, instant.time, windows)
@@ -102,16 +111,19 @@ def _integrate(
     for part, jump in zip(parts, instant.jumps, strict=True):
         if part.in_range:
             found.error[: len(jump.spread)] += abs(part.fall) * jump.spread
+            found.value_error += abs(np.nan_to_num(part.fall)) * jump.position_error / ALLOWED
         if any(abs(end - part.place) < max(ALLOWED * jump.position_error, grid.dx) for end in ends):
             found.at_end = 1
             if not objective.over_time:  # the jump's whole term is in doubt
                 found.error += np.nan_to_num(abs(instant.gradient(part.move())))
     if not objective.over_time:  # over time, both lobes of a ripple pass the end
         found.error += sum(_ripple_error(case, objective, instant, parts, end) for end in ends)
-    found.unresolved = any(
-        objective.low - point.half_width < case.wrapped(point.position) < objective.high + point.half_width
-        for point in instant.unresolved
-    )
+    for point in instant.unresolved:  # inside the range, its spike still adds up to its term
+        sides, place = point.sides[..., None], case.wrapped(point.position)
+        if any(abs(end - place) < 2 * point.half_width for end in ends):
+            found.unresolved = (
+                found.unresolved or jumps_between(case, objective.integrand, sides, {"x": place, "t": instant.time})[0]
+            )
     return found, parts
 
 

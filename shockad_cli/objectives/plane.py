@@ -10,6 +10,7 @@ from shockad_cli.ad.state import State
 from shockad_cli.case.objectives import PlaneIntegral
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.grids.cut_cells import blended, cell_average
+from shockad_cli.grids.patch import Patch
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrand import jumps_between
 from shockad_cli.problem.plane import PlaneProblem
@@ -69,18 +70,30 @@ def lies_in_smear(own: FrontSet, cell: Array, integrand: Node) -> bool:
     return any(((front.wide.cells == cell).any(axis=0) & jumps_across(front, integrand)).any() for front in own.fronts)
 
 
+def _terms_on(
+    problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
+) -> tuple[Patch, list[Node]]:
+    columns, lines = _cells_of(problem, objective)
+    names = [("conserved", name) for name in problem.equation.fields]
+    patch = problem.patch(columns, lines, rows=dict(zip(names, solution[:, lines[:, None], columns], strict=True)))
+    patch.values["t"] = time
+    return patch, [_term(problem.equation, objective, problem.grid.rectangle is not None)]
+
+
+def plane_value(problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float) -> float:
+    patch, term = _terms_on(problem, objective, solution, time)
+    return float(patch.evaluate(term).sum())
+
+
 def plane_integral(
     problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
 ) -> tuple[Functional, float]:
     """Also returns its scale, ∫|g|. Every cell is summed, so the raw tangent's spikes add up to the fronts' terms."""
-    parameters, cells = problem.parameters, _cells_of(problem, objective)
-    names, chosen = [("conserved", name) for name in problem.equation.fields], np.s_[:, cells[1][:, None], cells[0]]
-    patch = problem.patch(cells[0], cells[1], rows=dict(zip(names, solution[chosen], strict=True)))
-    patch.values["t"] = time
-    term = [_term(problem.equation, objective, problem.grid.rectangle is not None)]
-    terms, found = patch.evaluate(term), Functional(0.0, np.zeros_like(solution))
+    parameters, (patch, term) = problem.parameters, _terms_on(problem, objective, solution, time)
+    terms = patch.evaluate(term)
+    found = Functional(float(terms.sum()), np.zeros_like(solution))
     if parameters.directions:
         by_name = patch.pull(term, np.ones_like(terms)[None], parameters.perturbed)
-        found.weights[chosen], found.direct = [by_name[name][0] for name in names], parameters.by_direction(by_name)[0]
-    found.value = float(terms.sum())
+        found.weights[:, patch.lines[:, None], patch.columns] = [by_name[name][0] for name in patch.rows]
+        found.direct = parameters.by_direction(by_name)[0]
     return found, float(abs(terms).sum())

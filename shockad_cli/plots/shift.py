@@ -9,7 +9,7 @@ from shockad_cli.errors import InputError
 from shockad_cli.plots.paths import cell_width
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.results.result import Result
-from shockad_cli.shocks.shift import indicator, shift_by_continuing, shift_by_jump
+from shockad_cli.shocks.line.shift import indicator, shift_by_continuing, shift_by_jump
 
 MOST_CLOSE_UPS = 3
 FAINT = 0.01  # of the highest jump

@@ -91,7 +91,8 @@ def write(path: Path, arrays: Mapping[str, Array | Framed], attrs: Mapping[str, 
                         dataset.make_scale(name)
                     else:
                         for dimension, axis in zip(dataset.dims, axes[name], strict=True):
-                            dimension.attach_scale(file[axis])
+                            if axis in file:
+                                dimension.attach_scale(file[axis])
                         if axes[name][-2:] == ("s2", "s1") and name not in ("x", "y"):
                             dataset.attrs["coordinates"] = "x y"  # as the CF conventions mark those of a map
         finally:

@@ -7,6 +7,7 @@ from numba import types
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.kernel.cache import helper
+from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.thresholds import CONTACT_BIAS, EDGE_REACH, EDGE_SLOPE, LEAVING, WEAKEST
 
 PEAK_COLUMNS = CENTRE, WIDTH, LOW, HIGH, BEFORE, AFTER = range(6)
@@ -98,3 +99,8 @@ def describe_waves(
             sound = max(speeds[-1, peak, 0] - speeds[0, peak, 0], speeds[-1, peak, 1] - speeds[0, peak, 1]) / 2
             miss = math.sqrt(abs(fluxes / jumps - 2 * own * speed + own * own))
             waves[peak, IMBALANCE] = max(waves[peak, IMBALANCE], miss / (sound + TINY))
+
+
+def smearing(steps: float, order: int, viscous: bool) -> float:
+    """A bound on the width that a scheme of this order gives a jump in so many steps."""
+    return limit.SHARPEST + (limit.VISCOUS_SPREADING if viscous else limit.SPREADING) * steps ** (1 / (order + 1))

@@ -7,7 +7,7 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.line import LineProblem
-from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.line.paths import Path
 from shockad_cli.shocks.thresholds import BOUNDARY_LAYER, NEGLIGIBLE, UNCERTAIN, UNUSABLE
 
 

@@ -1,6 +1,6 @@
 """A case's solution on one grid, as the read-out, the objectives and an adjoint see it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from shockad_cli.case.objectives import Integral, PlaneIntegral
 from shockad_cli.objectives.measured import Instant, Integrals, Placed
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.results.restart_layout import Record
-from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.line.paths import PathPoint
 from shockad_cli.shocks.window import Window
 from shockad_cli.solver.recorder import Recorder
 
@@ -39,6 +39,12 @@ class Snapshot:
     flow: "Flow"
     state: Array  # the solution, then the case's tangents
     undisplaced: Array  # without the part of the tangents that comes from displaced runs
+    displaced: Sequence[Array] = ()  # in a plane, their solutions
+
+    def differenced(self, value_of: Callable[[Array], float], weights: Array) -> Array | float:
+        """What `contract` misses of a nonlinear function: a strong shock of a displaced run is no small change."""
+        misses = [value_of(solution) - np.vdot(weights, solution) for solution in self.displaced]
+        return self.flow.differenced(misses) if misses else 0.0
 
     def contract(self, weights: Array) -> Array:
         """Σ weights·V in each direction; in adjoint mode, the part that the adjoint will not see."""
@@ -50,7 +56,15 @@ class Snapshot:
         """Add this sample to the flow's integrals."""
         flow, history = self.flow, self.flow.history
         instant = Instant(
-            len(history.times) - 1, flow.time, flow.steps, self.state[0], self.contract, jumps, unresolved
+            len(history.times) - 1,
+            flow.time,
+            flow.steps,
+            self.state[0],
+            self.state[1:],
+            self.contract,
+            self.differenced,
+            jumps,
+            unresolved,
         )
         flow.integrals.add(flow.case, instant, final)
         if flow.case.adjoint:
@@ -88,6 +102,10 @@ class Flow:
 
     def displaced_part(self, weights: Array) -> Array:
         return np.zeros(len(self.case.parameters.directions))
+
+    def differenced(self, values: Sequence[float]) -> Array:
+        """The derivative in each direction, of a number that each displaced run gives."""
+        raise NotImplementedError
 
     def note_sample(self, absorb: bool) -> None:
         """With `absorb`, any displaced runs join the tangents."""

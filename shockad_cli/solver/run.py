@@ -34,9 +34,8 @@ class Observer:
         """Whether there is anything yet for a coarser grid to estimate."""
         return True
 
-    @property
-    def absorbs_at(self) -> int:
-        """The step from which the waves of a displaced jump are old enough for the tangent to carry them."""
+    def absorbs(self, flow: Flow, final: bool) -> bool:
+        """Whether the waves of a displaced jump are old enough for the tangent to carry them."""
         raise NotImplementedError
 
     def observe(self, snapshots: list[Snapshot], saved: bool, final: bool, thorough: bool) -> None:
@@ -84,7 +83,7 @@ class Run(Generic[OwnFlow]):
         return [flow.snapshot() for flow in self.flows]
 
     def sample(self, flows: Sequence[Flow], saved: bool, thorough: bool = True) -> None:
-        absorb = self.finished or flows[0].steps >= self.observer.absorbs_at
+        absorb = self.observer.absorbs(flows[0], self.finished)
         for flow in flows:
             flow.note_sample(absorb)
         snapshots = [flow.snapshot() for flow in flows]

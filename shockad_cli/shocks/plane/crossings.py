@@ -1,12 +1,13 @@
 """Finds where each grid line crosses a steep place, and says what kind of wave that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, number
 from shockad_cli.equations.base import TINY
+from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.kernel.cache import compiled
 from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import scan
@@ -33,6 +34,7 @@ class Crossings:
     across: Array  # the unit normal, in cells
     slips: Array
     dual: Array  # takes the components to a scalar in which the waves that leave this front do not show
+    sizes: Array  # of the components
 
     def __getitem__(self, chosen: Any) -> "Crossings":
         return Crossings(*(column[..., chosen] for column in vars(self).values()))
@@ -79,7 +81,7 @@ def _steep_places(markers: Markers, kind: int, axis: int, widest: float) -> Cros
     peaks = _peaks(slopes, sizes, widest, markers.problem.grid.periodic[axis])
     line, centre, width, low, high = peaks.T[: 1 + scan.BEFORE]
     same, edges = np.ones(len(line), np.int64), np.array([low, high], np.int64)
-    found = Crossings(axis * same, line.astype(np.int64), centre, width, edges, kind * same, *[width] * 4)
+    found = Crossings(axis * same, line.astype(np.int64), centre, width, edges, kind * same, *[width] * 5)
     found.strength = markers.summed(found, edges, power=1) / markers.sizes[kind].take(
         found.cells(markers.problem, edges)
     ).max(axis=0)
@@ -113,6 +115,7 @@ def _classified(markers: Markers, found: Crossings) -> Crossings:
         np.where(found.kind == SHOCK, waves.shock_dual, waves.contact_dual),
         waves.shear > limit.SHEAR,
     )
+    found.sizes = waves.sizes
     found.slips &= found.kind == CONTACT
     # A fluid has one marker for each kind. In any other law they are the same, and the larger part decides.
     rival = limit.DISTURBING if markers.tell_kinds else 1
@@ -125,12 +128,18 @@ def _classified(markers: Markers, found: Crossings) -> Crossings:
     return found[kept & np.isfinite(found.dual).all(axis=0)]
 
 
-def neighbours(points: Crossings, others: Crossings) -> Array:
-    """The indices of the others on each point's line, as (rank, point). The last is repeated where there are fewer."""
+def neighbours(grid: PlaneGrid, points: Crossings, others: Crossings) -> Crossings:
+    """The others on each point's line, as (rank, point), with the last repeated where there are fewer.
+
+    On a periodic line each is at its nearest image.
+    """
     keys, theirs = (2 * each.line + each.axis for each in (points, others))
     order = np.argsort(theirs, kind="stable")
     first, last = (np.searchsorted(theirs[order], keys, side) for side in ("left", "right"))
-    return order[np.minimum(first + np.arange((last - first).max(initial=1))[:, None], last - 1)]
+    found = others[order[np.minimum(first + np.arange((last - first).max(initial=1))[:, None], last - 1)]]
+    counts, wraps = np.array(grid.cells)[points.axis], np.array(grid.periodic)[points.axis]
+    shift = wraps * counts * np.round((points.centre - found.centre) / counts).astype(np.int64)
+    return replace(found, centre=found.centre + shift, edges=found.edges + shift)
 
 
 def find_crossings(markers: Markers, widest: float) -> Crossings:
@@ -139,7 +148,7 @@ def find_crossings(markers: Markers, widest: float) -> Crossings:
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     found = _classified(markers, Crossings(*(np.concatenate(column, axis=-1) for column in columns)))
     # A shock makes entropy, and a wall carries what the scheme made upstream. Neither is a contact.
-    other, counts = found[neighbours(found, found)], np.array(markers.problem.grid.cells)[found.axis]
+    other, counts = neighbours(markers.problem.grid, found, found), np.array(markers.problem.grid.cells)[found.axis]
     in_shock = (other.kind == SHOCK) & (other.strength > found.strength / 2)
     in_shock &= (other.edges[0] <= found.centre) & (found.centre <= other.edges[1] + 1)
     inside = np.minimum(found.centre, counts - found.centre) - found.width

@@ -38,28 +38,34 @@ def _at_fixed_points(problem: PlaneProblem, tangents: Array, slopes: Array) -> A
 
 
 def smears(own: FrontSet) -> list[Windows]:
-    """The windows of all lines that cross a listed front, the most oblique first. Those cover its junctions too."""
+    """The windows of all lines that cross a listed front, strong fronts first. Oblique lines cover its bends."""
     if not own.fronts or own.crossings is None:
         return []
     crossings, cosines, found = own.crossings, own.crossings.squareness, []
     for front in own.fronts:
+        if (front.wide.is_step | front.crowded).mean() < limit.MOSTLY:  # a cusp, whose tangent has no spike to take out
+            continue
+        found.append(front.wide)
         gaps = tree_of(own.problem.grid, front.curve.places).query(crossings.place(crossings.centre).T)[0]
         oblique = (gaps < limit.PLACE_SLACK) & (crossings.kind == front.points.kind[0])
-        points = crossings[oblique & (limit.SQUARELY**2 < cosines) & (cosines < math.sqrt(limit.SQUARELY))]
+        points = crossings[oblique & (cosines > limit.SQUARELY) & (cosines < math.sqrt(limit.SQUARELY))]
         if len(points):
             found.append(Windows(own.problem, own.state[0], points, window_edges(own.problem, points, crossings)[1]))
-    return found + [front.wide for front in own.fronts[::-1]]
+    return found
 
 
 def _sharpened(rows: Array, windows: Sequence[Windows]) -> Array:
     """In each window, the spike lies between two sides that are almost straight. It is replaced by their step."""
-    sharp = rows.copy().reshape(*rows.shape[:-2], -1)
+    sharp = rows.copy()
     for each in windows:
-        low, high = np.moveaxis(each.sides(rows), -2, 0)[..., None, :]
+        low, high = np.moveaxis(each.sides(sharp), -2, 0)[..., None, :]
         step = high + (low - high) * np.clip(each.low_length - each.steps, 0, 1)
         inner = each.inside & ~each.ends.any(axis=0)
-        sharp[..., each.cells[inner]] = step[..., inner]
-    return sharp.reshape(rows.shape)
+        cells, ranks, counts = np.unique(each.cells[inner], return_inverse=True, return_counts=True)
+        means = np.zeros((len(cells), *rows.shape[:-2]))  # where the windows of both axes overlap
+        np.add.at(means, ranks, np.moveaxis(step[..., inner] / counts[ranks], -1, 0))
+        sharp.reshape(*rows.shape[:-2], -1)[..., cells] = np.moveaxis(means, 0, -1)
+    return sharp
 
 
 def smooth_fields(own: FrontSet, fields: Array) -> Array:

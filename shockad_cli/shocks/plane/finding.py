@@ -5,7 +5,7 @@ A curve is left out only where that shows it to be smooth. Whatever else is wron
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
@@ -19,7 +19,7 @@ from shockad_cli.shocks.plane.crossings import Crossings, find_crossings, neighb
 from shockad_cli.shocks.plane.front import Front
 from shockad_cli.shocks.plane.linking import curves_of, tree_of
 from shockad_cli.shocks.plane.markers import Markers
-from shockad_cli.shocks.tracking import smearing
+from shockad_cli.shocks.scan import smearing
 
 
 @dataclass
@@ -46,18 +46,34 @@ def _smoothness(points: Crossings, markers: Markers, coarse: Markers) -> Array:
 
 
 def _is_front(front: Front, others: Crossings) -> bool:
-    """A weak curve must also be a step all along, or every ripple of the scheme would count."""
+    """A weak curve must be a sharp step all along, or every ripple of the scheme would count."""
     points = front.points
-    if np.median(points.strength) < limit.STRONG and front.trusted.mean() < limit.MOSTLY:
-        return False
+    if np.median(points.strength) < limit.STRONG:
+        return bool((front.trusted & (front.smoothness < limit.SURELY_SHARP[front.kind])).mean() > limit.MOSTLY)
     # Two jumps that the coarse grid merges look like one smooth wave.
-    other = others[neighbours(points, others)]
-    near = (other.centre != points.centre) & (
-        abs(other.centre - points.centre) < limit.JUNCTION * (points.width + other.width)
+    other = neighbours(front.problem.grid, points, others)
+    gaps = abs(other.centre - points.centre)
+    near = (gaps > 0) & (gaps < limit.JUNCTION * (points.width + other.width)) & (other.strength > points.strength / 2)
+    may_merge = near.any(axis=0) & (points.strength > limit.DISTURBING) & front.wide.is_step
+    is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | may_merge
+    return bool(is_sharp.mean() > limit.MOSTLY or is_sharp.sum() > limit.SHORTEST)
+
+
+def _steep_stretches(front: Front, others: Crossings) -> Iterator[Front]:
+    """A shock may fade into a smooth compression, as at the edge of a supersonic pocket. That part is no front."""
+    is_step = (front.smoothness < limit.SMOOTH[front.kind]) & (
+        front.curve.around(1.0 * front.wide.is_step) > limit.MOSTLY
     )
-    may_merge = (near & (other.strength > points.strength / 2)).any(axis=0) & (points.strength > limit.DISTURBING)
-    is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | (may_merge & front.wide.is_step)
-    return bool(is_sharp.mean() > limit.MOSTLY or (is_sharp & (points.strength > limit.STRONG)).sum() > limit.SHORTEST)
+    steep = is_step | (front.curve.around(front.normal_width) < limit.CAPTURED / 2)
+    if steep.all():
+        yield front
+        return
+    order = np.roll(np.arange(len(steep)), -steep.argmin() if front.curve.closed else 0)
+    for run in np.split(order, np.flatnonzero(np.diff(steep[order])) + 1):
+        if steep[run[0]] and len(run) >= limit.SHORTEST:
+            part = Front(front.problem, front.state, front.points[run], False, others)
+            part.smoothness = front.smoothness[run]
+            yield part
 
 
 def _mark_junctions(fronts: list[Front]) -> None:
@@ -85,7 +101,9 @@ def front_sets(problems: Sequence[PlaneProblem], states: Sequence[Array], steps:
         if rank == 0:
             for front in fronts if markers[1:] else ():
                 front.smoothness = front.curve.around(_smoothness(front.points, *markers[:2]))
-            fronts = [front for front in fronts if _is_front(front, crossings)]
+            fronts = [
+                part for front in fronts for part in _steep_stretches(front, crossings) if _is_front(part, crossings)
+            ]
         _mark_junctions(fronts)
         fronts.sort(key=lambda front: (front.kind != "shock", -front.points.strength.sum()))
         found.append(FrontSet(problem, state, crossings, fronts))

@@ -29,7 +29,7 @@ class Front:
         self.smoothness = np.zeros(len(points))  # until a coarser grid has shown it
         narrow, wide, self.crowded = window_edges(problem, points, others)
         self.narrow, self.wide = (Windows(problem, state[0], points, edges) for edges in (narrow, wide))
-        self.curve = Curve(problem.grid, problem.grid.within(points.place(self.narrow.position)), closed)
+        self.curve = Curve(problem.grid, problem.grid.within(points.place(self.narrow.position(state[0]))), closed)
 
     @property
     def trusted(self) -> Array:
@@ -46,7 +46,7 @@ class Front:
         A shock's profile depends on its place in its cell. Where neighbours share that place, the ripple does not
         average out, and the tangent multiplies it by this speed. Two grids can share it too, by chance.
         """
-        alignment = abs(self.curve.around(np.exp(2j * np.pi * self.narrow.position)))
+        alignment = abs(self.curve.around(np.exp(2j * np.pi * np.choose(self.points.axis, self.curve.places))))
         return alignment * abs(self.curve.around(self.wide.read(self.state[1:])))
 
     @property

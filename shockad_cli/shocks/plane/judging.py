@@ -59,12 +59,13 @@ def judge(sets: Sequence[FrontSet], unsettled: float) -> None:
         front.error = own_error(front) + limit.UNSETTLED * unsettled * abs(front.tangent)
         if sets[1:]:
             front.error += _coarse_change(front, sets[1])
+        smoothness = np.maximum(front.smoothness, np.median(front.smoothness))
         obstacles = {
             "unsettled": np.full(count, limit.UNSETTLED * unsettled > limit.UNCERTAIN),
             "slip": front.curve.around(1.0 * front.points.slips) > limit.DISTURBING,
             "crowded": front.crowded,
-            "rough": ~front.trusted,
-            "smooth": (front.smoothness > limit.SHARP[front.kind]) | (not sets[1:]),
+            "rough": ~front.trusted | (front.curve.around(1.0 * front.trusted) < limit.MOSTLY),
+            "smooth": (smoothness > limit.SURELY_SHARP[front.kind]) | (not sets[1:]),
         }
         front.clear = ~np.any(list(obstacles.values()), axis=0)
         front.resolved_by = front.clear & ~unusable(front.tangent, front.error, units)

@@ -45,9 +45,13 @@ class Windows:
         """The change of some rows in the windows, if they move by one cell along the line."""
         return (flat[..., self._neighbours[0]] - flat[..., self._neighbours[1]]) / 2
 
-    @property
-    def position(self) -> Array:
-        return self.edges[0] + self.low_length
+    def position(self, solution: Array) -> Array:
+        """Along each line. It is where the components, each against its own size, have the least mass in excess."""
+        rows, (low, high) = solution.reshape(len(solution), -1)[:, self.cells], self.sides(solution).swapaxes(0, 1)
+        weights = (low - high) / (self.points.sizes**2 + TINY)
+        masses = ((rows - high[:, None]) * self.inside).sum(axis=1)
+        length = (weights * masses).sum(axis=0) / ((weights * (low - high)).sum(axis=0) + TINY)
+        return self.edges[0] + np.clip(length, 0, self.inside.sum(axis=0))
 
     @cached_property
     def matrix(self) -> Any:
@@ -73,7 +77,7 @@ def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) ->
     """Those of a narrow and of a wide window, and whether a side or a like jump cuts into the narrow one."""
     counts, wraps = np.array(problem.grid.cells)[points.axis], np.array(problem.grid.periodic)[points.axis]
     bounds = np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
-    other = others[neighbours(points, others)]
+    other = neighbours(problem.grid, points, others)
     matters = (other.strength > limit.DISTURBING * points.strength) & (other.centre != points.centre)
     below, above = matters & (other.centre < points.centre), matters & (other.centre > points.centre)
     free = [

@@ -23,6 +23,7 @@ class Waves:
     shear: Array  # the jump of the tangential velocity, over the signal speed
     shock_dual: Array  # as (component, pair): it sees the jump, and no wave that leaves it
     contact_dual: Array
+    sizes: Array
 
 
 def _eigenvectors(matrices: Array) -> tuple[Array, Array]:
@@ -59,15 +60,19 @@ def split_jumps(problem: PlaneProblem, states: Array, normal: Array) -> Waves:
     is_contact = np.isin(np.arange(count), equation.contact_families)
     steepening = np.linalg.norm(parts, axis=1) * ~is_contact
     family, contacts = steepening.argmax(axis=1), equation.contact_families or (0,)
-    shear = np.zeros(pairs)
+    shear, closing = np.zeros(pairs), (speeds[0] - speeds[1])[np.arange(pairs), family]
+    if equation.marker is not None:  # in a fluid, a shock also compresses
+        along = rows([equation.normal_part(w)])[..., 0]
+        closing = np.minimum(closing, along[0] - along[1])
     if equation.vector:
         along, sound = rows([w[equation.vector[0]] * NY - w[equation.vector[1]] * NX, equation.signal_speed(w)]).T
         shear = abs(along[:, 1] - along[:, 0]) / (sound[:, :2].max(axis=1) + TINY)
     return Waves(
         nonlinear=steepening.max(axis=1),
         linear=np.linalg.norm(parts @ is_contact, axis=1),
-        closing=(speeds[0] - speeds[1])[np.arange(pairs), family],
+        closing=closing,
         shear=shear,
+        sizes=sizes.T,
         shock_dual=(_dual(jump, vectors, family, family) / sizes).T,
         contact_dual=(_dual(jump, vectors, *(np.full(pairs, end(contacts)) for end in (min, max))) / sizes).T,
     )

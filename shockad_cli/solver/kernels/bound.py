@@ -24,7 +24,7 @@ from shockad_cli.problem.line import LineProblem
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.stencil import Stencil
 from shockad_cli.schemes.step import CFL, step_stencil
-from shockad_cli.shocks.path_rule import DELTA, path_stencil
+from shockad_cli.shocks.line.path_rule import DELTA, path_stencil
 from shockad_cli.solver.kernels.padding import Padding
 from shockad_cli.solver.kernels.profiles import Profiles, ghost_profiles, step_profiles
 

@@ -5,6 +5,7 @@ without tangents start with that jump one cell to either side. Their difference 
 tangent at first, and is then absorbed into it.
 """
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -14,12 +15,11 @@ from shockad_cli.problem.problem import Problem
 from shockad_cli.problem.start import Start
 from shockad_cli.solver.kernels.bound import Kernels, Resources
 
-# A difference is linear only while the jumps of the two runs lie within a few cells, and a blast's soon draw apart.
-DISPLACED_IN_PLANE = 150
+GATHERING_STEPS = 100  # in which the tangent gathers an absorbed difference into the spikes of its own shocks
 
 
 def differenced_steps(cells: int) -> int:
-    """For how long the difference is taken on a line."""
+    """For how long the difference is taken."""
     return max(300, cells // 4)
 
 
@@ -53,6 +53,10 @@ class DisplacedRuns:
 
     def _differences(self, states: Array) -> Array:
         return ((states[1::2] - states[::2]).T / (2 * self._moves)).T
+
+    def differenced(self, values: Sequence[float]) -> Array:
+        """The derivative by the place of each jump, of a number that each run gives."""
+        return self._differences(np.array(values))
 
     def slopes(self) -> Array:
         """The derivative of the solution by the place of each jump, as (jump, component, cell)."""

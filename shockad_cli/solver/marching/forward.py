@@ -7,6 +7,7 @@ from shockad_cli.results.restart_layout import Record
 from shockad_cli.shocks.thresholds import SAMPLE_STEPS
 from shockad_cli.solver.flow import Adjoint, Snapshot
 from shockad_cli.solver.kernels.bound import Resources
+from shockad_cli.solver.marching.displaced import differenced_steps
 from shockad_cli.solver.marching.reverse import ReverseSweep
 from shockad_cli.solver.marching.run import MarchedRun
 from shockad_cli.solver.run import Observer
@@ -53,8 +54,9 @@ class ForwardRun(MarchedRun):
             return
         stop, pause = self._saved_times[self._written], self._next_sample()
         # A line has samples enough. A plane may have none before its end, and takes one to absorb its displaced runs.
-        waits = leader.stepper.displaced and not isinstance(self.case, LineCase)
-        last_step = max(self.observer.absorbs_at, leader.steps + 1) if waits else math.inf
+        last_step: float = differenced_steps(max(self.case.shape))
+        if not leader.stepper.displaced or isinstance(self.case, LineCase) or leader.steps >= last_step:
+            last_step = math.inf
         leader.advance(stop, pause, last_step - leader.steps)
         self.finished = leader.has_settled or leader.time >= self._saved_times[-1]
         saved = self.finished or leader.time >= stop

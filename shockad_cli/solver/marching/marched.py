@@ -1,6 +1,7 @@
 """A flow that is marched on one grid, with what a reverse sweep will need of its run."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -88,7 +89,12 @@ class MarchedFlow(Flow):
         own = whole = self.ranks.gathered(stepper.whole_state()[: self.copies])
         if stepper.displaced and not stepper.steps:
             own = self.ranks.gathered(stepper.state[: self.copies])
-        return Snapshot(self, whole, own)
+        if self.case.equation.dimensions == 1 or not self.case.objectives.measured:
+            return Snapshot(self, whole, own)
+        return Snapshot(self, whole, own, [self.ranks.gathered(state[0]) for state in stepper.displaced.states])
+
+    def differenced(self, values: Sequence[float]) -> Array:
+        return self.jump_tangents @ self.stepper.displaced.differenced(values)
 
     def displaced_part(self, weights: Array) -> Array:
         if not self.stepper.displaced:

@@ -20,6 +20,7 @@ from shockad_cli.shocks.trust import unusable
 from shockad_cli.solver.flow import Snapshot
 
 ROUND_OFF = 1e-12  # of a natural size: the least error that is claimed
+VALUE_SHARE = 0.25
 
 
 def grid_error(on_grids: Sequence[Any]) -> Any:
@@ -94,9 +95,11 @@ class Gradients:
         shallow = (combined.uses & (depths < len(self.grids))).any(axis=1, keepdims=True)
         by_grid = np.where(shallow, grid_error(gradients[:2]), grid_error(gradients))
         self.units = combined.scales[:, None] / case.parameter_scales
-        self.errors = combined.errors + by_grid + ROUND_OFF * self.units
-        by_value = np.where(combined.uses, abs(combined.by_measured) * [self._value_error(name) for name in names], 0)
-        self.value_errors = by_value.sum(axis=1) + ROUND_OFF * combined.scales
+        parts = np.where(combined.uses, abs(combined.by_measured) * [self._value_error(name) for name in names], 0)
+        self.value_errors = parts.sum(axis=1) + ROUND_OFF * combined.scales
+        # The gradients may agree on grids whose values are far apart. They are then hardly better than those values.
+        by_value = VALUE_SHARE * (self.value_errors / (combined.scales + TINY))[:, None] * abs(combined.gradients)
+        self.errors = combined.errors + np.maximum(by_grid, by_value) + ROUND_OFF * self.units
         return combined
 
     def close(self, runaway: Array) -> tuple[dict[str, Array], list[str]]:

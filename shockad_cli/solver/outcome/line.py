@@ -12,7 +12,7 @@ from shockad_cli.ad.arrays import Array, number
 from shockad_cli.case.case import LineCase
 from shockad_cli.objectives.arrivals import path_crossings
 from shockad_cli.objectives.gauges import Gauges
-from shockad_cli.shocks.paths import path_arrays
+from shockad_cli.shocks.line.paths import path_arrays
 from shockad_cli.shocks.sharpen import in_fields, sharpened
 from shockad_cli.shocks.trust import flags_by_parameter, jump_warnings, note_swamped
 from shockad_cli.solver.flow import Snapshot

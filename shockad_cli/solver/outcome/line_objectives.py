@@ -12,7 +12,7 @@ from shockad_cli.case.objectives import Position
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.positions import chosen_jump, position
-from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.line.paths import Path
 from shockad_cli.solver.flow import Snapshot
 from shockad_cli.solver.outcome.gradients import Gradients
 

@@ -11,14 +11,14 @@ from shockad_cli.problem.speeds import source_and_wave_rates
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart import record_of
 from shockad_cli.results.restart_layout import Record
-from shockad_cli.shocks.jumps import Sample
-from shockad_cli.shocks.methods import method_of
+from shockad_cli.shocks.line.jumps import Sample
+from shockad_cli.shocks.line.methods import method_of
 from shockad_cli.shocks.plane.filling import smooth_fields
 from shockad_cli.shocks.plane.finding import FrontSet, front_sets
 from shockad_cli.shocks.plane.judging import front_columns, judge
 from shockad_cli.shocks.sharpen import in_fields
-from shockad_cli.solver.flow import Snapshot
-from shockad_cli.solver.marching.displaced import DISPLACED_IN_PLANE, differenced_steps
+from shockad_cli.solver.flow import Flow, Snapshot
+from shockad_cli.solver.marching.displaced import GATHERING_STEPS, differenced_steps
 from shockad_cli.solver.run import Observer
 
 
@@ -42,9 +42,8 @@ class LineObserver(Observer):
     def has_errors(self) -> bool:
         return bool(self.case.parameters.directions or self.method.jumps or self.case.gauges)
 
-    @property
-    def absorbs_at(self) -> int:
-        return self.sharp_at + differenced_steps(self.case.grid.cells)
+    def absorbs(self, flow: Flow, final: bool) -> bool:
+        return final or flow.steps >= self.sharp_at + differenced_steps(self.case.grid.cells)
 
     def observe(self, snapshots: list[Snapshot], saved: bool, final: bool, thorough: bool) -> None:
         case, own, flow = self.case, snapshots[0], snapshots[0].flow
@@ -97,9 +96,9 @@ class PlaneObserver(Observer):
         self.columns: list[dict[str, Array]] = []  # of the fronts at each saved time
         self.last: list[FrontSet] = []  # at the end, on each grid
 
-    @property
-    def absorbs_at(self) -> int:
-        return DISPLACED_IN_PLANE
+    def absorbs(self, flow: Flow, final: bool) -> bool:
+        has_time = flow.steps * self.case.time.end >= (flow.steps + GATHERING_STEPS) * flow.time
+        return flow.steps >= differenced_steps(max(self.case.shape)) and has_time
 
     def fronts_of(self, snapshots: list[Snapshot]) -> list[FrontSet]:
         flow = snapshots[0].flow

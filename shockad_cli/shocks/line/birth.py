@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyfit, polyval
 
 from shockad_cli.problem.line import LineProblem
-from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.line.paths import Path
 from shockad_cli.shocks.thresholds import BIRTH_CELLS, SETTLED_POINTS
 
 

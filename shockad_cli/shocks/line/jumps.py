@@ -1,6 +1,7 @@
 """One sample of a run: finds the fronts, follows them, and reads out those that are jumps."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,13 @@ from shockad_cli.problem.initial_jumps import initial_jumps, single_wave
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.characteristics import PointwisePhysics
-from shockad_cli.shocks.comparison import compare, extrapolation_weight
-from shockad_cli.shocks.detection import SteepPlace, SteepPlaceFinder
-from shockad_cli.shocks.life_cycle import SHARP, Event, Track
-from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.line.comparison import compare, extrapolation_weight
+from shockad_cli.shocks.line.detection import SteepPlace, SteepPlaceFinder
+from shockad_cli.shocks.line.life_cycle import SHARP, Event, Track
+from shockad_cli.shocks.line.paths import PathPoint
+from shockad_cli.shocks.line.tracking import ShockTracker
 from shockad_cli.shocks.readout import Reading, WindowReader, half_widths
-from shockad_cli.shocks.tracking import ShockTracker, smearing
+from shockad_cli.shocks.scan import smearing
 from shockad_cli.shocks.window import Window
 
 
@@ -72,6 +74,8 @@ class JumpFinder:
         )
         self.read = WindowReader(problem.periodic)
         inlets = [side.is_fed for side in problem.sides]
+        count = len(problem.equation.fields)
+        self._reflecting = [side.end * grid.cells for side in problem.sides if 0 < len(side.formulas) < count]
         self._origins = {float(grid.index(jump.position)): jump for jump in initial_jumps(problem)}
         splitting = [place for place, jump in self._origins.items() if single_wave(problem, jump)[0] == "split"]
         self.tracker = ShockTracker(
@@ -190,11 +194,14 @@ class JumpFinder:
         jumps = [self._read(track, tracks, state) for track in tracks]
         return [jump for jump in jumps if jump.track.is_jump]
 
-    def _comes_from_the_start(self, track: Track) -> bool:
-        """Only an initial jump has the same place in its cell on both grids, which extrapolation needs."""
+    def _starts_at(self, track: Track, places: Iterable[float]) -> bool:
         travel = track.front.speed * self.tracker.time / self.problem.grid.dx
         slack = limit.TRACING_SLACK * abs(travel) + track.front.width
-        return any(abs(self.tracker.apart(track.place - travel, place)) < slack for place in self._origins)
+        return any(abs(self.tracker.apart(track.place - travel, place)) < slack for place in places)
+
+    def _comes_from_the_start(self, track: Track) -> bool:
+        """Only an initial jump has the same place in its cell on both grids, which extrapolation needs."""
+        return self._starts_at(track, self._origins)
 
     def _compare(self, jump: Jump, state: Array) -> None:
         """With the same jump in the coarse run, where it is about as many cells wide."""
@@ -219,12 +226,17 @@ class JumpFinder:
             # The components disagree by the mass that was traded at birth, whose effect is extrapolated away.
             error = error + compared.error - min(compared.factor, 1) * reading.disagreement
             misplaced += compared.position_error
+            if self._starts_at(track, self._reflecting):  # the errors of its birth go to and fro, and fade slowly
+                error, misplaced = error / (limit.SLOWEST_GAIN - 1), misplaced / (limit.SLOWEST_GAIN - 1)
         if track.formed_later and len(states) > 1:
             error = error + limit.INTERACTION_CELLS * self._cell[: len(error)]
         if not (compared and jump.resolved):
             misplaced = max(misplaced, track.front.width / 2)
         lengths = grid.at(place), (misplaced + limit.FINEST) * grid.dx, reading.window.half * grid.dx
-        track.points.append(PathPoint(sample, *lengths, jump.resolved, tangent * grid.dx, error * grid.dx, states))
+        # With too little room or rough sides, ξ can still be used where both grids and all windows agree on it.
+        agreed = compared and len(error) and track.is_one_wave and (error <= limit.AGREEMENT * abs(tangent)).all()
+        resolved = jump.resolved or bool(agreed and jump.obstacle in ("rough", "neighbour") and not track.formed_later)
+        track.points.append(PathPoint(sample, *lengths, resolved, tangent * grid.dx, error * grid.dx, states))
 
     def observe(self, sample: Sample) -> list[Jump]:
         """The jumps of a sample from left to right, each added to its track's path."""

@@ -11,11 +11,11 @@ from shockad_cli.grids.line import cells_at
 from shockad_cli.problem.initial_jumps import followed_jumps
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record, record_of
-from shockad_cli.shocks.jumps import Jump, JumpFinder, Sample
-from shockad_cli.shocks.methods.base import ShockMethod
-from shockad_cli.shocks.paths import Path, PathPoint
-from shockad_cli.shocks.records import finder_record, point_records, restore_finder
-from shockad_cli.shocks.shift import shift_by_jump
+from shockad_cli.shocks.line.jumps import Jump, JumpFinder, Sample
+from shockad_cli.shocks.line.methods.base import ShockMethod
+from shockad_cli.shocks.line.paths import Path, PathPoint
+from shockad_cli.shocks.line.records import finder_record, point_records, restore_finder
+from shockad_cli.shocks.line.shift import shift_by_jump
 from shockad_cli.shocks.thresholds import AGREEMENT
 
 

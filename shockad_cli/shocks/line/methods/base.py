@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.results.restart import Record
-from shockad_cli.shocks.jumps import Jump, Sample
-from shockad_cli.shocks.paths import Path
+from shockad_cli.shocks.line.jumps import Jump, Sample
+from shockad_cli.shocks.line.paths import Path
 
 
 class ShockMethod:

@@ -5,13 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.detection import SteepPlace
-from shockad_cli.shocks.life_cycle import ENTERING, SHARP, Event, Status, Track
-
-
-def smearing(steps: float, order: int, viscous: bool) -> float:
-    """A bound on the width that a scheme of this order gives a jump in so many steps."""
-    return limit.SHARPEST + (limit.VISCOUS_SPREADING if viscous else limit.SPREADING) * steps ** (1 / (order + 1))
+from shockad_cli.shocks.line.detection import SteepPlace
+from shockad_cli.shocks.line.life_cycle import ENTERING, SHARP, Event, Status, Track
+from shockad_cli.shocks.scan import smearing
 
 
 @dataclass

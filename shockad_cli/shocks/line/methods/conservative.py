@@ -10,14 +10,14 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.initial_jumps import initial_jumps
 from shockad_cli.results.restart import Record
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.birth import count_birth_error
-from shockad_cli.shocks.jumps import JumpFinder, Sample
-from shockad_cli.shocks.life_cycle import Track
-from shockad_cli.shocks.methods.base import ShockMethod
-from shockad_cli.shocks.paths import Path, PathPoint
-from shockad_cli.shocks.records import finder_record, restore_finder
+from shockad_cli.shocks.line.birth import count_birth_error
+from shockad_cli.shocks.line.jumps import JumpFinder, Sample
+from shockad_cli.shocks.line.life_cycle import Track
+from shockad_cli.shocks.line.methods.base import ShockMethod
+from shockad_cli.shocks.line.paths import Path, PathPoint
+from shockad_cli.shocks.line.records import finder_record, restore_finder
+from shockad_cli.shocks.line.shift import shift_by_continuing
 from shockad_cli.shocks.sharpen import in_fields, sharpened
-from shockad_cli.shocks.shift import shift_by_continuing
 
 MOST_LOST = 3  # jumps that are warned of
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from shockad_cli.results.restart import Record, record_of
-from shockad_cli.shocks.comparison import Comparison
-from shockad_cli.shocks.detection import SteepPlace
-from shockad_cli.shocks.jumps import Jump, JumpFinder
-from shockad_cli.shocks.life_cycle import Status, Track
-from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.line.comparison import Comparison
+from shockad_cli.shocks.line.detection import SteepPlace
+from shockad_cli.shocks.line.jumps import Jump, JumpFinder
+from shockad_cli.shocks.line.life_cycle import Status, Track
+from shockad_cli.shocks.line.paths import PathPoint
 from shockad_cli.shocks.readout import Reading
 from shockad_cli.shocks.window import Window
 

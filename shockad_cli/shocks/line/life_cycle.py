@@ -7,9 +7,9 @@ data, or that steepened into view, is smooth: it becomes a shock when its charac
 from dataclasses import dataclass, field
 from enum import Enum
 
-from shockad_cli.shocks.comparison import Comparison
-from shockad_cli.shocks.detection import SteepPlace
-from shockad_cli.shocks.paths import PathPoint
+from shockad_cli.shocks.line.comparison import Comparison
+from shockad_cli.shocks.line.detection import SteepPlace
+from shockad_cli.shocks.line.paths import PathPoint
 from shockad_cli.shocks.thresholds import BALANCED, DRIFT_BY_TRAVEL, DRIFT_BY_WIDTH, LASTING, PROBATION
 
 
