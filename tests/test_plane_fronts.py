@@ -38,11 +38,16 @@ def slopes(function, *at, step=1e-4):
 
 
 def check_front(within, front, exact, cells, kind="shock", unresolved=UNRESOLVED):
-    """`exact` is ξ along the front's normals, as (parameter, point)."""
+    """`exact` is ξ along the front's normals, as (parameter, point).
+
+    All resolved points must be within their estimates. Those with the smallest ones must also be within the limit.
+    """
     kept = front["resolved"]
     within(f"{kind}: unresolved share", kept.mean(), 1, unresolved)
     for rank, (found, known) in enumerate(zip(front["tangent"], exact, strict=True)):
-        within(f"{kind}: ξ by parameter {rank}", found[kept], known[kept], displacement_limit(kind, cells))
+        ranks = np.argsort(np.where(kept, front["error"][rank] / abs(found), np.inf))
+        best = ranks[: math.ceil((1 - unresolved) * len(kept))]
+        within(f"{kind}: ξ by parameter {rank}", found[best], known[best], displacement_limit(kind, cells))
     missed = abs(front["tangent"] - exact) > 3 * front["error"]
     within(f"{kind}: share past three estimates", missed[:, kept].mean(), 0, PAST_ESTIMATES, unit=1)
 

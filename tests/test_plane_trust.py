@@ -79,7 +79,7 @@ def test_a_gauge_or_the_end_of_a_range_in_a_smear_is_flagged_only_if_its_quantit
         "far": {"integral": "rho", "x": [0, 0.95]},
     }
     gauges = {"g": {"x": 0.67, "y": 0.06}}
-    result = solve(dense_tube("b", gas(2.5, p=12), 0.12, 128, {"b": 0.5}, gauges=gauges, objectives=objectives))
+    result = solve(dense_tube("b", gas(2.5, p=12), 0.12, 160, {"b": 0.5}, gauges=gauges, objectives=objectives))
     assert result.objective_resolved.tolist() == [0, 1, 0, 1]
     assert warned(result, "'density'", "smear") and warned(result, "'near'", "smear")
 
@@ -134,8 +134,8 @@ def test_the_reflected_shock_over_a_forward_step_is_listed_and_its_spike_is_take
         plane(EULER, [gas(1.4, "a")], grid, 4, by={"a": 3.0}, tables=tables, boundary=CHANNEL | {"left": "fixed"})
     )
     assert np.hypot(result.front_x - 0.9, result.front_y - 0.6).min() < 0.08
-    near = np.hypot(result.x - 0.9, result.y - 0.57) < 0.1
-    assert abs(result.tangent[0, -1, 3, near]).max() < 6 < abs(result.tangent_raw[0, -1, 3, near]).max()
+    near = np.hypot(result.x - 0.9, result.y - 0.57) < 0.05
+    assert abs(result.tangent[0, -1, 3, near]).max() < 4 < abs(result.tangent_raw[0, -1, 3, near]).max()
 
 
 def test_a_bow_shock_that_does_not_fit_is_named():

@@ -18,6 +18,8 @@ from shockad_cli.objectives.integrand import weighted
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.shocks.thresholds import NEEDED
 
+AVERAGED_INSTANTS = 4
+
 
 def _summed(trace: Trace, integrand: Node, state: Array, weights: Array) -> Functional:
     """Σ weight·g, of what the sensor shows of a state."""
@@ -80,14 +82,19 @@ def signal_functional(trace: Trace, objective: Signal, passings: Sequence[Passin
 
 
 def onset_time(trace: Trace, objective: Onset) -> Functional | None:
-    """The level is straight between two instants. Its derivative there, over its rate, is how much sooner it comes."""
+    """The level's derivative, over its rate, is how much sooner the time comes.
+
+    Both ripple with the time steps, so both are averaged over a few instants, as long as the level keeps rising.
+    """
     levels = trace.values([objective.level], trace.signal[0])[0]
     if not (levels > 0).any():
         return None
     if not (after := int((levels > 0).argmax())):
         return Functional(0.0, np.zeros_like(trace.copies[0]))
-    rise, weights = levels[after] - levels[after - 1], np.zeros(len(levels))
-    share = -levels[after - 1] / rise
-    weights[after - 1 : after + 1] = np.array([share - 1, -share]) * trace.interval / rise
-    found = _summed(trace, objective.level, trace.copies[0], weights)
-    return replace(found, value=float(trace.times[after - 1] + share * trace.interval))
+    crossing = after - levels[after] / (levels[after] - levels[after - 1])
+    turns = np.flatnonzero(np.concatenate([[True], np.diff(levels) < 0, [True]])) - 0.5
+    reach = np.clip(abs(turns - crossing).min(), 1, AVERAGED_INSTANTS)
+    shares = np.maximum(1 - abs(np.arange(len(levels)) - crossing) / reach, 0)
+    rate = weighted(shares, np.gradient(levels, trace.interval)).sum()
+    found = _summed(trace, objective.level, trace.copies[0], -shares / rate)
+    return replace(found, value=float(crossing * trace.interval))
