@@ -329,7 +329,7 @@ def score_fronts(result, flows, step, total):
     centres = np.broadcast_arrays(result.x, result.y[:, None] if result.y.ndim == 1 else result.y)
     cell = max(np.hypot(*(np.diff(each, axis=axis) for each in centres)).max() for axis in (0, 1))
     gaps = np.array(
-        [np.where(kinds == curve.kind, abs(curve.distance(x, y)), np.inf) for curve in flow.curves] or [x * np.inf]
+        [np.where(kinds == curve.kind, abs(curve.distance(x, y)), np.inf) for curve in flow.curves] or [x + np.inf]
     )
     gaps = np.nan_to_num(abs(gaps), nan=np.inf)
     total.false = int((resolved[gaps.min(axis=0) > NEAR * cell] > 0).sum())
