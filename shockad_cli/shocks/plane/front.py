@@ -11,6 +11,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import KINDS, Crossings
 from shockad_cli.shocks.plane.curve import Curve
 from shockad_cli.shocks.plane.reading import Windows, window_edges
@@ -29,11 +30,13 @@ class Front:
         self.smoothness = np.zeros(len(points))  # until a coarser grid has shown it
         narrow, wide, self.crowded = window_edges(problem, points, others)
         self.narrow, self.wide = (Windows(problem, state[0], points, edges) for edges in (narrow, wide))
-        self.curve = Curve(problem.grid, problem.grid.within(points.place(self.narrow.position(state[0]))), closed)
+        position = self.narrow.position(state[0])
+        self.curve = Curve(problem.grid, problem.grid.within(points.place(position)), closed)
+        self._is_centred = abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
 
     @property
     def trusted(self) -> Array:
-        return self.narrow.is_step & self.wide.is_step & ~self.crowded
+        return self.narrow.is_step & self.wide.is_step & self._is_centred & ~self.crowded
 
     @property
     def resolved(self) -> Array:
