@@ -224,19 +224,42 @@ def unresolved_arrivals(gauge: str, times: Sequence[float]) -> str:
     )
 
 
-FRONT_OBSTACLES = {
-    "slip": "it is a slip line, which is unstable, so its ξ has no limit on finer grids",
-    "crowded": "it is too close to another front or to a boundary. Use more cells",
-    "rough": "the flow beside it is not smooth on this grid. Use more cells",
-    "smooth": "the coarser grid does not tell it from a steep wave. Use more cells",
-    "uncertain": "the error estimate of its ξ is over half of ξ. Use more cells",
+CURED_BY_CELLS = {
+    "crowded": "{it} is too close to another front or to a boundary",
+    "rough": "the flow beside {it} is not smooth on this grid",
+    "smooth": "the coarser grid does not tell {it} from a steep wave",
+    "uncertain": "{it} has an error estimate of over half its ξ",
+}
+FRONT_OBSTACLES = CURED_BY_CELLS | {
+    "slip": "{it} is a slip line, which is unstable, so its ξ has no limit on finer grids",
     "unsettled": "the flow has not settled",
 }
 
 
+def _front_names(fronts: Sequence[tuple[int, str]]) -> str:
+    """As in "Shocks 2, 3 and contact 7"."""
+    names = []
+    for kind in dict.fromkeys(kind for _, kind in fronts):
+        numbers = [str(k) for k, own in fronts if own == kind]
+        more = f" (+{len(numbers) - 8} more)" if len(numbers) > 8 else ""
+        names.append(f"{kind}{'s' if numbers[1:] else ''} {', '.join(numbers[:8])}{more}")
+    return " and ".join(names).capitalize()
+
+
 def unresolved_fronts(fronts: Sequence[tuple[int, str, str]]) -> str:
-    named = [f"front {k}, a {kind}, is mostly unresolved: {FRONT_OBSTACLES[obstacle]}." for k, kind, obstacle in fronts]
-    return " ".join(named if len(named) <= 3 else [*named[:3], f"So are {len(named) - 3} more."])
+    """Each is a number, a kind and an obstacle. Several are grouped by their obstacles."""
+    if len(fronts) == 1:
+        ((k, kind, obstacle),) = fronts
+        fix = " Use more cells." if obstacle in CURED_BY_CELLS else ""
+        return f"front {k}, a {kind}, is mostly unresolved: {FRONT_OBSTACLES[obstacle].format(it='it')}.{fix}"
+    curable: list[str] = []
+    lasting: list[str] = []
+    for obstacle, cause in FRONT_OBSTACLES.items():
+        if group := [(k, kind) for k, kind, own in fronts if own == obstacle]:
+            sentence = f"{_front_names(group)}: {cause.format(it='each' if group[1:] else 'it')}."
+            (curable if obstacle in CURED_BY_CELLS else lasting).append(sentence)
+    fixes = ["Use more cells."] if curable else []
+    return " ".join([f"{len(fronts)} fronts are mostly unresolved.", *curable, *fixes, *lasting])
 
 
 def missing_meeting(name: str, meetings: Sequence[tuple[str, float]], on_side: bool, blocked: bool) -> str:

@@ -1,6 +1,7 @@
-"""The figures of results in two dimensions, and their export for ParaView."""
+"""The figures of results in two dimensions, their tables, and their export for ParaView."""
 
 import re
+from itertools import combinations
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,7 +14,8 @@ from matplotlib.quiver import Quiver
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLStructuredGridReader
 
-from shockad_cli import open_result
+from shockad_cli import advice, open_result
+from shockad_cli.cli.report import announce
 from shockad_cli.plots import figures
 from shockad_cli.plots.plane import runs, searches
 from shockad_cli.results.curves import curves_at
@@ -36,7 +38,7 @@ def blast():
     result = solve("round-blast", grid__cells=[48, 40], objectives__hit="reach").in_memory()
     resolved = (result.front_id == 0) & (result.front_x > result.front_y)
     assert 0 < resolved.sum() < len(resolved)
-    return altered(result, front_resolved=resolved.astype(np.int8))
+    return altered(result, front_resolved=resolved.astype(np.int8), front_resolved_by=np.int8([resolved, resolved]))
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +80,80 @@ def test_arrows_stand_on_resolved_points_and_hollow_dots_on_the_others(blast):
     assert np.allclose([arrows.U, arrows.V], blast.front_tangent[0, ranks] * blast.front_normal[ranks].T)
     dots = points(axes, lambda line: line.get_marker() == "o")
     assert len(dots) > 5 and np.isin(dots[:, 0], blast.front_x[blast.front_resolved == 0]).all()
+
+
+def test_a_point_is_drawn_as_resolved_by_the_chosen_parameter(blast):
+    mixed = altered(
+        blast, front_resolved=0 * blast.front_resolved, front_resolved_by=blast.front_resolved_by * [[1], [0]]
+    )
+    older = altered(blast, ["front_resolved_by"])
+    for result, direction, has_arrows in ((mixed, 0, True), (mixed, 1, False), (older, 1, True)):
+        assert bool(artists(drawn(runs.field, result, direction=direction).axes[0], Quiver)) == has_arrows
+
+
+def with_ten_fronts(result, seed, spread):
+    """Short and straight, at random angles, from places within `spread` of the domain's corner."""
+    random, ids = np.random.default_rng(seed), np.repeat(np.arange(10), 8)
+    heading = np.exp(0.5j * np.pi * random.random(10))[ids]
+    places = spread * (random.random((10, 2)) @ [1, 1j])[ids] + 0.005 * np.tile(np.arange(8), 10) * heading
+    columns = {name: np.take(result[name], 0 * ids, axis=0) for name in FRONTS}
+    columns |= {name: result[name][:, 0 * ids] for name in ("front_tangent", "front_error", "front_resolved_by")}
+    return altered(result, **columns | {"front_id": ids, "front_x": places.real, "front_y": places.imag})
+
+
+@pytest.mark.parametrize("drawing", [runs.overview, runs.fronts])
+@pytest.mark.parametrize(("seed", "spread", "thinness"), [(0, 0, 1), (1, 0.1, 1), (2, 0.5, 3), (3, 0.5, 120)])
+def test_the_numbers_of_ten_fronts_do_not_overlap(blast, tmp_path, drawing, seed, spread, thinness):
+    result = with_ten_fronts(blast, seed, spread)
+    result = altered(result, node_y=result.node_y / thinness, front_y=result.front_y / thinness)
+    with figures.figure_in(tmp_path / "fronts.png", "A title") as figure:
+        drawing(figure, result, None, 0)
+    labels = figure.axes[0].texts
+    assert sorted(int(label.get_text()) for label in labels) == list(range(10))
+    boxes = [label.get_bbox_patch().get_window_extent() for label in labels]
+    assert min(box.width for box in boxes) > 10  # pixels, as they were saved
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+    for label in labels:  # its leader line ends on its own front
+        own = result.front_id == int(label.get_text())
+        assert tuple(label.xy) in zip(result.front_x[own], result.front_y[own], strict=True)
+
+
+def table_of(result, capsys, header):
+    announce(result, Path("blast.h5"), as_json=False, quiet=False)
+    (table,) = [each for each in capsys.readouterr().out.split("\n\n") if each.startswith(header)]
+    return [line.split() for line in table.splitlines()[1:]]
+
+
+def test_the_table_of_fronts_gives_each_parameter_its_own_share(blast, capsys):
+    mixed = altered(
+        blast, front_resolved=0 * blast.front_resolved, front_resolved_by=blast.front_resolved_by * [[1], [0]]
+    )
+    share, rates = blast.front_resolved[blast.front_id == 0].mean(), blast.front_tangent[0, blast.front_resolved > 0]
+    first, second, *_ = table_of(mixed, capsys, "front")
+    assert first[3:6] == ["drive", f"{rates.min():.4g}", f"{rates.max():.4g}"] and first[-1] == f"{share:.0%}"
+    assert second == ["radius", "0%"]
+
+
+def test_the_table_of_objectives_has_the_values_error_and_hides_no_flag(blast, capsys):
+    flags = np.ones((len(blast.objective), 11), np.int8)
+    flags[0, [1, 9, 10]] = 0
+    numbers = dict.fromkeys(("objective_gradient", "objective_error"), np.ones(flags.shape))
+    names = np.array(list("abcdefghijk"))
+    many = altered(blast, (*DERIVATIVES, "gauge"), parameter=names, objective_resolved_by=flags, **numbers)
+    rows = table_of(many, capsys, "objective")
+    assert rows[0][2] == f"{blast.objective_value_error[0]:.1e}"
+    assert [row[-1] for row in rows[:3]] == ["yes", "NO", "yes"]
+    assert " ".join(rows[8]) == "… 3 more NO for 2" and " ".join(rows[17]) == "… 3 more yes"
+
+
+def test_the_warning_groups_unresolved_fronts_by_their_cause():
+    fronts = [(0, "shock", "rough"), (1, "shock", "crowded"), (2, "shock", "crowded"), (3, "contact", "crowded")]
+    assert advice.unresolved_fronts(fronts + [(k, "contact", "slip") for k in range(4, 104)]) == (
+        "104 fronts are mostly unresolved. Shocks 1, 2 and contact 3: each is too close to another front or to a "
+        "boundary. Shock 0: the flow beside it is not smooth on this grid. Use more cells. Contacts 4, 5, 6, 7, 8, 9, "
+        "10, 11 (+92 more): each is a slip line, which is unstable, so its ξ has no limit on finer grids."
+    )
+    assert "more cells" not in advice.unresolved_fronts([(0, "contact", "slip"), (1, "shock", "unsettled")])
 
 
 def test_uncertainty_is_a_band_about_the_fronts(blast):

@@ -45,7 +45,10 @@ def _with_derivatives(
     lines = [
         [name, value, _text(entry["error"].get(name), ".1e"), flags.get(name)] for name, value in derivatives.items()
     ]
-    for rank, line in enumerate(_shortened(lines) or [["", "", "", "yes" if entry["resolved"] else "NO"]]):
+    shown = [list(line) for line in _shortened(lines)] or [["", "", "", "yes" if entry["resolved"] else "NO"]]
+    if hidden := [line[-1] for line in lines[SHOWN:]]:
+        shown[-1][-1] = f"NO for {hidden.count('NO')}" if "NO" in hidden else "yes"
+    for rank, line in enumerate(shown):
         yield [*([""] * len(head) if rank else head), *line[:columns], line[-1]]
 
 
@@ -70,25 +73,28 @@ def _jump_table(shocks: list[dict[str, Any]]) -> list[str]:
     return full if known and max(map(len, full)) <= WIDTH else lines(len(header) - 1)
 
 
+def _front_lines(front: dict[str, Any], result: Result) -> Iterator[list[str]]:
+    """For each parameter: the range of ξ over the points that it resolves, the largest error there, and their share."""
+    own = (result["front_time"] == result["time"][-1]) & (result["front_id"] == front["id"])
+    for rank, name in enumerate(result["parameter"].tolist()[:SHOWN]):
+        # Older results have one flag for all parameters.
+        flags = result["front_resolved_by"][rank] if "front_resolved_by" in result else result["front_resolved"]
+        chosen, figures = own & (flags > 0), ["", "", ""]
+        if chosen.any():
+            rates, errors = result["front_tangent"][rank, chosen], result["front_error"][rank, chosen]
+            figures = [f"{rates.min():.4g}", f"{rates.max():.4g}", f"{errors.max():.1e}"]
+        yield [name, *figures, f"{chosen.sum() / own.sum():.0%}"]
+
+
 def _print_fronts(fronts: list[dict[str, Any]], result: Result) -> None:
-    """With the range of ξ over the resolved points, and its largest error there."""
-    rows, usable = [], (result["front_time"] == result["time"][-1]) & (result["front_resolved"] > 0)
-    names = result["parameter"].tolist()[:SHOWN] if "front_tangent" in result else []
-    ranges = ["by", "ξ from", "to", "± error"] if names else []
+    """A front with no resolved point takes one line."""
+    rows, ranges = [], ["by", "ξ from", "to", "± error"] if "front_tangent" in result else []
     for front in fronts[: 2 * SHOWN]:
-        head, chosen = (
-            [front["id"], front["kind"], front["points"], f"{front['resolved_share']:.0%}"],
-            usable & (result["front_id"] == front["id"]),
-        )
-        lines = [
-            [name, f"{rates[chosen].min():.4g}", f"{rates[chosen].max():.4g}", f"{errors[chosen].max():.1e}"]
-            for name, rates, errors in zip(
-                names, result.get("front_tangent", ()), result.get("front_error", ()), strict=False
-            )
-            if chosen.any()
-        ]
-        rows += [[*(head if rank == 0 else [""] * 4), *line] for rank, line in enumerate(lines or [[""] * len(ranges)])]
-    _print_table(["front", "kind", "points", "resolved", *ranges], rows)
+        head, lines = [front["id"], front["kind"], front["points"]], list(_front_lines(front, result)) if ranges else []
+        if not any(line[1] for line in lines):
+            lines = [[*[""] * len(ranges), f"{front['resolved_share']:.0%}"]]
+        rows += [[*([""] * len(head) if rank else head), *line] for rank, line in enumerate(lines)]
+    _print_table(["front", "kind", "points", *ranges, "resolved"], rows)
     if len(fronts) > 2 * SHOWN:
         click.echo(f"… {len(fronts) - 2 * SHOWN} more")
 

@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from shockad_cli.ad.arrays import Array
 from shockad_cli.plots import paths
 from shockad_cli.plots.plane.domain import Domain
+from shockad_cli.plots.plane.labels import MOST_NUMBERED, number_fronts
 from shockad_cli.results.curves import Curve, curves_at
 from shockad_cli.results.result import Result
 
@@ -38,8 +39,12 @@ class Fronts:
         self.result, self.direction, self.curves = result, direction, curves_at(result, result["time"][-1])
         self.have_tangent = bool(self.curves) and "front_tangent" in result
         self.key: dict[str, Any] = {}
+        self._under_arrows = np.zeros((2, 0))  # points along them
 
     def _resolved(self, curve: Curve) -> Array:
+        """By the parameter that is drawn. Older results have one flag for all."""
+        if "front_resolved_by" in self.result:
+            return self.result["front_resolved_by"][self.direction, curve.points] > 0
         return self.result["front_resolved"][curve.points] > 0
 
     def _tangent(self, curve: Curve) -> Array:
@@ -72,23 +77,18 @@ class Fronts:
             dots = _spaced(curve, ~resolved, DOT_GAP * domain.size)
             axes.plot(*image[:, dots], color=colour, ls="", **HOLLOW)
 
-    def draw(self, axes: Any, domain: Domain, numbered: bool = False) -> None:
+    def draw(self, axes: Any, domain: Domain) -> None:
         for curve in self.curves:
             self._trace(axes, domain, curve, curve.places, "k")
             if self._resolved(curve).any():
                 self.key[curve.kind] = Line2D([], [], color="k", ls=paths.STYLES[curve.kind], lw=1.2)
             if not self._resolved(curve).all():
                 self.key["unresolved"] = Line2D([], [], color="k", lw=0.5, **HOLLOW)
-            if numbered and curve.id < paths.MOST_LABELS:
-                self._number(axes, curve)
 
-    def _number(self, axes: Any, curve: Curve) -> None:
-        """Near the start of its arc length, and on the side that has no arrows."""
-        rank = len(curve.points) // 8
-        side = -1 if self.have_tangent and self._tangent(curve)[rank] > 0 else 1
-        box = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": f"C{curve.id}", "lw": 1}
-        style = {"textcoords": "offset points", "ha": "center", "va": "center", "fontsize": 7, "bbox": box}
-        axes.annotate(str(curve.id), curve.places[:, rank], 9 * side * self._normal(curve)[:, rank], **style)
+    def number(self, axes: Any) -> None:
+        """Once all else is in the figure."""
+        if self.curves:
+            number_fronts(axes, self.curves, np.hstack([self._under_arrows, *(each.places for each in self.curves)]))
 
     def draw_moved(self, axes: Any, domain: Domain, epsilon: float) -> None:
         for curve in self.curves if self.have_tangent else ():
@@ -123,6 +123,8 @@ class Fronts:
         arrows = axes.quiver(
             *np.hstack(tails), *np.hstack(vectors), scale=scale, color=MOVED, zorder=1.9, clip_on=False, **style
         )
+        shares = np.linspace(0, 1, 5)
+        self._under_arrows = np.hstack([np.hstack(tails) + share * np.hstack(vectors) / scale for share in shares])
         arrows.set(in_layout=False, path_effects=[withStroke(linewidth=1, foreground="white")])
         name, longest = self.result["parameter"][self.direction], np.hypot(*np.hstack(vectors)).max()
         self.key[f"ξ by {name}: the longest is {longest:.3g}"] = Line2D([], [], color=MOVED, marker=">", ms=4, lw=0.8)
@@ -137,8 +139,8 @@ class Fronts:
                 self.result["front_error"][self.direction, curve.points],
                 (tangent < low) | (tangent > high),
             )
-            named = curve.id < paths.MOST_LABELS
-            style = {"color": f"C{curve.id}" if named else "0.6", "ls": paths.STYLES[curve.kind]}
+            named = curve.id < MOST_NUMBERED
+            style = {"color": f"C{curve.id}" if named else "0.75", "ls": paths.STYLES[curve.kind]}
             label = f"{curve.kind} {curve.id}" if named else None
             axes.plot(arc, np.where(outside, np.nan, tangent), **style, **paths.PALE)
             axes.plot(arc, np.where(resolved, tangent, np.nan), **style, zorder=3, label=label)

@@ -34,10 +34,10 @@ def _seeks_fronts(result: Result) -> bool:
     return bool(tomli.loads(result.attrs["case"])["shocks"]["method"] != "black-box")
 
 
-def _draw_field(axes: Any, domain: Domain, fronts: Fronts, row: int, numbered: bool = False) -> None:
+def _draw_field(axes: Any, domain: Domain, fronts: Fronts, row: int) -> None:
     domain.field(axes, fronts.result["solution"][-1, row], fronts.result["field"][row])
     fronts.draw_spread(axes, domain)
-    fronts.draw(axes, domain, numbered)
+    fronts.draw(axes, domain)
     fronts.draw_arrows(axes, domain)
 
 
@@ -57,7 +57,7 @@ def _draw_adjoint(axes: Any, domain: Domain, result: Result, objective: int, row
 def overview(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     domain, fronts = Domain(result), Fronts(result, direction)
     panels = domain.panels(figure, 1 + ("tangent" in result or "adjoint" in result), fronts.have_tangent)
-    _draw_field(panels[0], domain, fronts, row or 0, numbered=fronts.have_tangent)
+    _draw_field(panels[0], domain, fronts, row or 0)
     if "tangent" in result:
         _draw_tangent(panels[1], domain, fronts, row or 0)
     elif "adjoint" in result:
@@ -65,6 +65,8 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
     if fronts.have_tangent:
         fronts.graph(panels[-1])
     _caption(figure, result, fronts)
+    if fronts.have_tangent:
+        fronts.number(panels[0])
 
 
 def field(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -89,11 +91,12 @@ def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> N
     domain.frame(panels[0])
     domain.outline(panels[0])
     found.draw_spread(panels[0], domain)
-    found.draw(panels[0], domain, numbered=True)
+    found.draw(panels[0], domain)
     found.draw_arrows(panels[0], domain)
     if found.have_tangent:
         found.graph(panels[1])
     _caption(figure, result, found)
+    found.number(panels[0])
 
 
 def grid(figure: Figure, result: Result, row: int | None, direction: int) -> None:
