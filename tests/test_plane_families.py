@@ -5,7 +5,7 @@ import pytest
 from plane_families import FAMILIES, STEADY_SHOCKS, score
 from test_families import coverage, estimate_over_error
 
-SMALL, LARGE = range(1000, 1002), range(31000, 31040)  # no constant was fitted on these seeds
+SMALL, LARGE = range(1000, 1002), range(33000, 33040)  # no constant was fitted on these seeds
 
 
 def joined(scores, part):
@@ -43,3 +43,8 @@ def test_a_large_draw(record_property):
     assert estimate_over_error(points) <= 10 and estimate_over_error(objectives) <= 10
     assert resolved_share(points) >= 0.8 and resolved_share(objectives) >= 0.85
     assert resolved_share(joined(scores["steady shocks"], "points")) >= 0.8
+
+
+@pytest.mark.parametrize("seed", [31006, 32007])
+def test_the_dip_that_a_strong_shocks_start_leaves_behind_a_contact_is_no_front(seed):
+    assert not score("turned tube", seed).false

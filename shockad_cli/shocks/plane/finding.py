@@ -46,14 +46,17 @@ def _smoothness(points: Crossings, markers: Markers, coarse: Markers) -> Array:
 
 
 def _is_front(front: Front, others: Crossings) -> bool:
-    """A weak curve must be a sharp step all along, or every ripple of the scheme would count."""
+    """A weak curve must be a lone sharp step all along, or every ripple and start-up pulse would count."""
     points = front.points
-    if np.median(points.strength) < limit.STRONG:
-        return bool((front.trusted & (front.smoothness < limit.SURELY_SHARP[front.kind])).mean() > limit.MOSTLY)
-    # Two jumps that the coarse grid merges look like one smooth wave.
     other = neighbours(front.problem.grid, points, others)
     gaps = abs(other.centre - points.centre)
     near = (gaps > 0) & (gaps < limit.JUNCTION * (points.width + other.width)) & (other.strength > points.strength / 2)
+    if np.median(points.strength) < limit.STRONG:
+        is_alone = ~(near & (other.kind == points.kind)).any(axis=0)
+        return bool(
+            (is_alone & front.trusted & (front.smoothness < limit.SURELY_SHARP[front.kind])).mean() > limit.MOSTLY
+        )
+    # Two jumps that the coarse grid merges look like one smooth wave.
     may_merge = near.any(axis=0) & (points.strength > limit.DISTURBING) & front.wide.is_step
     is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | may_merge
     return bool(is_sharp.mean() > limit.MOSTLY or is_sharp.sum() > limit.SHORTEST)

@@ -78,4 +78,4 @@ def curves_of(grid: PlaneGrid, crossings: Crossings) -> Iterator[tuple[Array, bo
             corners, whole = _corners(grid.at(places[:, curve]), closed), chosen[curve]
             if closed and len(corners):
                 whole, corners, closed = np.roll(whole, -corners[0]), corners[1:] - corners[0], False
-            yield from ((piece, closed) for piece in np.split(whole, corners))
+            yield from ((piece, closed) for piece in np.split(whole, corners) if len(piece) > 1)
