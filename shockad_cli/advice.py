@@ -301,3 +301,14 @@ def never_steady(wanted: float, change: float) -> str:
 
 def adjoint_not_steady(change: float) -> str:
     return f'the adjoint does not settle: it goes on changing by {change:.2g}. Check it with mode = "tangent".'
+
+
+NEWTON_STALLED = "Newton's method did not converge, so the flow was marched."
+TANGENT_STALLED = "the steady equations do not determine the derivatives, so the flow was marched."
+
+
+def unstable(rate: float) -> str:
+    return (
+        f"Newton's method found a steady flow that is unstable: a disturbance grows as exp({rate:.2g} t). "
+        "So the flow was marched instead, to where it goes from the initial data."
+    )

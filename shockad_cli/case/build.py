@@ -142,10 +142,7 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
     equation = build_equation(tables["equation"], parameters, dimensions)
     scheme = build_scheme(file.scheme, equation, parameters)
     time = build_timing(file, scheme, parameters)
-    tables |= {
-        "scheme": scheme.table,
-        "boundary": dict.fromkeys(SIDES[: 2 * dimensions], "outflow") | tables["boundary"],
-    }
+    tables["boundary"] = dict.fromkeys(SIDES[: 2 * dimensions], "outflow") | tables["boundary"]
     if time.cfl is not None:
         tables["time"].setdefault("cfl", time.cfl)
     periodic_axes(tables["boundary"])
@@ -154,7 +151,7 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
     objectives = build_objectives(file.objectives, equation, in_space["grid"], gauges, time.end, parameters)
     adjoint = file.perturbation.mode == "adjoint" and bool(parameters.directions)
     _check_aims(file, objectives, adjoint)
-    return (LineCase if dimensions == 1 else PlaneCase)(
+    case = (LineCase if dimensions == 1 else PlaneCase)(
         **in_space,
         tables=tables,
         parameters=parameters,
@@ -171,7 +168,11 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
         measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),
         deviations=build_deviations(file.uncertainty, parameters),
         notes=(*notes, *new_notes),
+        newton_scheme=build_scheme(file.scheme, equation, parameters, steady=True),
     )
+    if case.solver == "march":  # Newton's method has other defaults than the marching that it may fall back on
+        tables["scheme"] = scheme.table
+    return case
 
 
 def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (), share: Share = WHOLE) -> Case:

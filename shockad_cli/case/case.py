@@ -25,6 +25,7 @@ from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.problem.problem import Problem
 from shockad_cli.reading.keys import Key
 from shockad_cli.reading.toml_writer import as_toml
+from shockad_cli.schemes.scheme import Scheme
 
 AnyCase = TypeVar("AnyCase", bound="Case")
 
@@ -40,6 +41,11 @@ class Case(Problem):
     measurements: tuple[Series | SingleValue, ...]
     deviations: Array | None  # the stated uncertainty of each direction
     notes: tuple[str, ...]  # what was done to the data of its files
+    newton_scheme: Scheme  # `scheme` is that of marching
+
+    @property
+    def solver(self) -> str:
+        return self.time.solver or ("newton" if self.local_steps else "march")
 
     @property
     def method(self) -> str:
@@ -52,7 +58,8 @@ class Case(Problem):
     @property
     def identity(self) -> str:
         """The same for two cases that compute the same, however their files were typed."""
-        tables = {**self.tables, "title": "", "output": {"times": self.time.saved}}
+        tables = {**self.tables, "title": "", "output": {"times": self.time.saved}, "scheme": self.scheme.table}
+        tables["time"] = {key: value for key, value in tables["time"].items() if key != "solver"}
         content = json.dumps([tables, list(self.tables["objectives"])], sort_keys=True)
         return json.dumps(json.loads(content, parse_int=float))
 

@@ -93,6 +93,7 @@ Method: Any = _choice(METHOD_KINDS)
 RADIAL_POWERS = {"planar": 0, "cylindrical": 1, "spherical": 2}
 Symmetry: Any = _choice((*RADIAL_POWERS, "axial"))
 OneOrTwo: Any = _either(Expression, list, Range)
+Solver: Any = _choice(("newton", "march"))
 Mode: Any = _choice(("tangent", "adjoint"))
 Over: Any = _choice(("space", "space-time", *SIDES))
 Kind: Any = _choice(("shock", "contact"))
@@ -158,10 +159,11 @@ class GridTable(Table):
 
 
 class TimeTable(Table):
-    end: Expression = _doc("the final time", ...)
+    end: Expression = _doc("the final time; a steady run may leave it out")
     cfl: Expression = _doc("the Courant number, with added viscosity counted as speed")
     steps: Expression = _doc("a number of equal steps, in place of cfl")
     steady: Expression = _doc("stop once solution and tangent have settled to this relative change")
+    solver: Solver | None = _doc("how a steady flow is found")
 
 
 class BoundaryTable(Table):

@@ -130,8 +130,8 @@ def build_equation(keys: Mapping[str, Any], parameters: Parameters, dimensions: 
     return equation
 
 
-def build_scheme(table: SchemeTable, equation: Equation, parameters: Parameters) -> Scheme:
-    defaults = equation.defaults
+def build_scheme(table: SchemeTable, equation: Equation, parameters: Parameters, steady: bool = False) -> Scheme:
+    defaults = (steady and equation.dimensions > 1 and equation.steady_defaults) or equation.defaults
     flux = table.flux or defaults.flux
     if FLUXES[flux].only_for not in (None, equation.name):
         suitable = ", ".join(name for name, kind in FLUXES.items() if kind.only_for is None)
@@ -148,7 +148,7 @@ def build_scheme(table: SchemeTable, equation: Equation, parameters: Parameters)
         table.reconstruction or defaults.reconstruction,
         table.integrator or defaults.integrator,
     )
-    return Scheme(flux, reconstruction, integrator, viscosity, onset)
+    return Scheme(flux, reconstruction, integrator, viscosity, onset, steady)
 
 
 def by_field(key: Key, table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:

@@ -47,4 +47,4 @@ def build_timing(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Timi
     if table.steady is not None:
         steady = parameters.fixed(("time", "steady"), table.steady, above=0)
     checkpoint = parameters.fixed(("output", "checkpoint"), file.output.checkpoint, above=0)
-    return Timing(end, cfl, steps, steady, _saved_times(file.output.times, end, parameters), checkpoint)
+    return Timing(end, cfl, steps, steady, _saved_times(file.output.times, end, parameters), checkpoint, table.solver)

@@ -62,6 +62,7 @@ class Equation:
 
     plane_fields: ClassVar[tuple[str, ...] | None] = None  # in two dimensions, if they differ
     plane_defaults = SchemeDefaults(viscosity=1.5, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
+    steady_defaults: ClassVar[SchemeDefaults | None] = None  # for Newton's method in a plane, if they differ
     vector: tuple[int, ...] = ()  # the components of the momentum, and so the fields of the velocity
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:

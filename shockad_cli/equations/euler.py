@@ -19,6 +19,7 @@ class Euler(Equation):
         "gas_constant": Constant(above=0, optional=True),
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
+    steady_defaults = SchemeDefaults(flux="roe", viscosity=1.0, onset=1)
     plane_fields = ("rho", "u", "v", "p")
     marker = 0
     inlet_keys = ("total_pressure", "total_temperature")

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
 from shockad_cli.ad.graph import Node, names_in
-from shockad_cli.grids.plane import BLOCK, PlaneGrid, lattice
+from shockad_cli.grids.plane import BLOCK, NODES, PlaneGrid, lattice
 from shockad_cli.schemes.cell_shape import CORNERS
 
 CORNER_NAMES = [node.label for corner in CORNERS.values() for node in corner]
@@ -105,9 +105,12 @@ class Patch:
             found[:, :, part] = push(formulas, values, own, (directions, block.points)).reshape(found[:, :, part].shape)
         return found
 
+    def _size_of(self, name: Hashable) -> int:
+        return 2 * self.grid.nodes[0].size if name == NODES else np.size(self.values[name])
+
     def pull(self, formulas: Iterable[Node], bars: Array, names: Collection[Hashable]) -> dict[Any, Array]:
         """From adjoints as (direction, formula, line, column), to those of the names and of the `rows`."""
-        formulas, found = list(formulas), {name: np.zeros((len(bars), np.size(self.values[name]))) for name in names}
+        formulas, found = list(formulas), {name: np.zeros((len(bars), self._size_of(name))) for name in names}
         found |= {name: np.zeros((len(bars), *bars.shape[2:])) for name in self.rows}
         moves = self.grid.moves and not names_in(formulas).isdisjoint(CORNER_NAMES)
         for part, block, values in self._blocks(formulas):
@@ -115,11 +118,11 @@ class Patch:
                 formulas,
                 values,
                 bars[:, :, part].reshape(*bars.shape[:2], -1),
-                [*found, *(CORNER_NAMES if moves else ())],
+                [*found.keys() - {NODES}, *(CORNER_NAMES if moves else ())],
             )
             for terms in (own, block.through_nodes(own, names)) if moves else (own,):
                 for name in names:
-                    found[name] += terms[name]
+                    found[name] += terms.get(name, 0)
             for name in self.rows:
                 found[name][:, part] = own[name].reshape(found[name][:, part].shape)
         return found

@@ -16,6 +16,7 @@ from shockad_cli.grids.sources import NodeSource
 from shockad_cli.schemes.cell_shape import CORNERS, DY, HANDEDNESS
 from shockad_cli.schemes.stencil import DX
 
+NODES = ("grid", "nodes")  # a name that derivatives can be taken by, alone
 BLOCK = 2**14  # nodes or cells that are evaluated at once
 NEWTON_STEPS = 40
 SEARCHED = 200  # places along each axis, from the nearest of which a point is located
@@ -35,6 +36,7 @@ class PlaneGrid:
     moves: bool  # with a perturbed parameter
     axial: bool
     periodic: tuple[bool, ...]
+    is_rigid: bool = True  # or else even a rectangle is treated as a map, whose nodes may slide
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -42,7 +44,7 @@ class PlaneGrid:
 
     @property
     def rectangle(self) -> tuple[tuple[float, float], ...] | None:
-        return self.source.rectangle
+        return self.source.rectangle if self.is_rigid else None
 
     @property
     def is_uniform(self) -> bool:
@@ -76,11 +78,17 @@ class PlaneGrid:
         return tuple(found.reshape(2, *shape))
 
     def node_tangents(self, i: Array, j: Array, seeds: Values, directions: int) -> Array:
-        """Of some nodes, as (direction, x or y, node)."""
+        """Of some nodes, as (direction, x or y, node). The seeds of NODES are motions of the nodes themselves."""
+        if NODES in seeds:
+            return np.asarray(seeds[NODES][..., j, i])
         return push(self.source.formulas, self._at_nodes(i, j), seeds, (directions, len(i)))
 
     def through_nodes(self, i: Array, j: Array, bars: Array, names: Collection[Hashable]) -> dict[Any, Array]:
         """The transpose: from adjoints of some nodes, to those of the names."""
+        if NODES in names:
+            on_nodes = np.zeros((*bars.shape[:2], *self.nodes[0].shape))
+            on_nodes[..., j, i] = bars
+            return {NODES: on_nodes.reshape(len(bars), -1)}
         return pull(self.source.formulas, self._at_nodes(i, j), bars, names)
 
     def _corners(self, places: Any) -> tuple[Array, Array, Array]:

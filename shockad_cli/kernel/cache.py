@@ -147,7 +147,7 @@ def compiled(function: Callable[..., Any], signature: Any) -> Any:
         return numba.njit(signature, cache=bool(path), no_cfunc_wrapper=True, **OPTIONS)(_as_if_in(function, path))
 
     source = file.read_text(encoding="utf-8")
-    return _load(function.__name__, source, _environment(source, file.parent), build)
+    return _load(function.__name__, source, _environment(source, file.parent) + str(signature), build)
 
 
 @cache

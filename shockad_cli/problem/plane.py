@@ -18,7 +18,7 @@ from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.cell_states import levelled, shore_terms
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.boundaries import Side
-from shockad_cli.schemes.cell_shape import face_of
+from shockad_cli.schemes.cell_shape import cell_centre, cell_volume, face_of
 from shockad_cli.schemes.metric import mapped_metric, uniform_metric
 from shockad_cli.schemes.residual import Residual
 from shockad_cli.schemes.stencil import DT, profile
@@ -38,9 +38,8 @@ class PlaneProblem(Problem):
 
     @property
     def local_steps(self) -> bool:
-        """They do not conserve, so the steady state must be set by the sides and not by the contents."""
-        fed = any(side.is_fed for side in self.sides)
-        return bool(self.time.steady and fed and not self.time.steps and not self.is_driven_in_time)
+        """They do not conserve."""
+        return self.is_set_by_sides
 
     @property
     def residual(self) -> Residual:
@@ -49,6 +48,14 @@ class PlaneProblem(Problem):
         mirrors_itself = grid.is_uniform and self.equation.source is None
         walled = tuple(not mirrors_itself and any(side.kind == "wall" for side in self.sides_of(k)) for k in (0, 1))
         return Residual(self.equation, self.scheme, metric, walled, metered=())
+
+    def _held(self, side: Side) -> State:
+        """The initial fields of the cells at a side, or at the side itself if slopes reach up to that."""
+        if not self.scheme.steady or "bed" in self.equation.values:
+            return self.equation.primitive(self._cells(self.initial))
+        face = face_of(side.axis, side.end)
+        just_inside = face.middle + (cell_centre() - face.middle) * 1e-9
+        return State(substitute(self.initial, dict(zip((X, Y), just_inside, strict=True))))
 
     def ghost(self, side: Side, copied: State) -> State:
         """An imposed state that jumps within a face or a step is averaged over both."""
@@ -59,7 +66,7 @@ class PlaneProblem(Problem):
         face = face_of(side.axis, side.end)
         normal = State([1 - side.axis, side.axis]) if self.grid.rectangle else on_side(face.normal)
         middle, edge = (dict(zip((X, Y), on_side(part), strict=True)) for part in (face.middle, face.edge))
-        held = on_side(self.equation.primitive(self._cells(self.initial))) if side.is_fed else copied
+        held = on_side(self._held(side)) if side.is_fed else copied
         ghost = blended(side.ghost(self.equation, copied, held, normal), [edge, {T: DT}], {})
         return State(substitute(ghost, middle))
 
@@ -71,6 +78,9 @@ class PlaneProblem(Problem):
         values = values | {("jump", name): values[name] + (moved or {}).get(name, 0) for name in self.displaced}
         columns, lines = indices or map(np.arange, self.grid.cells)
         return Patch(self.grid, values, columns, lines, rows)
+
+    def cell_volumes(self) -> Array:
+        return self.patch().evaluate([cell_volume(self.grid.axial)])[0]
 
     @cached_property
     def sampled_places(self) -> Array:

@@ -32,6 +32,7 @@ class Timing:
     steady: float | None
     saved: tuple[float, ...]  # ascending, from 0 to the end
     checkpoint: float
+    solver: str | None = None  # of a steady flow, if the case names one
 
     def time_of(self, step: Any) -> Any:
         """With equal steps."""
@@ -79,8 +80,14 @@ class Problem:
 
     @property
     def keeps_history(self) -> bool:
-        """A steady run in a plane has only its last state."""
-        return not self.time.steady or self.equation.dimensions == 1
+        """A steady run in a plane, or by Newton's method, has only its last state."""
+        return not self.time.steady or (self.equation.dimensions == 1 and not self.scheme.steady)
+
+    @property
+    def is_set_by_sides(self) -> bool:
+        """Whether it seeks a steady state that the sides decide, and not the contents or the course of time."""
+        fed = any(side.is_fed for side in self.sides)
+        return bool(self.time.steady and fed and not self.time.steps and not self.is_driven_in_time)
 
     @property
     def local_steps(self) -> bool:
@@ -117,6 +124,14 @@ class Problem:
     def averaged(self, formulas: State) -> State:
         """What a patch must evaluate for the cell averages of formulas in space."""
         return formulas
+
+    @property
+    def periodic_axes(self) -> tuple[bool, ...]:
+        return tuple(side.kind == "periodic" for side in self.sides[::2])
+
+    def cell_volumes(self) -> Array:
+        """Up to a common factor. On a line they are taken as equal."""
+        return np.ones(self.shape)
 
     def centre_of(self, cell: Any) -> Array:
         """The coordinates of a cell that is counted flat."""

@@ -5,7 +5,7 @@ from collections.abc import Container
 FORMAT_VERSION = 1
 PLANE_FORMAT_VERSION = 2  # a result in two dimensions, which a reader of version 1 would misread
 KINDS = ("run", "convergence", "optimization", "fit")
-JSON_ATTRIBUTES = ("parameters", "warnings")
+JSON_ATTRIBUTES = ("parameters", "warnings", "steady")
 
 GRID_ERRORS = ("solution", "tangent", "shock_position", "shock_tangent", "shifted")
 EPSILON_ERRORS = ("no_ad", "black_box", "shock_ad", "base")

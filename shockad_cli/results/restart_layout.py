@@ -11,6 +11,7 @@ Record = dict[str, Any]
 _KEYS = {
     "run": "seconds finished flows mixing observer adjoints",  # mixing: each flow's last ends and residuals
     "flow": "cells stepper history integrals settling",
+    "steady flow": "state iterations newton",  # of Newton's method, in place of a flow
     "settling": "before changes flow_changes",
     "line observer": "source_rate wave_speed sharp_at method",  # method: a tracker
     "plane observer": "columns",  # of the fronts at each saved time

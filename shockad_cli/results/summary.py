@@ -124,6 +124,7 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
         "status": attrs["status"],
         "time": float(arrays["time"][-1]),
         "steps": attrs["steps"],
+        **({"steady": attrs["steady"]} if "steady" in attrs else {}),
         "cells": [len(arrays[f"node_{axis}"]) - 1 for axis in ("s1", "s2")] if "y" in arrays else len(arrays["x"]),
         "seconds": attrs["seconds"],
         "resumed_from": attrs.get("resumed_from"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from shockad_cli.ad.graph import ONE, ZERO, Node, maximum, minimum
+from shockad_cli.ad.graph import ONE, ZERO, Node, maximum, minimum, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import Equation, X
 from shockad_cli.schemes.stencil import profile, shifted
@@ -35,7 +35,7 @@ class Flat:
         """The difference of U across a face, on which the viscosity acts."""
         return state - self.behind(state)
 
-    def face(self, left: State, right: State, rise: Node, flux: FaceFlux) -> tuple[State, State]:
+    def face(self, left: State, right: State, rise: Node, is_wall: Node, flux: FaceFlux) -> tuple[State, State]:
         """The flux out of the cell on the left of a face, and that into the cell on its right."""
         through = flux(left, right)
         return through, through
@@ -89,8 +89,9 @@ class Bed(Flat):
         left, right = self._over(self.behind(w), w, self.bed - self.behind(State([self.bed]))[0])
         return self.equation.conserved(right) - self.equation.conserved(left)
 
-    def face(self, left: State, right: State, rise: Node, flux: FaceFlux) -> tuple[State, State]:
+    def face(self, left: State, right: State, rise: Node, is_wall: Node, flux: FaceFlux) -> tuple[State, State]:
         step, thrust = self.bed - rise * 0.5 - self.behind(State([self.bed + rise * 0.5]))[0], self.equation.thrust
+        step = where(is_wall, 0, step)
         over_left, over_right = self._over(left, right, step)
         through = flux(over_left, over_right)
         falls = self.force(left, maximum(-step - right[0], 0)), self.force(right, maximum(step - left[0], 0))

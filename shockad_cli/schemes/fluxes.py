@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from shockad_cli.ad.graph import Node, maximum, minimum, where
+from shockad_cli.ad.graph import Node, maximum, minimum, sqrt, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation
 from shockad_cli.schemes.stencil import DT, DX
+
+ROUNDING = 0.1  # of the speed of sound: the least |λ| of Roe's flux
 
 
 def _central(equation: Equation, left: State, right: State, speed: Node) -> State:
@@ -51,6 +53,33 @@ def flux_hllc(equation: Equation, left: State, right: State) -> State:
     return equation.flux(w) + star_change * (crossing * (push - u * mass) / (speed * mass - push))
 
 
+def flux_roe(equation: Equation, left: State, right: State) -> State:
+    """Roe's ½(f_L + f_R) − ½ Σ|λ|αr, with each |λ| rounded off to √(λ² + δ²).
+
+    That forbids expansion shocks, and leaves no kink for Newton's method. δ grows with the jump of the velocity.
+    """
+    gamma, ratio, change = equation.values["gamma"], sqrt(right[0] / left[0]), right - left
+
+    def mean(on_left: Node, on_right: Node) -> Node:
+        return on_left + (on_right - on_left) * (ratio / (1 + ratio))
+
+    def enthalpy_of(w: State) -> Node:
+        return (equation.conserved(w)[-1] + w[-1]) / w[0]
+
+    rho, enthalpy = ratio * left[0], mean(enthalpy_of(left), enthalpy_of(right))
+    velocity = State(mean(left[index], right[index]) for index in equation.vector)
+    kinetic, u = 0.5 * velocity.dot(velocity), velocity.dot(equation.normal)
+    squared_sound, closing = (gamma - 1) * (enthalpy - kinetic), equation.normal_part(change)
+    sound, rounding = sqrt(squared_sound), ROUNDING**2 * squared_sound + closing * closing
+    slow, carried, fast = (sqrt(speed * speed + rounding) for speed in (u - sound, u, u + sound))
+    # All waves as if they were carried by the flow, and then what the two sound waves add.
+    even, odd = 0.5 * (fast + slow) - carried, 0.5 * (fast - slow)
+    mass = (even * change[-1] + odd * rho * sound * closing) / squared_sound
+    push = odd * change[-1] * sound / squared_sound + even * rho * closing
+    sounds = State([1, *velocity, enthalpy]) * mass + State([0, *equation.normal, u]) * push
+    return _central(equation, left, right, carried) - sounds / 2
+
+
 def flux_ausm(equation: Equation, left: State, right: State) -> State:
     """Liou and Steffen's splitting into a convected part and the pressure."""
 
@@ -80,5 +109,6 @@ FLUXES = {
     "rusanov": Flux(flux_rusanov),
     "hll": Flux(flux_hll),
     "hllc": Flux(flux_hllc, only_for="euler"),
+    "roe": Flux(flux_roe, only_for="euler"),
     "ausm": Flux(flux_ausm, only_for="euler"),
 }

@@ -8,14 +8,14 @@ from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
-from shockad_cli.ad.graph import ZERO, Node, maximum, minimum, total, variable, where
+from shockad_cli.ad.graph import ZERO, Node, custom, maximum, minimum, total, variable, where
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation
 from shockad_cli.schemes.bed import Flat, bed_along
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.integrators import INTEGRATORS
-from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE, smoothness
+from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE, STEADY_SMALL_SHARE, smoothness
 from shockad_cli.schemes.metric import Axis, Metric
 from shockad_cli.schemes.scheme import Scheme
 from shockad_cli.schemes.sources import SOURCE_STEPS, friction_factors, in_cell, source_in_cell, source_rate
@@ -24,6 +24,8 @@ from shockad_cli.schemes.viscosity import face_speeds
 
 FACE_FLOOR = 0.1  # a positive field keeps this share of its cell's value at each face
 WALLS = [variable(("grid", "wall", axis)) for axis in (0, 1)]  # in a profile: 1 on a low wall, and −1 on a high one
+# In a profile: 1 between two cells, 2 where the ghost holds the state at the face itself, and 0 where it holds no news.
+NEARNESS = [variable(("grid", "nearness", axis)) for axis in (0, 1)]
 
 
 class Reconstructed(NamedTuple):
@@ -59,6 +61,11 @@ class Residual:
     walled: tuple[bool, ...]  # for each axis: whether it has walls whose ghosts are not an exact mirror image
     metered: tuple[bool, ...]  # for each end of the first axis: whether it states the discharge
 
+    @property
+    def extrapolates(self) -> bool:
+        """Whether a cell at a side takes its slope from within. A mirror image is first order at a curved wall."""
+        return self.scheme.steady and len(self.metric.axes) > 1
+
     def stencil(self) -> Stencil:
         return Stencil(len(self.equation.fields), dimensions=len(self.metric.axes))
 
@@ -87,6 +94,12 @@ class Residual:
         rate = in_cell(self.equation, State([source_rate(self.equation)]), w, time)[0]
         return maximum(filling, SOURCE_STEPS * self.metric.unit * rate)
 
+    def crossing_rate(self, w: State, time: Node) -> Node:
+        """Like the `filling` of `Rates`, from a cell's own fields alone."""
+        facing = self.equation.facing
+        own = total(facing(axis.normal).max_speed(w, w) / axis.spacing for axis in self.metric.axes)
+        return self.with_source(own, w, time)
+
     def floored(self, predicted: State, w: State) -> State:
         positive = self.equation.positive
         return State(
@@ -96,11 +109,16 @@ class Residual:
     def _slopes(self, w: State, bed: Flat) -> tuple[State, Node]:
         """The change of the fields across a cell along one axis, and that of the bed."""
         equation, limiter = self.equation, RECONSTRUCTIONS[self.scheme.reconstruction]
-        small, share = equation.squared_scales(w) * SMALL_SHARE**2, bed.slope_share(w)
+        small = equation.squared_scales(w) * (STEADY_SMALL_SHARE if self.scheme.steady else SMALL_SHARE) ** 2
+        share = bed.slope_share(w) * (profile(FACING) if self.extrapolates else 1)
 
         def differences(value: Node) -> tuple[Node, Node]:
-            behind, ahead = (shifted(State([value]), side, bed.axis)[0] for side in (-1, 1))
-            return value - behind, ahead - value
+            before, after = (shifted(State([value]), side, bed.axis)[0] for side in (-1, 1))
+            if not self.extrapolates:
+                return value - before, after - value
+            low, high = (shifted(State([profile(NEARNESS[bed.axis])]), side, bed.axis)[0] for side in (0, 1))
+            behind, ahead = (value - before) * low, (after - value) * high
+            return where(low > 0, behind, ahead), where(high > 0, ahead, behind)
 
         for index in equation.standing:  # a slope that leans on a step of it could hold up an expansion shock
             share *= smoothness(*differences(w[index]), small[index] + TINY)
@@ -149,8 +167,8 @@ class Residual:
     ) -> Fluxes:
         bed, cell = bed_along(self.equation, axis.index, axis.normal), cells[axis.index]
         equation, left, right, jump = bed.equation, bed.behind(cell.high), cell.low, bed.jump(state, w)
+        wall = profile(WALLS[axis.index]) if self.walled[axis.index] else ZERO
         if self.walled[axis.index]:
-            wall = profile(WALLS[axis.index])
             left, right = (
                 choose(wall > 0, equation.reflected(right), left),
                 choose(wall < 0, equation.reflected(left), right),
@@ -160,10 +178,12 @@ class Residual:
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
         across = State([total(other.compression for k, other in enumerate(cells) if k != axis.index)])
         sideways = (across + bed.behind(across))[0] * (0.5 * axis.spacing)
+        if self.scheme.steady and self.scheme.space_order == 1:  # a preconditioner has no room for diagonal neighbours
+            sideways = custom(sideways, ZERO)
         own = equation.compression(bed.behind(w), w)
         felt = minimum(own + sideways * axis.slenderness, own + sideways)
         nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), bed.unevenness(w), felt)
-        sides = bed.face(left, right, cell.rise, partial(self._numerical_flux, equation, nu, jump))
+        sides = bed.face(left, right, cell.rise, abs(wall) > 0, partial(self._numerical_flux, equation, nu, jump))
         leaving, entering = (self._with_discharge(flux, stencil) * axis.weight for flux in sides)
         waves = State([*equation.speed_range(left, right), nu])
         if len(cells) == 1:  # with no other axis to add, each face reports its own speed

@@ -16,11 +16,13 @@ class Scheme:
     integrator: str
     viscosity: float
     onset: float = ONSET  # the compression, as a share of the signal speed, at which ν reaches half its full size
+    steady: bool = False  # Newton's method solves it, so it need not bear a transient
 
     @property
     def table(self) -> dict[str, Any]:
         """As a case file has it."""
-        return {key: value for key, value in asdict(self).items() if (key, value) != ("onset", ONSET)}
+        keys = {key: value for key, value in asdict(self).items() if key != "steady"}
+        return {key: value for key, value in keys.items() if (key, value) != ("onset", ONSET)}
 
     @property
     def space_order(self) -> int:

@@ -25,8 +25,7 @@ def step_stencil(residual: Residual, local: bool) -> Stencil:
         time, lead = T + stage.time * DT, None
         state, w = stencil.keep(state, equation.primitive(state))
         if integrator.predicts:
-            own = total(equation.facing(axis.normal).max_speed(w, w) / axis.spacing for axis in metric.axes)
-            lead = 0.5 * length(residual.with_source(own, w, time))
+            lead = 0.5 * length(residual.crossing_rate(w, time))
         rates = residual.rates(stencil, state, w, time, lead)
         source, dt = residual.source(rates.middle, time), stage.weight * length(rates.filling)
         if integrator.predicts:  # that prediction does not conserve, so a shock would gain mass from the source

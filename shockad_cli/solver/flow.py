@@ -13,6 +13,7 @@ from shockad_cli.objectives.measured import Instant, Integrals, Placed
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.results.restart_layout import Record
 from shockad_cli.shocks.line.paths import PathPoint
+from shockad_cli.shocks.plane.finding import FrontSet
 from shockad_cli.shocks.window import Window
 from shockad_cli.solver.recorder import Recorder
 
@@ -73,6 +74,7 @@ class Snapshot:
 
 class Flow:
     recorder: Recorder
+    fronts: FrontSet | None = None  # in a plane, if they were found before its tangents
 
     def __init__(self, case: Case) -> None:
         self.case, self.history, self.integrals = case, History(), Integrals()

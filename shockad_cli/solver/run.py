@@ -1,8 +1,10 @@
 """What every algorithm shares: flows on the case's grid and on coarser ones, and an observer of their samples."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart_layout import Record
@@ -11,6 +13,10 @@ from shockad_cli.solver.flow import Adjoint, Flow, Snapshot
 from shockad_cli.solver.kernels.bound import Resources
 
 OwnFlow = TypeVar("OwnFlow", bound=Flow)
+
+
+def share_done(change: float, wanted: float) -> float:
+    return min(math.log(min(change + 1e-300, 1)) / math.log(min(wanted, 0.5)), 1)
 
 
 class Observer:
@@ -71,6 +77,16 @@ class Run(Generic[OwnFlow]):
     def step(self) -> None:
         """A fraction of a second's work."""
         raise NotImplementedError
+
+    @property
+    def steady(self) -> dict[str, Any]:
+        """How it sought a steady state, and whether it found one."""
+        raise NotImplementedError
+
+    @property
+    def settled(self) -> list[Array]:
+        """States from which a steady run with other parameters may start."""
+        return []
 
     def warnings(self) -> Iterator[str]:
         return iter(())

@@ -19,15 +19,17 @@ from shockad_cli.results.frames import Frames
 from shockad_cli.results.restart import load_restart, record_of, save_restart, without_states
 from shockad_cli.results.restart_layout import Record
 from shockad_cli.signals import pending_signal
-from shockad_cli.solver.flow import Snapshot
+from shockad_cli.solver.flow import Adjoint, Snapshot
 from shockad_cli.solver.kernels.bound import Resources
 from shockad_cli.solver.marching.forward import ForwardRun
 from shockad_cli.solver.marching.relaxation import Relaxation
+from shockad_cli.solver.marching.run import MarchedRun
 from shockad_cli.solver.outcome.line import LineOutcome
 from shockad_cli.solver.outcome.observers import LineObserver, PlaneObserver
 from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.solver.outcome.plane import PlaneOutcome
 from shockad_cli.solver.run import Observer, Run
+from shockad_cli.solver.steady.run import MarchInstead, NewtonRun
 
 Resume = Literal["no", "yes", "if it fits"]
 FORWARD_SHARE, COARSE_SHARE = 0.17, 0.13  # of the work of an adjoint run
@@ -68,12 +70,23 @@ def _frames(case: Case, options: Options) -> Frames:
     return Frames(directions, len(case.equation.fields), case.shape, options.result)
 
 
-def _algorithm(case: Case, options: Options, observer: Observer) -> Run[Any]:
-    """This is the one place that chooses among them."""
+def _marching(case: Case, options: Options, observer: Observer) -> MarchedRun:
     resources = Resources(options.threads, options.ranks)
     if case.local_steps:
         return Relaxation(case, resources, observer, options.estimates, options.settled)
     return ForwardRun(case, resources, observer, options.estimates)
+
+
+def _algorithm(case: Case, options: Options, observer: Observer, saved: Record | None) -> Run[Any]:
+    """This is the one place that chooses among them. A run that was marched goes on so."""
+    was_newton = saved is not None and "newton" in saved["flows"][0]
+    if case.solver == "newton" and options.ranks.size == 1 and (was_newton or not saved):
+        return NewtonRun(case, Resources(options.threads), observer, options.estimates, options.settled)
+    if was_newton:
+        raise InputError(
+            f"{options.restart} is from Newton's method. Resume it with that solver and no --mpi, or delete it."
+        )
+    return _marching(case, options, observer)
 
 
 class _Job:
@@ -87,17 +100,20 @@ class _Job:
             saved = saved or told
         assert isinstance(case, LineCase | PlaneCase)
         self.observer = LineObserver(case, frames) if isinstance(case, LineCase) else PlaneObserver(case, frames)
-        self.run = _algorithm(case, options, self.observer)
+        self.run = _algorithm(case, options, self.observer, saved)
         if saved:
             self.run.restore(saved)
             self.observer.restore(saved["observer"])
-        self.adjoints = self.run.adjoints() if case.adjoint and case.objectives.measured else []
+        self.adjoints = self._new_adjoints()
         self.resumed_from, self._warned = self.run.flows[0].time if saved else None, False
         self._began = self._saved_at = time.perf_counter()
         if saved:
             for adjoint, record in zip(self.adjoints, saved["adjoints"], strict=False):
                 adjoint.restore(record)
             self._began -= saved["seconds"]
+
+    def _new_adjoints(self) -> list[Adjoint]:
+        return self.run.adjoints() if self.case.adjoint and self.case.objectives.measured else []
 
     @property
     def seconds(self) -> float:
@@ -126,7 +142,11 @@ class _Job:
 
     def go_forward(self) -> list[Snapshot]:
         while not self.run.finished:
-            self.run.step()
+            try:
+                self.run.step()
+            except MarchInstead as reason:
+                self.run = _marching(self.case, replace(self.options, settled=()), self.observer)
+                self.run.in_place_of_newton, self.adjoints = str(reason), self._new_adjoints()
             self._attend((FORWARD_SHARE if self.adjoints else 1) * self.run.progress)
         return self.run.last_snapshots()
 

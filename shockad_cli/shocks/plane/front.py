@@ -24,6 +24,7 @@ class Front:
     resolved_by: Array  # as (direction, point)
     clear: Array  # of all obstacles but the size of its error
     obstacle: str
+    is_followed = False  # by a sliding grid
 
     def __init__(self, problem: PlaneProblem, state: Array, points: Crossings, closed: bool, others: Crossings) -> None:
         self.problem, self.state, self.points, self.kind = problem, state, points, KINDS[points.kind[0]]
@@ -49,8 +50,14 @@ class Front:
         A shock's profile depends on its place in its cell. Where neighbours share that place, the ripple does not
         average out, and the tangent multiplies it by this speed. Two grids can share it too, by chance.
         """
-        alignment = abs(self.curve.around(np.exp(2j * np.pi * np.choose(self.points.axis, self.curve.places))))
-        return alignment * abs(self.curve.around(self.wide.read(self.state[1:])))
+        return self.alignment * abs(self.curve.around(self.wide.read(self.state[1:])))
+
+    @property
+    def alignment(self) -> Array:
+        """1 where the points near by have one place in their cells, and 0 where all places are alike."""
+        if self.is_followed:
+            return np.zeros(len(self.points))
+        return abs(self.curve.around(np.exp(2j * np.pi * np.choose(self.points.axis, self.curve.places))))
 
     @property
     def normal_width(self) -> Array:

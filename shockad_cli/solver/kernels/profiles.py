@@ -17,7 +17,7 @@ from shockad_cli.grids.patch import Patch
 from shockad_cli.kernel.program import Call
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.metric import is_shaped
-from shockad_cli.schemes.residual import WALLS
+from shockad_cli.schemes.residual import NEARNESS, WALLS
 from shockad_cli.schemes.stencil import FACING
 from shockad_cli.solver.kernels.padding import GhostList, Padding
 
@@ -59,8 +59,8 @@ def _patch_of(problem: Problem, indices: Sequence[Array]) -> tuple[Patch | LineP
 
 
 def _marks(problem: Problem, formula: Node, indices: list[Array]) -> Array:
-    """FACING, or the WALLS of one axis."""
-    marks = np.full([len(each) for each in indices[::-1]], float(formula is FACING))
+    """FACING, or the WALLS or the NEARNESS of one axis."""
+    marks = np.full([len(each) for each in indices[::-1]], float(formula not in WALLS))
     for side in problem.sides:
         index, count = indices[side.axis], problem.grid.counts[side.axis]
         along, beyond = marks if side.axis else marks.T, index >= count if side.end else index < 0
@@ -70,6 +70,8 @@ def _marks(problem: Problem, formula: Node, indices: list[Array]) -> Array:
             along[beyond] = -1
         elif formula is WALLS[side.axis] and side.kind == "wall":
             along[index == side.end * count] = side.inward
+        elif formula is NEARNESS[side.axis] and side.kind != "periodic":
+            along[index == side.end * count] = 2 if side.is_fed else 0
     return marks
 
 
@@ -78,7 +80,7 @@ def step_profiles(problem: Problem, padding: Padding, call: Call) -> Iterator[Pr
     halo, reach = padding.halo, padding.line_margin or padding.side_margin
     indices, shapes, averages = padding.indices(reach), {}, {}
     for formula, row in call.program.arguments.profiles.items():
-        if formula is FACING or formula in WALLS:
+        if formula is FACING or formula in (*WALLS, *NEARNESS):
             padding.cells(call.profiles[0, row], reach)[:] = _marks(problem, formula, indices)
         elif is_shaped(formula):
             shapes[row] = formula

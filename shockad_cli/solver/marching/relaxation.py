@@ -17,15 +17,11 @@ from shockad_cli.solver.marching.anderson import Anderson
 from shockad_cli.solver.marching.marched import MarchedFlow
 from shockad_cli.solver.marching.run import MarchedRun
 from shockad_cli.solver.marching.settling import Settling, component_units
-from shockad_cli.solver.run import Observer
+from shockad_cli.solver.run import Observer, share_done
 
 NEARLY_LINEAR = 0.03  # the change of the solution from check to check, below which its iterates are extrapolated
 COARSE_SHARE = 0.15  # of the work
 ADJOINT_ERROR = 2e-5  # what a steady adjoint may have left to go, and so about the error of its gradient
-
-
-def _share_done(change: float, wanted: float) -> float:
-    return min(math.log(min(change + 1e-300, 1)) / math.log(min(wanted, 0.5)), 1)
 
 
 class Relaxation(MarchedRun):
@@ -55,8 +51,12 @@ class Relaxation(MarchedRun):
 
     @property
     def progress(self) -> float:
-        share = _share_done(self._current.settling.change, self.case.time.steady or 0)
+        share = share_done(self._current.settling.change, self.case.time.steady or 0)
         return COARSE_SHARE + (1 - COARSE_SHARE) * share if self._current is self.leader else COARSE_SHARE * share
+
+    @property
+    def settled(self) -> list[Array]:
+        return [flow.stepper.state for flow in self.flows] if self.leader.has_settled else []
 
     def step(self) -> None:
         if not self.leader.history.times:
@@ -150,7 +150,7 @@ class RelaxedAdjoint(Adjoint):
             for count in range(max(flow.case.shape)):
                 self._iterate(self._kernels, self._ring)
                 if count % max(stepper.chunk // 4, 1) == 0:
-                    yield _share_done(settling.change, wanted)
+                    yield share_done(settling.change, wanted)
             changes, sizes = (abs(each * units).sum(axis=(1, 2, 3)) for each in (self.bars - before, self.bars))
             if not np.isfinite(sizes).all():
                 break

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from shockad_cli.solver.run import Observer, Run
 
 
 class MarchedRun(Run[MarchedFlow]):
+    in_place_of_newton = ""  # why it marches, if Newton's method was meant
+
     def __init__(self, case: Case, resources: Resources, observer: Observer, estimates: bool) -> None:
         super().__init__(case, resources, observer, estimates)
         grids = self.grids
@@ -36,7 +39,12 @@ class MarchedRun(Run[MarchedFlow]):
                 raise
             del self.flows[self.flows.index(flow) :]
 
+    @property
+    def steady(self) -> dict[str, Any]:
+        return {"solver": "march", "iterations": self.leader.steps, "converged": self.leader.has_settled}
+
     def warnings(self) -> Iterator[str]:
+        yield self.in_place_of_newton
         steady, settling = self.case.time.steady, self.leader.settling
         if steady and not self.leader.has_settled:
             stalled = self.case.local_steps and settling.has_stalled

@@ -105,7 +105,8 @@ class PlaneObserver(Observer):
         problems: list[Any] = [each.flow.case for each in snapshots]
         if not (flow.steps and self.case.shocks.seeks_jumps):
             return [FrontSet(problem, each.state) for problem, each in zip(problems, snapshots, strict=True)]
-        found = front_sets(problems, [each.state for each in snapshots], flow.steps)
+        found = [each.flow.fronts for each in snapshots if each.flow.fronts]
+        found = found or front_sets(problems, [each.state for each in snapshots], flow.steps)
         judge(found, flow.unsettled)
         return found
 

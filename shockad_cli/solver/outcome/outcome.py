@@ -15,6 +15,7 @@ from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.results.result import Result
 from shockad_cli.schemes.cell_shape import cell_area
 from shockad_cli.solver.flow import Adjoint, Seeds, Snapshot
+from shockad_cli.solver.marching.forward import ForwardRun
 from shockad_cli.solver.outcome.gradients import Gradients
 from shockad_cli.solver.outcome.growth import runaway
 from shockad_cli.solver.outcome.sides import SideFault, faults_of_sides
@@ -37,8 +38,7 @@ class Outcome:
 
     @property
     def settled(self) -> list[Array]:
-        """States from which a steady run with other parameters may start."""
-        return [each.state for each in self.last] if self.case.local_steps and not self.last[0].flow.unsettled else []
+        return self.run.settled
 
     def profiles(self) -> list[tuple[Array, Array]]:
         """On a line: x and the fields with their raw tangents at the end, on the run's grid and on the coarse one."""
@@ -86,7 +86,9 @@ class Outcome:
         case, solution, equation = self.case, self.last[0].state[0], self.case.equation
         grids = self._adjoints or [each.state[1:] for each in self.last]
         grown = np.zeros((len(case.objectives.measured), len(case.parameters.directions)), bool)
-        if not len(grids[0]) or (case.adjoint and case.local_steps):  # that adjoint has no natural size
+        if not len(grids[0]) or (
+            case.adjoint and not isinstance(self.run, ForwardRun)
+        ):  # that adjoint has no natural size
             return grown, ""
         sample = solution.reshape(len(solution), -1)[:, :: max(solution[0].size // SIZED_CELLS, 1)]
         if isinstance(case, LineCase):
@@ -146,6 +148,7 @@ class Outcome:
             resumed_from=resumed_from,
             parameters=case.parameters.reported,
             warnings=list(filter(None, [*warnings, self.failure])),
+            **({"steady": self.run.steady} if case.time.steady else {}),
         )
 
 

@@ -36,7 +36,7 @@ class PlaneOutcome(Outcome):
         super().__init__(run, last)
         case, self._columns, self.fronts = self.case, observer.columns, observer.last or observer.fronts_of(last)
         crossings: dict[str, list[Crossing]] = {name: [] for name in case.gauges}
-        if self.has_coarse and case.keeps_history:
+        if self.has_coarse and not case.time.steady:
             crossings = {name: history_crossings(self.traces[0][name], self.traces[1][name]) for name in case.gauges}
         self.gauges = Gauges(case, self.traces, crossings, self.ratio)
         integrals = [name for name, own in case.objectives.measured.items() if isinstance(own, PlaneIntegral)]
@@ -54,13 +54,15 @@ class PlaneOutcome(Outcome):
                 self._judge_integral(name, objective)
             elif isinstance(objective, Signal):
                 self._judge_gauge(name, objective)
-        if case.time.steady and not case.adjoint:
+        if case.time.steady:
             self._add_ripple([name for name in self.objectives.measured if name not in self.objectives.identities])
         self._adjoint_change = 0.0
         self._add_unsettled(last[0].flow.unsettled)
 
     def _judge_integral(self, name: str, objective: PlaneIntegral) -> None:
-        if objective.side is not None:  # it has its cells' state, half a cell away
+        if (
+            objective.side is not None and not self.last[0].flow.case.scheme.steady
+        ):  # it has its cells' state, half a cell away
             self.objectives.first_order.append(name)
         if not objective.over_time and ends_in_smear(self.fronts[0], objective):
             self.objectives.measured[name].at_end = 1
@@ -106,10 +108,19 @@ class PlaneOutcome(Outcome):
             own.error[: len(fallback)], own.value_error = fallback, own.value_error / PLACE_ERROR
 
     def _add_ripple(self, names: list[str]) -> None:
-        """A steady front that slips across the grid sends a ripple through the tangent of all the flow behind it."""
-        if slipping := [front.slipping[:, front.trusted].max(axis=1, initial=0) for front in self.fronts[0].fronts]:
-            for each in (self.objectives.measured[name] for name in names):
-                each.error = each.error + limit.PHASE_RIPPLE * each.scale * np.max(slipping, axis=0)
+        """A steady front that slips across the grid sends a ripple through the tangent of all the flow behind it.
+
+        An adjoint does not show how fast a shock slips, so it is taken to cross the grid.
+        """
+        case, speeds = self.case, np.zeros(len(self.case.parameters.directions))
+        for front in self.fronts[0].fronts:
+            slipping = (
+                np.outer(max(case.shape) / case.parameter_scales, front.alignment) if case.adjoint else front.slipping
+            )
+            if front.kind == "shock" or not case.adjoint:
+                speeds = np.maximum(speeds, slipping[:, front.trusted].max(axis=1, initial=0))
+        for each in (self.objectives.measured[name] for name in names):
+            each.error = each.error + limit.PHASE_RIPPLE * each.scale * speeds
 
     def _add_unsettled(self, change: float) -> None:
         """Of a flow or an adjoint that has not settled."""

@@ -1,0 +1,1 @@
+"""Steady flows by Newton's method."""
