@@ -189,6 +189,10 @@ class Equation:
         """How fast the flow between two states closes up; negative where it expands."""
         return self.speeds(left)[0] - self.speeds(right)[0]
 
+    def viscous_jump(self, left: State, right: State, jump: State) -> State:
+        """What the viscosity of a steady flow in a plane acts on. `jump` is that of U."""
+        return jump
+
     def shock_speed(self, left: State, right: State, family: Node) -> Node:
         """The Rankine–Hugoniot speed Δf/ΔU; for a system, its least-squares value."""
         jump = self.conserved(right) - self.conserved(left)

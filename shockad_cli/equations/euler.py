@@ -61,16 +61,16 @@ class Euler(Equation):
         """T/T₀ of gas from a reservoir. With no p or u stated, it has the speed inside, up to that of sound."""
         if "p" in stated:
             return (stated["p"] / stated["total_pressure"]) ** ((self.gamma - 1) / self.gamma)
-        kinetic = stated.get("u", inside[1]) ** 2 / (2 * self._enthalpy(stated))
+        kinetic = stated.get("u", inside[1]) ** 2 / (2 * self._reservoir_enthalpy(stated))
         return 1 - (kinetic if "u" in stated else minimum(kinetic, (self.gamma - 1) / (self.gamma + 1)))
 
-    def _enthalpy(self, stated: Mapping[str, Node]) -> Node:
+    def _reservoir_enthalpy(self, stated: Mapping[str, Node]) -> Node:
         return self.gamma / (self.gamma - 1) * self.values["gas_constant"] * stated["total_temperature"]
 
     def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """Gas comes out of a reservoir isentropically, and goes into it as a jet at the reservoir's pressure."""
         inward = self.normal[0]
-        cooling, enthalpy = self.cooling(stated, inside), self._enthalpy(stated)
+        cooling, enthalpy = self.cooling(stated, inside), self._reservoir_enthalpy(stated)
         p = stated["total_pressure"] * cooling ** (self.gamma / (self.gamma - 1))
         rho = p / (self.values["gas_constant"] * stated["total_temperature"] * cooling)
         if "p" in stated or "u" in stated:
@@ -92,6 +92,15 @@ class Euler(Equation):
 
     def compression(self, left: State, right: State) -> Node:
         return self.normal_part(left - right)
+
+    def enthalpy(self, w: State) -> Node:
+        """The total one, for unit mass."""
+        return (self.conserved(w)[-1] + w[-1]) / w[0]
+
+    def viscous_jump(self, left: State, right: State, jump: State) -> State:
+        """As in a real gas, no mass diffuses. That would double the loss of total pressure in a curved shock."""
+        _, *velocity, _ = right - left
+        return State([0, *velocity, self.enthalpy(right) - self.enthalpy(left)]) * ((left[0] + right[0]) * 0.5)
 
     def shock_speed(self, left: State, right: State, family: Node) -> Node:
         """S = u ∓ a √((γ + 1)/2γ · p_behind/p + (γ − 1)/2γ), with u, a and p ahead of the shock."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from shockad_cli.ad.graph import Node, maximum, minimum, sqrt, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.equations.euler import Euler
 from shockad_cli.schemes.stencil import DT, DX
 
 ROUNDING = 0.1  # of the speed of sound: the least |λ| of Roe's flux
@@ -58,15 +59,13 @@ def flux_roe(equation: Equation, left: State, right: State) -> State:
 
     That forbids expansion shocks, and leaves no kink for Newton's method. δ grows with the jump of the velocity.
     """
-    gamma, ratio, change = equation.values["gamma"], sqrt(right[0] / left[0]), right - left
+    assert isinstance(equation, Euler)
+    gamma, ratio, change = equation.gamma, sqrt(right[0] / left[0]), right - left
 
     def mean(on_left: Node, on_right: Node) -> Node:
         return on_left + (on_right - on_left) * (ratio / (1 + ratio))
 
-    def enthalpy_of(w: State) -> Node:
-        return (equation.conserved(w)[-1] + w[-1]) / w[0]
-
-    rho, enthalpy = ratio * left[0], mean(enthalpy_of(left), enthalpy_of(right))
+    rho, enthalpy = ratio * left[0], mean(equation.enthalpy(left), equation.enthalpy(right))
     velocity = State(mean(left[index], right[index]) for index in equation.vector)
     kinetic, u = 0.5 * velocity.dot(velocity), velocity.dot(equation.normal)
     squared_sound, closing = (gamma - 1) * (enthalpy - kinetic), equation.normal_part(change)

@@ -167,13 +167,15 @@ class Residual:
     ) -> Fluxes:
         bed, cell = bed_along(self.equation, axis.index, axis.normal), cells[axis.index]
         equation, left, right, jump = bed.equation, bed.behind(cell.high), cell.low, bed.jump(state, w)
+        if self.extrapolates:
+            jump = equation.viscous_jump(bed.behind(w), w, jump)
         wall = profile(WALLS[axis.index]) if self.walled[axis.index] else ZERO
         if self.walled[axis.index]:
             left, right = (
                 choose(wall > 0, equation.reflected(right), left),
                 choose(wall < 0, equation.reflected(left), right),
             )
-            if len(INTEGRATORS[self.scheme.integrator].stages) > 1:
+            if len(INTEGRATORS[self.scheme.integrator].stages) > 1 and not self.scheme.steady:
                 jump = choose(abs(wall) > 0, (jump - equation.reflected(jump)) / 2, jump)
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
         across = State([total(other.compression for k, other in enumerate(cells) if k != axis.index)])

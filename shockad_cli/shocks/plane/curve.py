@@ -55,6 +55,13 @@ class Curve:
         """A mean near each point, with positive weights."""
         return (self._mean @ values.T).T / self._mean.sum(axis=1)
 
+    @cached_property
+    def smooth_places(self) -> Array:
+        """Without the scatter from line to line."""
+        fit = self.fit(self.lengths).tocoo()
+        steps = self.grid.shortest(self.places[:, fit.col] - self.places[:, fit.row]) * fit.data
+        return self.places + [np.bincount(fit.row, each) for each in steps]
+
     def at(self, lengths: Array, trusted: Array | None = None) -> Array:
         """x and y."""
         return (self.fit(lengths, trusted) @ self.positions.T).T

@@ -83,9 +83,7 @@ def shifted_fields(own: FrontSet, epsilons: Array) -> Array:
     shifted = smooth[0] + epsilons[:, None, None, None] * smooth[1:]
     cells = np.reshape(np.meshgrid(*(np.arange(count) + 0.5 for count in problem.grid.cells)), (2, -1))
     for front in own.fronts:
-        across = np.einsum(
-            "pxa,xp->ap", problem.grid.edges(places := front.curve.places), front.normal
-        )  # the distance in space, for a step of one cell
+        places, across = front.curve.places, front.normal_in_cells
         moves, across = epsilons[:, None] * front.tangent / np.hypot(*across), across / np.hypot(*across)
         gaps, nearest = cKDTree(places.T).query(cells.T, distance_upper_bound=np.nan_to_num(abs(moves)).max() + 3)
         near, nearest = cells[:, np.isfinite(gaps)], nearest[np.isfinite(gaps)]

@@ -83,9 +83,14 @@ class Front:
         return self.normals(self.curve.lengths)
 
     @cached_property
+    def normal_in_cells(self) -> Array:
+        """How far a point moves along the normal, if it moves by one cell along each axis."""
+        return np.einsum("pxa,xp->ap", self.problem.grid.edges(self.curve.places), self.normal)
+
+    @cached_property
     def stretch(self) -> Array:
-        """How far a point moves along the normal, if it moves by one cell along its line."""
-        return (self._line_edges * self.normal).sum(axis=0)
+        """The same along its own line."""
+        return np.choose(self.points.axis, self.normal_in_cells)
 
     @cached_property
     def grid_motion(self) -> Array:

@@ -1,7 +1,7 @@
 """Smooth motions of the nodes that can carry the shocks along, and how much of each a tangent asks for.
 
-Each motion is a round bump that is centred on a shock and pushes across it. It slides along the grid's sides, and
-leaves their corners alone. So it changes the grid, and not the problem.
+Each motion pushes one stretch of a shock across itself. It is level over the shock's width, and fades further away.
+It slides along the grid's sides, and leaves their corners alone. So it changes the grid, and not the problem.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import BSpline
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.grids.plane import PlaneGrid, lattice
 from shockad_cli.shocks import thresholds as limit
+from shockad_cli.shocks.plane.curve import Curve
 from shockad_cli.shocks.plane.front import Front
 from shockad_cli.shocks.plane.linking import tree_of
 
-MOST_BUMPS = 8  # along one shock
-RADIUS = 2.5  # of a bump, over their spacing
+STRETCH, MOST_STRETCHES = 24, 8  # cells along a shock between the knots of its motions, and the most such stretches
+MOST_SHOCKS = 8  # the strongest
 
 
 def _corners(grid: PlaneGrid) -> Array:
@@ -39,39 +41,55 @@ def _gaps(grid: PlaneGrid, places: Array) -> Array:
     return np.where(grid.rings[:, None], np.inf, gaps)
 
 
+def _splines(curve: Curve, lengths: Array) -> Array:
+    """B-splines along a curve, as (spline, length). They are few, or they would follow the errors of the readings."""
+    if curve.closed:
+        count = int(np.clip(curve.period // STRETCH, 4, MOST_STRETCHES))
+        splines = BSpline.design_matrix(lengths / curve.period % 1 * count, np.arange(-3.0, count + 4), 3).toarray().T
+        return np.array([splines[first::count].sum(axis=0) for first in range(count)])
+    span, radii = curve.lengths[-1] + 1, curve.positions[1]
+    count, degree = int(np.clip(span // STRETCH, 1, MOST_STRETCHES)), int(min(3 * span // STRETCH + 1, 3))
+    places = np.clip((lengths + 0.5) / span * count, -0.5, count + 0.5)
+    splines: Array = BSpline.design_matrix(places, np.arange(-degree, count + degree + 1.0), degree, True).toarray().T
+    for end, twin in ((0, degree - 1), (-1, -degree)):
+        if curve.grid.axial and radii[end] < 2 * abs(np.diff(radii)[end]):  # a slope on the axis would be a cone
+            if degree == 1 or len(splines) <= degree:
+                return np.ones((1, len(lengths)))
+            splines[twin] += splines[end]
+            splines = np.delete(splines, end, axis=0)
+    return splines
+
+
+def _pushes(grid: PlaneGrid, front: Front, places: Array) -> Array:
+    """The motions of one shock at some places, as (motion, axis, place), in cells.
+
+    They keep to one axis where they can, as cells that stretch along a shock would change its errors.
+    """
+    curve, width = front.curve, np.median(front.normal_width)
+    gaps, nearest = tree_of(grid, curve.smooth_places).query(places.T, distance_upper_bound=3 * width)
+    near = np.isfinite(gaps)
+    nearest, heights = nearest[near], np.cos(np.pi / 4 * np.maximum(gaps[near] / width - 1, 0)) ** 2
+    headings = grid.shortest(np.diff(curve.smooth_places)) / (np.diff(curve.lengths) + TINY)
+    offsets = grid.shortest(places[:, near] - curve.smooth_places[:, nearest])
+    splines = _splines(curve, curve.lengths[nearest] + (offsets * headings.take(nearest, 1, mode="clip")).sum(axis=0))
+    ways = (front.normal_in_cells * np.minimum(_gaps(grid, curve.places) + 1, 2 * width)) ** 5
+    pushes = np.zeros((len(splines), *places.shape))
+    pushes[..., near] = splines[:, None] * curve.around(ways / np.hypot(*ways))[:, nearest] * heights
+    return pushes
+
+
 class Motions:
     def __init__(self, grid: PlaneGrid, fronts: Sequence[Front]) -> None:
-        self.grid, self.fronts = grid, [front for front in fronts if front.kind == "shock" and front.trusted.any()]
-        self._corners = tree_of(grid, _corners(grid))
-        self._bumps = [bump for front in self.fronts for bump in self._along(front)]
-
-    def __len__(self) -> int:
-        return len(self._bumps)
-
-    def _along(self, front: Front) -> Iterator[tuple[Array, Array, float]]:
-        """The centre, the direction and the radius of each bump, in cells. Near a side, the direction follows it."""
-        curve = front.curve
-        span = curve.period if curve.closed else curve.lengths[-1]
-        count = int(np.clip(span // limit.SHORTEST, 1, MOST_BUMPS))
-        radius = RADIUS * max(span / count, limit.SHORTEST)
-        chosen = np.searchsorted(curve.lengths, np.linspace(0, span, count + 1, endpoint=not curve.closed) - 1e-9)
-        centres = curve.places[:, chosen := np.minimum(chosen, len(curve.lengths) - 1)]
-        across = np.einsum("pxa,xp->ap", self.grid.edges(centres), front.normal[:, chosen])
-        across *= np.minimum((_gaps(self.grid, centres) + 1) / radius, 1)
-        yield from (
-            (centre, way, radius) for centre, way in zip(centres.T, (across / np.hypot(*across)).T, strict=True)
-        )
+        shocks = [front for front in fronts if front.kind == "shock" and front.trusted.any()]
+        self.grid, self.fronts = grid, shocks[:MOST_SHOCKS]
 
     def _in_cells(self, places: Array) -> Iterator[Array]:
         """Each motion at some places, as (axis, place)."""
-        clearance = np.minimum(
-            _gaps(self.grid, places),
-            self._corners.query(places.T % (self.grid.rings + 1e30 * (self.grid.rings == 0)))[0],
-        )
-        freedom = np.tanh(clearance / limit.FIT_CELLS)
-        for centre, way, radius in self._bumps:
-            squares = (self.grid.shortest(places - centre[:, None]) ** 2).sum(axis=0)
-            yield freedom * way[:, None] * np.maximum(1 - squares / radius**2, 0) ** 3
+        grid = self.grid
+        clearance = np.minimum(_gaps(grid, places), tree_of(grid, _corners(grid)).query(places.T)[0])
+        freedom = np.sin(np.pi / 2 * np.minimum(clearance / limit.SHORTEST, 1))
+        for front in self.fronts:
+            yield from freedom * _pushes(grid, front, places)
 
     def of_nodes(self) -> Iterator[Array]:
         """Each motion in space, as (x or y, s2, s1)."""
@@ -86,17 +104,14 @@ class Motions:
             first, second = motion.reshape(nodes.shape)
             yield first * edges[0] + second * edges[1]
 
-    def reading(self) -> Any:
-        """A matrix from a flat raw tangent to the amounts of the motions that best follow the shocks' points."""
+    def reading(self) -> tuple[Array, Any]:
+        """Two matrices, whose product takes a flat raw tangent to the amounts that best follow the shocks' points."""
         places = np.hstack([front.curve.places for front in self.fronts])
-        lines = np.hstack(
-            [
-                np.einsum("pxa,xp->ap", self.grid.edges(f.curve.places), f.normal) / (f.stretch + TINY)
-                for f in self.fronts
-            ]
+        along_lines = np.hstack(
+            [front.trusted * front.normal_in_cells / (front.stretch + TINY) for front in self.fronts]
         )
-        weights = np.concatenate([front.trusted for front in self.fronts])
-        design = np.transpose([(motion * lines).sum(axis=0) for motion in self._in_cells(places)]) * weights[:, None]
-        # Bumps with few points under them keep near to zero.
-        fit = np.linalg.solve(design.T @ design + limit.NEGLIGIBLE * np.eye(len(self)), design.T)
+        design = np.array([(motion * along_lines).sum(axis=0) for motion in self._in_cells(places)])
+        # Where no point is trusted, a motion goes on like its neighbour.
+        steps = np.diff(np.eye(len(design)), axis=0)
+        fit = np.linalg.solve(design @ design.T + 1e-4 * steps.T @ steps + 1e-6 * np.eye(len(design)), design)
         return fit, sparse.vstack([front.wide.matrix for front in self.fronts], format="csr")
