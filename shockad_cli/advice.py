@@ -303,6 +303,8 @@ def adjoint_not_steady(change: float) -> str:
     return f'the adjoint does not settle: it goes on changing by {change:.2g}. Check it with mode = "tangent".'
 
 
+NEWTON_ON_RANKS = "Newton's method runs in one process, so the flow was marched over the ranks."
+CLOSED_DOMAIN = "no side feeds the flow, so its contents decide the steady state. It was marched, to keep them."
 NEWTON_STALLED = "Newton's method did not converge, so the flow was marched."
 TANGENT_STALLED = "the steady equations do not determine the derivatives, so the flow was marched."
 

@@ -14,19 +14,14 @@ from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.keys import CaseError, Key
 from shockad_cli.schemes.boundaries import SIDES, Segment, Side
 
-INLETS: dict[str, Any] = {
-    "q": ((), ("h",)),
-    "total_pressure": ((), ("p",), ("u",)),
-}  # the fields that may come with each
-
 
 def _check_inlet(key: Key, named: Mapping[str, Any], equation: Equation) -> None:
     own, others = equation.inlet_keys, tuple(name for name in named if name in equation.fields)
     for name in own:
         if name not in named:
             raise CaseError(key, f"too few values: a subsonic inflow needs both {' and '.join(own)}. Add {name}.")
-    if others not in INLETS[own[0]]:
-        extra = " or ".join(fields[0] for fields in INLETS[own[0]][1:])
+    if others[1:] or not set(others) <= set(equation.inlet_extras):
+        extra = " or ".join(equation.inlet_extras)
         raise CaseError(
             key,
             f"too many values: {', '.join(named)} contradict each other. Give {' and '.join(own)} alone, "
@@ -44,14 +39,13 @@ def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters) -
         raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
     if isinstance(entry, str):
         return Segment(entry)
-    named = by_field(key, entry, (*fields, *equation.inlet_keys))
+    named = by_field(key, entry, (*fields, *equation.inlet_keys, *equation.inlet_options))
     scope = (parameters.scope if equation.dimensions == 1 else space_scope(parameters, 2)).plus({"t": T})
     formulas = {name: given(f"{key[1]} {name}.", scope.parse((*key, name), text)) for name, text in named.items()}
     if named.keys() <= set(fields):
         return Segment("imposed", {fields.index(name): formula for name, formula in formulas.items()})
-    if equation.dimensions > 1:
-        inlet = next(name for name in named if name not in fields)
-        raise CaseError((*key, inlet), f"this is for one dimension. State some of {', '.join(fields)}.")
+    if equation.dimensions > 1 and "q" in named:
+        raise CaseError((*key, "q"), f"this is for one dimension. State some of {', '.join(fields)}.")
     _check_inlet(key, named, equation)
     return Segment("imposed", inlet=formulas)
 

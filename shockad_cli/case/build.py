@@ -26,6 +26,7 @@ from shockad_cli.case.physics import build_equation, build_scheme, equation_keys
 from shockad_cli.case.pieces import build_pieces
 from shockad_cli.case.plane_checks import check_plane
 from shockad_cli.case.shock_keys import half_width, shock_keys
+from shockad_cli.case.steady import check_steady, with_end
 from shockad_cli.case.tables import table_points
 from shockad_cli.case.timing import build_timing
 from shockad_cli.equations import EQUATIONS
@@ -172,7 +173,7 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
     )
     if case.solver == "march":  # Newton's method has other defaults than the marching that it may fall back on
         tables["scheme"] = scheme.table
-    return case
+    return with_end(case) if file.time.end is None else case
 
 
 def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (), share: Share = WHOLE) -> Case:
@@ -182,6 +183,8 @@ def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] =
         check_line(case)
     elif isinstance(case, PlaneCase):
         check_plane(case)
+    if case.time.steady:
+        check_steady(case)
     return case
 
 

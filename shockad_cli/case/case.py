@@ -45,7 +45,9 @@ class Case(Problem):
 
     @property
     def solver(self) -> str:
-        return self.time.solver or ("newton" if self.local_steps else "march")
+        """A closed domain keeps its contents, which the steady equations alone do not tell."""
+        wanted = self.time.solver or ("newton" if self.local_steps else "march")
+        return wanted if self.is_set_by_sides else "march"
 
     @property
     def method(self) -> str:

@@ -70,7 +70,7 @@ def check_side(case: Case, side: Side, points: Points) -> None:
         for field, formula in segment.imposed.items():
             check_field(case, key, field, _row(case, formula, points), points)
         for name, formula in segment.inlet.items():
-            above = -math.inf if name in ("q", "u") else 0
+            above = -math.inf if name in ("q", "u", "angle") else 0
             check_values((*key, name), _row(case, formula, points), points, above, may_equal=name == "h")
         if isinstance(equation, Euler) and segment.inlet.keys() & {"p", "u"}:
             cooling = _row(case, equation.cooling(segment.inlet, equation.symbols), points)

@@ -6,7 +6,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import substitute, variable, where
+from shockad_cli.ad.graph import ZERO, substitute, variable, where
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case, PlaneCase
 from shockad_cli.case.checks import (
@@ -17,17 +17,16 @@ from shockad_cli.case.checks import (
     check_source,
     sampled_points,
 )
-from shockad_cli.case.gauges import Arrival, Onset, Signal
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
 from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import PlaneIntegral
-from shockad_cli.equations.base import NX, NY, X, Y
+from shockad_cli.equations.base import NX, NY, T, X, Y
 from shockad_cli.grids.plane import BLOCK, PlaneGrid
 from shockad_cli.grids.switches import SAMPLES
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
-from shockad_cli.schemes.boundaries import SIDES
-from shockad_cli.schemes.cell_shape import CORNERS, cell_area, cross
+from shockad_cli.schemes.boundaries import SIDES, Side
+from shockad_cli.schemes.cell_shape import CORNERS, cell_area, cross, face_of
 
 FLAT = 1e-9  # of the square of a cell's size: an area that is round-off
 SIDE_SAMPLES, TIME_SAMPLES = 128, 33
@@ -86,6 +85,20 @@ def _side_points(grid: PlaneGrid, axis: int, end: int, count: int) -> Array:
     return grid.at(grid.side_places(axis, end, np.linspace(0, grid.cells[1 - axis], 2 * count + 1)[1::2]))
 
 
+def _check_angles(case: PlaneCase, side: Side) -> None:
+    face, cells = face_of(side.axis, side.end), case.cells_at(side)
+    for angle in (segment.inlet["angle"] for segment in side.segments if "angle" in segment.inlet):
+        (angle,) = substitute([angle], {X: face.middle[0], Y: face.middle[1], T: ZERO})
+        degrees, x, y = case.patch(*cells).evaluate([angle, *face.normal * side.inward]).reshape(3, -1)
+        if (outwards := np.cos(np.radians(degrees) - np.arctan2(y, x)) < 0.01).any():
+            inwards = np.degrees(np.arctan2(y, x))[outwards][0]
+            raise CaseError(
+                ("boundary", side.name, "angle"),
+                f"{degrees[outwards][0]:g}° from the x axis does not lead into the grid, as {inwards:.3g}° does. "
+                "Change it, or leave it out for an inflow normal to the side.",
+            )
+
+
 def _check_data(case: PlaneCase) -> None:
     values, points = case.samples, sampled_points(case)
     free = np.ones(count := len(points["x"]), bool)
@@ -105,6 +118,7 @@ def _check_data(case: PlaneCase) -> None:
     for side in case.sides:
         x, y = np.tile(_side_points(case.grid, side.axis, side.end, SIDE_SAMPLES), TIME_SAMPLES)
         check_side(case, side, {"x": x, "y": y, "t": times})
+        _check_angles(case, side)
 
 
 def _check_hidden_jumps(case: PlaneCase) -> None:
@@ -135,16 +149,6 @@ def _check_aims(case: PlaneCase) -> None:
             fix = "Fit the traces of gauges in an unsteady run, or single values of objectives."
             raise CaseError(
                 ("fit", "data", index), f"two dimensions have no profile in x, and if steady no history. {fix}"
-            )
-    for name, each in case.objectives.measured.items() if case.time.steady else ():
-        if (
-            isinstance(each, Arrival | Onset)
-            or (isinstance(each, Signal) and each.reduction != "value")
-            or (isinstance(each, PlaneIntegral) and each.over_time)
-        ):
-            raise CaseError(
-                ("objectives", name),
-                "a steady run in two dimensions has no history. Remove time.steady, or this objective.",
             )
 
 

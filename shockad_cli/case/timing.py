@@ -11,6 +11,8 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 from shockad_cli.schemes.scheme import Scheme
 
+ENDLESS = 1e30  # stands for an end that is left out, until the case's own pace is known
+
 
 def _saved_times(times: Any, end: float, parameters: Parameters) -> tuple[float, ...]:
     key = ("output", "times")
@@ -31,7 +33,11 @@ def _saved_times(times: Any, end: float, parameters: Parameters) -> tuple[float,
 
 def build_timing(file: CaseFile, scheme: Scheme, parameters: Parameters) -> Timing:
     table, limit = file.time, scheme.courant_limit
-    end = parameters.fixed(("time", "end"), table.end, above=0)
+    if table.steady is None and table.end is None:
+        raise CaseError(("time", "end"), "this is required. Add the key to [time]; `shockad new` has examples.")
+    if table.steady is None and table.solver:
+        raise CaseError(("time", "solver"), "this is for a steady flow. Add steady = 1e-8 to [time], or remove it.")
+    end = ENDLESS if table.end is None else parameters.fixed(("time", "end"), table.end, above=0)
     cfl = steps = steady = None
     if table.steps is not None and table.cfl is not None:
         raise CaseError(("time", "steps"), "both `steps` and `cfl` are given. Keep one.")

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -58,7 +59,9 @@ class Equation:
     mirror: tuple[int, ...] | None = None  # the sign that each component takes behind a wall
     source: State | None = None  # in the fields' names, x and t
     radial_power = 0  # areas grow as this power of x: 1 for a cylinder, and 2 for a sphere
-    inlet_keys: tuple[str, ...] = ()  # what a boundary may state besides the fields
+    inlet_keys: tuple[str, ...] = ()  # what a boundary may state in place of the fields
+    inlet_options: tuple[str, ...] = ()  # what it may state with those
+    inlet_extras: tuple[str, ...] = ()  # the fields, one of which it adds if the flow comes in faster than its waves
 
     plane_fields: ClassVar[tuple[str, ...] | None] = None  # in two dimensions, if they differ
     plane_defaults = SchemeDefaults(viscosity=1.5, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
@@ -206,6 +209,7 @@ class Equation:
         return verdict
 
 
+@lru_cache(maxsize=16)
 def component_sizes(equation: Equation) -> State:
     """Of the conserved components, under the fields' names. A momentum at rest still has one, through its flux."""
     w, sizes = equation.primitive(equation.symbols), State(map(abs, equation.symbols))

@@ -1,9 +1,10 @@
 """The Euler equations of an ideal gas."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from shockad_cli.ad.graph import Node, maximum, minimum, sqrt, total, where
+from shockad_cli.ad.graph import Node, apply, maximum, minimum, sqrt, total, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import Constant, Equation, SchemeDefaults
 
@@ -19,7 +20,7 @@ class Euler(Equation):
         "gas_constant": Constant(above=0, optional=True),
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
-    steady_defaults = SchemeDefaults(flux="roe", viscosity=1.0, onset=1)
+    steady_defaults = SchemeDefaults(flux="roe", viscosity=1.5, onset=1)
     plane_fields = ("rho", "u", "v", "p")
     marker = 0
     inlet_keys = ("total_pressure", "total_temperature")
@@ -27,6 +28,8 @@ class Euler(Equation):
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
         super().__init__(values, dimensions)
         self.vector = self.contact_families = tuple(range(1, dimensions + 1))
+        self.inlet_extras = ("p", "u") if dimensions == 1 else ("p",)
+        self.inlet_options = ("angle",) * (dimensions - 1)
         self.positive, self.mirror = (0, dimensions + 1), (1, *[-1] * dimensions, 1)
 
     @property
@@ -57,11 +60,18 @@ class Euler(Equation):
         compression = sound_ratio ** (2 / (self.gamma - 1))
         return State([w[0] * compression, *w.components[1:-1], w[-1] * compression * sound_ratio * sound_ratio])
 
+    def _inflow(self, stated: Mapping[str, Node], inside: State) -> tuple[State, Node]:
+        """The direction of the gas from a reservoir, and the speed along it that carries as much as that inside."""
+        if "angle" not in stated:
+            return self.normal, self.normal_part(inside)
+        direction = State(apply(name, stated["angle"] * (math.pi / 180)) for name in ("cos", "sin"))
+        return direction, self.normal_part(inside) / direction.dot(self.normal)
+
     def cooling(self, stated: Mapping[str, Node], inside: State) -> Node:
         """T/T₀ of gas from a reservoir. With no p or u stated, it has the speed inside, up to that of sound."""
         if "p" in stated:
             return (stated["p"] / stated["total_pressure"]) ** ((self.gamma - 1) / self.gamma)
-        kinetic = stated.get("u", inside[1]) ** 2 / (2 * self._reservoir_enthalpy(stated))
+        kinetic = stated.get("u", self._inflow(stated, inside)[1]) ** 2 / (2 * self._reservoir_enthalpy(stated))
         return 1 - (kinetic if "u" in stated else minimum(kinetic, (self.gamma - 1) / (self.gamma + 1)))
 
     def _reservoir_enthalpy(self, stated: Mapping[str, Node]) -> Node:
@@ -69,15 +79,17 @@ class Euler(Equation):
 
     def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
         """Gas comes out of a reservoir isentropically, and goes into it as a jet at the reservoir's pressure."""
-        inward = self.normal[0]
+        direction, speed = self._inflow(stated, inside)
         cooling, enthalpy = self.cooling(stated, inside), self._reservoir_enthalpy(stated)
         p = stated["total_pressure"] * cooling ** (self.gamma / (self.gamma - 1))
         rho = p / (self.values["gas_constant"] * stated["total_temperature"] * cooling)
-        if "p" in stated or "u" in stated:
-            return State([rho, stated.get("u", inward * sqrt(2 * enthalpy * (1 - cooling))), p])
+        if "u" in stated:
+            return State([rho, stated["u"], p])
+        if "p" in stated:
+            return State([rho, *(direction * sqrt(2 * enthalpy * (1 - cooling))), p])
         sonic = sqrt(2 * enthalpy * (self.gamma - 1) / (self.gamma + 1))
-        leaving = State([rho, inward * minimum(inward * inside[1], sonic), p])
-        return choose(inward * inside[1] >= 0, leaving, State([inside[0], inside[1], stated["total_pressure"]]))
+        leaving = State([rho, *(direction * minimum(speed, sonic)), p])
+        return choose(speed >= 0, leaving, State([*inside.components[:-1], stated["total_pressure"]]))
 
     def squared_scales(self, w: State) -> State:
         rho, p = w[0], w[-1]

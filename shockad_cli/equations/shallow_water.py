@@ -27,7 +27,7 @@ class ShallowWater(Equation):
     can_vanish = True
     plane_fields = ("h", "u", "v")
     marker = 0
-    inlet_keys = ("q",)
+    inlet_keys, inlet_extras = ("q",), ("h",)
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
         super().__init__(values, dimensions)

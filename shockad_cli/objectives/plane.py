@@ -55,11 +55,9 @@ def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapo
 
 
 def _cells_of(problem: PlaneProblem, objective: PlaneIntegral) -> list[Array]:
-    cells = [np.arange(count) for count in problem.grid.cells]
-    if objective.side is not None:
-        axis, end = divmod(objective.side, 2)
-        cells[axis] = cells[axis][[-end]]
-    return cells
+    if objective.side is None:
+        return [np.arange(count) for count in problem.grid.cells]
+    return problem.cells_at(problem.sides[objective.side])
 
 
 def ends_in_smear(own: FrontSet, objective: PlaneIntegral) -> bool:

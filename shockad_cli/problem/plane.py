@@ -79,6 +79,12 @@ class PlaneProblem(Problem):
         columns, lines = indices or map(np.arange, self.grid.cells)
         return Patch(self.grid, values, columns, lines, rows)
 
+    def cells_at(self, side: Side) -> list[Array]:
+        """The columns and the lines of the cells along a side."""
+        cells = [np.arange(count) for count in self.grid.cells]
+        cells[side.axis] = cells[side.axis][[-side.end]]
+        return cells
+
     def cell_volumes(self) -> Array:
         return self.patch().evaluate([cell_volume(self.grid.axial)])[0]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from shockad_cli.ad.graph import ZERO, Node, maximum, minimum, where
 
 SMALL_SHARE = 1e-3  # of a field's local size
-STEADY_SMALL_SHARE = 1e-2  # Newton's method gains from a limiter that is less quick to act
+STEADY_SMALL_SHARE = 0.03  # with less, waves grow along the tail of an oblique shock, and GMRES stalls on them
 
 
 def slope_constant(behind: Node, ahead: Node, small: Node) -> Node:

@@ -59,7 +59,7 @@ class Snapshot:
         instant = Instant(
             len(history.times) - 1,
             flow.time,
-            flow.steps,
+            flow.age,
             self.state[0],
             self.state[1:],
             self.contract,
@@ -87,6 +87,11 @@ class Flow:
     @property
     def steps(self) -> int:
         raise NotImplementedError
+
+    @property
+    def age(self) -> int:
+        """The explicit steps that have smeared its jumps."""
+        return self.steps
 
     @property
     def paths(self) -> Array:

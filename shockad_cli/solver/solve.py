@@ -86,7 +86,10 @@ def _algorithm(case: Case, options: Options, observer: Observer, saved: Record |
         raise InputError(
             f"{options.restart} is from Newton's method. Resume it with that solver and no --mpi, or delete it."
         )
-    return _marching(case, options, observer)
+    run = _marching(case, options, observer)
+    if case.time.solver == "newton" and not saved:
+        run.in_place_of_newton = advice.NEWTON_ON_RANKS if case.solver == "newton" else advice.CLOSED_DOMAIN
+    return run
 
 
 class _Job:

@@ -16,7 +16,7 @@ from shockad_cli.solver.linear.rates import Rates
 from shockad_cli.solver.linear.sliding import Sliding
 
 DAMPING = 0.06  # of the crossing rate. At 0.01 the smoother diverged behind bow shocks, and at 0.3 it was slow
-CYCLE = 50  # products before GMRES starts again
+CYCLE = 30  # products before GMRES starts again
 STALLS = 3  # cycles that fail to halve the residual, each answered with more damping and a longer cycle
 
 

@@ -51,7 +51,7 @@ class LineObserver(Observer):
             rate, speed = source_and_wave_rates(case, own.state[0], flow.time)
             self.source_rate, self.wave_speed = max(self.source_rate, rate), max(self.wave_speed, speed)
         index, coarse = len(flow.history.times) - 1, snapshots[1].state if snapshots[1:] else None
-        sample = Sample(index, flow.time, flow.steps, own.state, own.undisplaced, flow.paths, coarse)
+        sample = Sample(index, flow.time, flow.age, own.state, own.undisplaced, flow.paths, coarse)
         self.method.observe(sample)
         if any(jump.is_unsmeared for jump in self.method.jumps):
             self.sharp_at = flow.steps

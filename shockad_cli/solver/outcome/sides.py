@@ -33,8 +33,7 @@ def _along_side(problem: Problem, side: Side, solution: Array) -> tuple[Array, d
         assert isinstance(problem, LineProblem)
         held = State(problem.fields_of(problem.initial_state[:, [-side.end]])[:, 0].tolist())
         return inside, {}, problem.equation.facing(State([side.inward])), held
-    face, cells = face_of(side.axis, side.end), [np.arange(count) for count in problem.grid.cells]
-    cells[side.axis] = cells[side.axis][[-side.end]]
+    face, cells = face_of(side.axis, side.end), problem.cells_at(side)
     rows = problem.patch(*cells).evaluate([*face.middle, *face.normal * side.inward]).reshape(4, -1)
     coordinates = dict(zip((X.label, Y.label, NX.label, NY.label), rows, strict=True))
     return inside, coordinates, problem.equation.facing(State([NX, NY])), problem.initial
@@ -74,7 +73,8 @@ def _segment_faults(
         ):
             yield SideFault(advice.not_as_stated(side.name))
     elif count:
-        count += problem.equation.dimensions - 1 if segment.inlet else 0  # an inlet also sets the flow's direction
+        if segment.inlet and "angle" not in segment.inlet:  # it also sets the flow's direction
+            count += problem.equation.dimensions - 1
         wrong = (count < (shares > STANDING).sum(axis=0)) | ((count > (shares > -STANDING).sum(axis=0)) & unmet)
         if wrong.mean() > 0.5:
             yield SideFault(advice.miscounted(side.name, count, int(np.median((shares > 0).sum(axis=0)[wrong]))))

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case, PlaneCase
+from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.case.objectives import PlaneIntegral
 from shockad_cli.objectives.plane import integral_by_nodes
 from shockad_cli.results.restart import record_of
 from shockad_cli.results.restart_layout import Record
+from shockad_cli.shocks.thresholds import LASTING
 from shockad_cli.solver.flow import Adjoint, Flow, Seeds, Snapshot
 from shockad_cli.solver.kernels.bound import Resources
 from shockad_cli.solver.linear.rates import Rates
@@ -23,6 +24,8 @@ from shockad_cli.solver.run import share_done
 from shockad_cli.solver.steady.newton import ROUND_OFF, Newton
 
 LOOSEST, TIGHTEST = 1e-6, 1e-11  # residuals of a linear solve
+NOMINAL_CROSSINGS = 10
+LINE_SAMPLES = LASTING + 3
 
 
 def for_newton(case: Case) -> Case:
@@ -75,6 +78,15 @@ class SteadyFlow(Flow):
         return max(self.iterations, 1)
 
     @property
+    def age(self) -> int:
+        return NOMINAL_CROSSINGS * max(self.case.shape)
+
+    def sample_times(self) -> list[float]:
+        """It has no time, and reports that of some explicit steps. The jumps of a line need a history to be known."""
+        end = min(self.age / float(self.jacobian.crossing.max()), self.case.time.end)
+        return np.linspace(0, end, LINE_SAMPLES).tolist() if isinstance(self.case, LineCase) else [end]
+
+    @property
     def has_settled(self) -> bool:
         return self.newton is not None and self.newton.remaining < self.tolerance
 
@@ -103,8 +115,6 @@ class SteadyFlow(Flow):
                 self.state[1 + direction], forcing, self.linear_tolerance, ROUND_OFF / sizes[direction]
             ):
                 yield (direction + share_done(left, self.linear_tolerance)) / len(sizes)
-            if __import__("os").environ.get("V"):
-                print("tangent", self.case.shape, system.is_solved, system.left)
             if not system.is_solved:
                 return
         self.is_differentiated = True

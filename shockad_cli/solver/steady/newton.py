@@ -18,6 +18,8 @@ FIRST_COURANT, WARM_COURANT = 30.0, 1e3  # from a coarser grid's flow, and from 
 LINEAR_GAIN, PRODUCTS = 0.05, 30  # what each step asks of GMRES, and its most products
 LARGEST_CHANGE = 0.3  # of a density, a pressure or a depth in one step
 HALVINGS = 4
+SLOWEST = 30  # crossings of the grid that a disturbance may need to fade: a shorter step hides some of the error
+ROUND_OFF = 1e-14  # of a scaled residual
 PATIENCE = 25  # steps in which the residual must halve
 
 
@@ -55,7 +57,10 @@ class Newton:
         gain, is_whole = float(np.linalg.norm(after * scales)) / residual, not halvings and shares.min() == 1
         if is_whole and gain < 1:
             self.remaining = (
-                float(abs(taken / jacobian.units).mean()) * gain / (1 - gain) * max(1, max(state.shape) / self.courant)
+                float(abs(taken / jacobian.units).mean())
+                * gain
+                / (1 - gain)
+                * max(1, SLOWEST * max(state.shape) / self.courant)
             )
         if __import__("os").environ.get("V", "") == "2":
             print(
@@ -66,9 +71,6 @@ class Newton:
             self.courant = min(self.courant / 2, WARM_COURANT)
         elif not halvings:
             self.courant *= float(np.clip(1 / (gain + 1e-9), 2, 20)) if is_whole else 1.3
-
-
-ROUND_OFF = 1e-14
 
 
 def _bearable_shares(rates: Rates, state: Array, change: Array) -> Array:

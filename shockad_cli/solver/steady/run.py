@@ -9,7 +9,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array
-from shockad_cli.case.case import Case, LineCase
+from shockad_cli.case.case import Case
 from shockad_cli.errors import ComputationError
 from shockad_cli.problem.start import start_of
 from shockad_cli.results.restart_layout import Record
@@ -22,7 +22,7 @@ from shockad_cli.solver.marching.stepper import Stepper
 from shockad_cli.solver.run import Observer, Run
 from shockad_cli.solver.steady.flow import SteadyAdjoint, SteadyFlow
 from shockad_cli.solver.steady.newton import WARM_COURANT, Newton
-from shockad_cli.solver.steady.shocks import STEADY_SAMPLES, let_grids_slide
+from shockad_cli.solver.steady.shocks import let_grids_slide
 
 FEWEST_CELLS = {1: 100, 2: 24}  # along any axis of a grid that starts from a coarser one, by its dimensions
 COARSE_TOLERANCE = 1e-5  # the difference between grids is far greater
@@ -135,14 +135,12 @@ class NewtonRun(Run[SteadyFlow]):
         self._report()
 
     def _report(self) -> None:
-        """Its time is that of as many of the shortest explicit steps. The jumps of a line are followed over samples."""
         case, leader = self.case, self.flows[0]
         start = in_fields(case, start_of(case).state(np.arange(case.shape[0]))[None])
         self.observer.frames.append(0.0, start, np.zeros((2 * (leader.copies - 1), *start.shape[1:])))
-        end = min(leader.steps / float(leader.jacobian.crossing.max()), case.time.end)
-        self.observer.begin(max(case.shape))
-        for time in np.linspace(0, end, STEADY_SAMPLES).tolist() if isinstance(case, LineCase) else [end]:
-            self.finished = time == end
+        self.observer.begin(leader.age)
+        for time in (times := leader.sample_times()):
+            self.finished = time == times[-1]
             for flow in self.flows:
                 flow.now = time
             self.sample(self.flows, saved=self.finished)

@@ -16,8 +16,6 @@ from shockad_cli.shocks.window import Window
 from shockad_cli.solver.linear.sliding import sliding_in_plane, sliding_on_line
 from shockad_cli.solver.steady.flow import SteadyFlow
 
-STEADY_SAMPLES = limit.FEWEST_POINTS  # of a line
-
 
 def _known(own: FrontSet, finest: FrontSet) -> list[Front]:
     """A coarse grid's curves include steep smooth waves. These are those that follow a shock of the finest grid."""
@@ -30,9 +28,9 @@ def _known(own: FrontSet, finest: FrontSet) -> list[Front]:
 
 
 def _windows(case: LineCase, flow: SteadyFlow) -> list[Window]:
-    finder, state = JumpFinder(case, case.grid.cells, case.half_width), flow.state[:1]
-    for index, time in enumerate(np.linspace(0, 1 / flow.jacobian.crossing.max(), STEADY_SAMPLES).tolist()):
-        jumps = finder.observe(Sample(index, time, flow.steps, state, state, flow.paths))
+    finder, state = JumpFinder(case, flow.age, case.half_width), flow.state[:1]
+    for index, time in enumerate(flow.sample_times()):
+        jumps = finder.observe(Sample(index, time, flow.age, state, state, flow.paths))
     return [jump.reading.window for jump in jumps if jump.resolved and jump.track.front.kind == "shock"]
 
 
