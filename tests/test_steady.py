@@ -94,7 +94,10 @@ def test_the_supersonic_vortex_and_its_tangent_are_second_order(record_property)
 
 @pytest.mark.parametrize("angle", [{}, {"angle": 0}])
 def test_a_channel_between_a_reservoir_and_a_back_pressure(within, angle):
-    sides = CHANNEL | {"left": {"total_pressure": "1.357 * a / 0.675", "total_temperature": 1.09} | angle, "right": {"p": 1}}
+    sides = CHANNEL | {
+        "left": {"total_pressure": "1.357 * a / 0.675", "total_temperature": 1.09} | angle,
+        "right": {"p": 1},
+    }
     objectives = {"J": {"shock": 0, "over": "bottom"}, "load": {"integral": "p", "over": "bottom"}}
     case = bump((144, 48), boundary=sides, objectives=objectives)
     result, _ = both_modes(within, case)
@@ -140,7 +143,9 @@ def narrowing(dimensions, solver):
         return line({"name": "euler", "area": "3 - 0.3 * x"}, pieces, 200, time, (1, 2), **tables)
     tables["boundary"] |= CHANNEL | {"left": gas(1, inflow, "-0.03 * y / 0.27 * 2.958")}
     pieces = [pieces[0] | {"v": 0, "region": f"x < {place}"}, pieces[1] | {"v": 0}]
-    return plane("euler", pieces, {"cells": [96, 16], "map": {"x": "1 + s1", "y": "s2 * (0.27 - 0.03 * s1)"}}, time, **tables)
+    return plane(
+        "euler", pieces, {"cells": [96, 16], "map": {"x": "1 + s1", "y": "s2 * (0.27 - 0.03 * s1)"}}, time, **tables
+    )
 
 
 @pytest.mark.parametrize(("dimensions", "solver"), [(1, "newton"), (2, "newton"), (2, "march")])
@@ -155,7 +160,9 @@ def test_a_typed_law_with_a_source(within):
     """u_x + 0.5·u_y = −a·u, which is 1 on the left and at the bottom where that is exact."""
     law = {"name": "custom", "fields": ["u"], "flux": ["u"], "flux_y": ["u / 2"], "source": ["-a * u"]}
     sides = dict.fromkeys(("left", "bottom"), {"u": "exp(-a * x)"})
-    result = solve(plane(law, [{"u": 0}], {"x": [0, 1], "y": [0, 1], "cells": [32, 32]}, STEADY, by={"a": 0.7}, boundary=sides))
+    result = solve(
+        plane(law, [{"u": 0}], {"x": [0, 1], "y": [0, 1], "cells": [32, 32]}, STEADY, by={"a": 0.7}, boundary=sides)
+    )
     assert is_by_newton(result)
     within("u", result.solution[-1, 0], np.exp(-0.7 * result.x), 1e-3, unit=1)
     within("tangent", result.tangent[0, -1, 0], -result.x * np.exp(-0.7 * result.x), 1e-3, unit=1)
@@ -197,11 +204,16 @@ def test_what_newtons_method_cannot_do_is_refused(settings, message):
 
 def drawn_body(seed):
     random = np.random.default_rng(seed)
-    kind, mach = ("wedge", "cone", "bump", "sphere", "cylinder")[seed % 5], math.exp(random.uniform(math.log(1.5), math.log(15)))
+    kind, mach = (
+        ("wedge", "cone", "bump", "sphere", "cylinder")[seed % 5],
+        math.exp(random.uniform(math.log(1.5), math.log(15))),
+    )
     cells, stream = random.integers(40, 100, 2).tolist(), [gas(1.4, "a")]
     sides = {"left": "fixed", "bottom": "wall", "top": "fixed"}
     if kind == "bump":
-        return bump((3 * cells[0] // 2, cells[1] // 2), random.uniform(0.02, 0.06), boundary=sides | CHANNEL) | {"parameters": {"a": mach}}
+        return bump((3 * cells[0] // 2, cells[1] // 2), random.uniform(0.02, 0.06), boundary=sides | CHANNEL) | {
+            "parameters": {"a": mach}
+        }
     grid = {"cells": cells} | ({"symmetry": "axial"} if kind in ("cone", "sphere") else {})
     if kind in ("wedge", "cone"):
         slope = math.tan(math.radians(random.uniform(4, min(11 * mach - 6, 30))))
@@ -217,6 +229,8 @@ def drawn_body(seed):
 def test_random_bodies_settle_or_say_that_they_did_not(record_property, seeds):
     results = [solve(drawn_body(seed)) for seed in seeds]
     settled = [result.summary()["steady"]["converged"] for result in results]
-    record_property("settled, and by Newton's method", f"{sum(settled)} and {sum(map(is_by_newton, results))} of {len(seeds)}")
+    record_property(
+        "settled, and by Newton's method", f"{sum(settled)} and {sum(map(is_by_newton, results))} of {len(seeds)}"
+    )
     assert np.mean(settled) >= 0.95
     assert all(converged or warned(result, "stead") for result, converged in zip(results, settled, strict=True))

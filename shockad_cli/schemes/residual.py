@@ -116,9 +116,16 @@ class Residual:
             before, after = (shifted(State([value]), side, bed.axis)[0] for side in (-1, 1))
             if not self.extrapolates:
                 return value - before, after - value
-            low, high = (shifted(State([profile(NEARNESS[bed.axis])]), side, bed.axis)[0] for side in (0, 1))
-            behind, ahead = (value - before) * low, (after - value) * high
-            return where(low > 0, behind, ahead), where(high > 0, ahead, behind)
+            face = State([profile(NEARNESS[bed.axis]), value - before])
+            far_behind, behind, ahead, far_ahead = (shifted(face, side, bed.axis) for side in (-1, 0, 1, 2))
+
+            def continued(near: State, far: State) -> Node:
+                return near[0] * near[1] + where(far[0] > 0, near[1] - far[1], 0)
+
+            return (
+                where(behind[0] > 0, behind[0] * behind[1], continued(ahead, far_ahead)),
+                where(ahead[0] > 0, ahead[0] * ahead[1], continued(behind, far_behind)),
+            )
 
         for index in equation.standing:  # a slope that leans on a step of it could hold up an expansion shock
             share *= smoothness(*differences(w[index]), small[index] + TINY)

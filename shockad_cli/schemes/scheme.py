@@ -35,6 +35,8 @@ class Scheme:
     @property
     def halo(self) -> int:
         """How many cells to either side a step reads."""
+        if self.steady:  # a cell at a side takes its slope from the two next to it
+            return self.space_order + 1
         return self.space_order * len(INTEGRATORS[self.integrator].stages)
 
     @property

@@ -50,7 +50,7 @@ def smears(own: FrontSet) -> list[Windows]:
         oblique = (gaps < limit.PLACE_SLACK) & (crossings.kind == front.points.kind[0])
         points = crossings[oblique & (cosines > limit.SQUARELY) & (cosines < math.sqrt(limit.SQUARELY))]
         if len(points):
-            found.append(Windows(own.problem, own.state[0], points, window_edges(own.problem, points, crossings)[1]))
+            found.append(Windows(own.problem, own.state[0], points, window_edges(own.problem, points, crossings).wide))
     return found
 
 

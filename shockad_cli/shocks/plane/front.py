@@ -14,7 +14,10 @@ from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import KINDS, Crossings
 from shockad_cli.shocks.plane.curve import Curve
-from shockad_cli.shocks.plane.reading import Windows, window_edges
+from shockad_cli.shocks.plane.inflection import Hats
+from shockad_cli.shocks.plane.reading import Reader, Windows, window_edges
+
+HAT_SHARES = (0.55, 0.8)  # of a shock's width: the spread of the hat that reads it, and of one that checks that
 
 
 class Front:
@@ -29,15 +32,23 @@ class Front:
     def __init__(self, problem: PlaneProblem, state: Array, points: Crossings, closed: bool, others: Crossings) -> None:
         self.problem, self.state, self.points, self.kind = problem, state, points, KINDS[points.kind[0]]
         self.smoothness = np.zeros(len(points))  # until a coarser grid has shown it
-        narrow, wide, self.crowded = window_edges(problem, points, others)
-        self.narrow, self.wide = (Windows(problem, state[0], points, edges) for edges in (narrow, wide))
-        position = self.narrow.position(state[0])
+        edges = window_edges(problem, points, others)
+        self.narrow, self.wide = (Windows(problem, state[0], points, each) for each in (edges.narrow, edges.wide))
+        self.crowded, self.is_sliding = edges.crowded, problem.scheme.steady and self.kind == "shock"
+        self.reader: Reader = self.wide
+        self.second_reader: Reader = self.narrow
+        position, self._is_readable = self.narrow.position(state[0]), self.narrow.is_step & self.wide.is_step
+        if self.is_sliding:
+            hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in HAT_SHARES]
+            self.reader, self.second_reader = hats
+            position = hats[0].position
+            self._is_readable = hats[0].has_converged & (self._is_readable | (points.strength > limit.STRONG))
+        self._is_readable &= abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
         self.curve = Curve(problem.grid, problem.grid.within(points.place(position)), closed)
-        self._is_centred = abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
 
     @property
     def trusted(self) -> Array:
-        return self.narrow.is_step & self.wide.is_step & self._is_centred & ~self.crowded
+        return self._is_readable & ~self.crowded
 
     @property
     def resolved(self) -> Array:
@@ -99,19 +110,19 @@ class Front:
         velocity = self.problem.grid.velocity(self.curve.places, parameters.seeds, len(parameters.directions))
         return (velocity * self.normal).sum(axis=1)
 
-    def readings(self, windows: Windows) -> Array:
+    def readings(self, reader: Reader) -> Array:
         """ξ as each line gives it, as (direction, point)."""
-        return windows.read(self.state[1:]) * self.stretch + self.grid_motion[: len(self.state) - 1]
+        return reader.read(self.state[1:]) * self.stretch + self.grid_motion[: len(self.state) - 1]
 
     def fitted(self, values: Array, share: float = 1) -> Array:
         return (self.curve.fit(self.curve.lengths, self.trusted, share) @ values.T).T
 
     @cached_property
     def tangent(self) -> Array:
-        return self.fitted(self.readings(self.wide))
+        return self.fitted(self.readings(self.reader))
 
     def displacement(self, length: float) -> tuple[Array, Array]:
         """ξ at one length as a functional: the weights on the raw tangent, and the part of the grid's motion."""
         shares = self.curve.fit(np.array([length]), self.trusted).toarray()[0]
-        weights = self.wide.matrix.T @ (shares * self.stretch)
+        weights = self.reader.matrix.T @ (shares * self.stretch)
         return weights.reshape(self.state[0].shape), self.grid_motion @ shares

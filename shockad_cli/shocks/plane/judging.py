@@ -16,11 +16,13 @@ from shockad_cli.shocks.trust import unusable
 
 def own_error(front: Front) -> Array:
     """What one grid shows: each term is the difference of two ways to read ξ, or the size of a known ambiguity."""
-    curve, wide, readings = front.curve, front.wide, front.readings(front.wide)
+    curve, wide, readings = front.curve, front.wide, front.readings(front.reader)
     fit = curve.fit(curve.lengths, front.trusted)
     scatter = np.sqrt((fit * fit) @ ((readings - front.tangent) ** 2).T).T
     by_fit = abs(front.fitted(readings, share=0.5) - front.tangent)
-    by_window = abs(front.fitted(front.readings(front.narrow)) - front.tangent)
+    by_window = abs(front.fitted(front.readings(front.second_reader)) - front.tangent)
+    if front.is_sliding:
+        return scatter + by_fit + by_window + limit.PHASE_SHARE * front.slipping * abs(front.stretch)
     # The tangent has a step of its own, whose place is known only to about a cell.
     step = np.einsum("cp,dcp->dp", front.points.dual, np.diff(wide.sides(front.state[1:]), axis=-2)[..., 0, :])
     by_step = curve.around(abs(step * front.stretch) / (abs(wide.height) + TINY))

@@ -114,4 +114,4 @@ class Motions:
         # Where no point is trusted, a motion goes on like its neighbour.
         steps = np.diff(np.eye(len(design)), axis=0)
         fit = np.linalg.solve(design @ design.T + 1e-4 * steps.T @ steps + 1e-6 * np.eye(len(design)), design)
-        return fit, sparse.vstack([front.wide.matrix for front in self.fronts], format="csr")
+        return fit, sparse.vstack([front.reader.matrix for front in self.fronts], format="csr")

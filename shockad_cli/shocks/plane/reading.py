@@ -7,7 +7,7 @@ Taking that from the solution itself keeps the reading right in a narrow window,
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,7 +19,29 @@ from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import Crossings, neighbours
 
 
-class Windows:
+class Reader:
+    """Weights on some cells of each point's line, which take a tangent to that point's displacement."""
+
+    points: Crossings
+    cells: Array
+    _weights: Array
+    _size: int  # of a state
+
+    @cached_property
+    def matrix(self) -> Any:
+        """Takes a flat tangent to each point's displacement along its line, in cells."""
+        dual = self.points.dual
+        columns = self.cells + (np.arange(len(dual)) * (self._size // len(dual)))[:, None, None]
+        rows = np.broadcast_to(np.arange(len(self.points)), columns.shape)
+        entries = (dual[:, None] * self._weights).ravel(), (rows.ravel(), columns.ravel())
+        return csr_array(entries, (len(self.points), self._size))
+
+    def read(self, tangents: Array) -> Array:
+        """As (direction, point)."""
+        return (self.matrix @ tangents.reshape(len(tangents), self._size).T).T
+
+
+class Windows(Reader):
     """One on each point's line. Arrays are (cell of the window, point), and shorter windows repeat their last cell."""
 
     def __init__(self, problem: PlaneProblem, solution: Array, points: Crossings, edges: Array) -> None:
@@ -53,19 +75,6 @@ class Windows:
         length = (weights * masses).sum(axis=0) / ((weights * (low - high)).sum(axis=0) + TINY)
         return self.edges[0] + np.clip(length, 0, self.inside.sum(axis=0))
 
-    @cached_property
-    def matrix(self) -> Any:
-        """Takes a flat tangent to each point's displacement along its line, in cells."""
-        dual = self.points.dual
-        columns = self.cells + (np.arange(len(dual)) * (self._size // len(dual)))[:, None, None]
-        rows = np.broadcast_to(np.arange(len(self.points)), columns.shape)
-        entries = (dual[:, None] * self._weights).ravel(), (rows.ravel(), columns.ravel())
-        return csr_array(entries, (len(self.points), self._size))
-
-    def read(self, tangents: Array) -> Array:
-        """As (direction, point)."""
-        return (self.matrix @ tangents.reshape(len(tangents), self._size).T).T
-
     def sides(self, rows: Array) -> Array:
         """The values at both ends, of rows over the grid, as (…, low or high, point)."""
         return np.einsum(
@@ -73,8 +82,16 @@ class Windows:
         )
 
 
-def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) -> tuple[Array, Array, Array]:
-    """Those of a narrow and of a wide window, and whether a side or a like jump cuts into the narrow one."""
+class Edges(NamedTuple):
+    """The first and the last cell on each point's line."""
+
+    narrow: Array
+    wide: Array
+    free: Array  # of sides and other jumps
+    crowded: Array  # whether a side or a like jump cuts into the narrow window
+
+
+def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) -> Edges:
     counts, wraps = np.array(problem.grid.cells)[points.axis], np.array(problem.grid.periodic)[points.axis]
     bounds = np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
     other = neighbours(problem.grid, points, others)
@@ -85,9 +102,10 @@ def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) ->
         np.where(above, other.edges[0], bounds[1]).min(axis=0),
     ]
     narrow = np.clip(points.edges, *bounds)
+    room = np.array([np.minimum(free[0], narrow[0]), np.maximum(free[1], narrow[1])])
     spare = np.outer([-1, 1], np.ceil(points.width / 2).astype(np.int64) + 1)
-    wide = np.clip(narrow + spare, np.minimum(free[0], narrow[0]), np.maximum(free[1], narrow[1]))
+    wide = np.clip(narrow + spare, *room)
     needed = points.width + 1
     touches = matters & (other.kind == points.kind) & (abs(other.centre - points.centre) < needed + other.width)
     crowded = touches.any(axis=0) | (points.centre - needed < bounds[0]) | (points.centre + needed > bounds[1] + 1)
-    return narrow, wide, crowded
+    return Edges(narrow, wide, room, crowded)
