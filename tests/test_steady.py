@@ -12,6 +12,9 @@ from test_plane_scheme import gas, plane
 from test_plane_trust import warned
 
 from shockad_cli import InputError
+from shockad_cli.problem.start import start_of
+from shockad_cli.solver.solve import Options
+from shockad_cli.solver.solve import solve as solve_with
 
 LONG = pytest.mark.long
 BY_NEWTON = {"solver": "newton", "converged": True}
@@ -150,7 +153,9 @@ def narrowing(dimensions, solver):
 
 @pytest.mark.parametrize(("dimensions", "solver"), [(1, "newton"), (2, "newton"), (2, "march")])
 def test_a_shock_in_a_narrowing_duct_is_never_given_as_steady(dimensions, solver):
-    result = solve(narrowing(dimensions, solver))
+    case = build(narrowing(dimensions, solver))
+    start = start_of(case).state(np.arange(case.shape[0]))[None]  # as in a search, it starts from the flow itself
+    result = solve_with(case, Options(1, settled=[start] * 4)).result
     places = result.front_x[result.front_resolved > 0] if "front_x" in result else result.shock_position[-1]
     assert not (abs(places - 1.5) < 0.3).any()
     assert result.summary()["steady"]["solver"] == "march" and warned(result, "unstable") == (solver == "newton")
@@ -159,7 +164,7 @@ def test_a_shock_in_a_narrowing_duct_is_never_given_as_steady(dimensions, solver
 def test_a_typed_law_with_a_source(within):
     """u_x + 0.5·u_y = −a·u, which is 1 on the left and at the bottom where that is exact."""
     law = {"name": "custom", "fields": ["u"], "flux": ["u"], "flux_y": ["u / 2"], "source": ["-a * u"]}
-    sides = dict.fromkeys(("left", "bottom"), {"u": "exp(-a * x)"})
+    sides = {side: {"u": "exp(-a * x)"} for side in ("left", "bottom")}
     result = solve(
         plane(law, [{"u": 0}], {"x": [0, 1], "y": [0, 1], "cells": [32, 32]}, STEADY, by={"a": 0.7}, boundary=sides)
     )

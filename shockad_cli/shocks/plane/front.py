@@ -14,10 +14,8 @@ from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import KINDS, Crossings
 from shockad_cli.shocks.plane.curve import Curve
-from shockad_cli.shocks.plane.inflection import Hats
+from shockad_cli.shocks.plane.inflection import SPREADS, Hats
 from shockad_cli.shocks.plane.reading import Reader, Windows, window_edges
-
-HAT_SHARES = (0.55, 0.8)  # of a shock's width: the spread of the hat that reads it, and of one that checks that
 
 
 class Front:
@@ -39,9 +37,11 @@ class Front:
         self.second_reader: Reader = self.narrow
         position, self._is_readable = self.narrow.position(state[0]), self.narrow.is_step & self.wide.is_step
         if self.is_sliding:
-            hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in HAT_SHARES]
+            hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in SPREADS]
             self.reader, self.second_reader = hats
-            position = hats[0].position
+            # The mass gives the place exactly between flat sides. The inflection is a little off, between any sides.
+            flatness = 1 / (1 + (self.wide.side_slope * points.width / limit.ROUGHEST / 2) ** 2)
+            position = flatness * position + (1 - flatness) * hats[0].position
             self._is_readable = hats[0].has_converged & (self._is_readable | (points.strength > limit.STRONG))
         self._is_readable &= abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
         self.curve = Curve(problem.grid, problem.grid.within(points.place(position)), closed)

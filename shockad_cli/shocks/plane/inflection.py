@@ -15,6 +15,7 @@ from shockad_cli.shocks.plane.reading import Reader
 
 TAILS = 4  # standard deviations of a hat
 ITERATIONS = 4
+SPREADS = 0.55, 0.8  # of a shock's width: those of the hat that reads it, and of one that checks that
 
 
 class Hats(Reader):

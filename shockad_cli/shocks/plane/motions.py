@@ -4,6 +4,7 @@ Each motion pushes one stretch of a shock across itself. It is level over the sh
 It slides along the grid's sides, and leaves their corners alone. So it changes the grid, and not the problem.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,6 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.equations.base import TINY
 from shockad_cli.grids.plane import PlaneGrid, lattice
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.plane.curve import Curve
 from shockad_cli.shocks.plane.front import Front
 from shockad_cli.shocks.plane.linking import tree_of
 
@@ -41,18 +41,29 @@ def _gaps(grid: PlaneGrid, places: Array) -> Array:
     return np.where(grid.rings[:, None], np.inf, gaps)
 
 
-def _splines(curve: Curve, lengths: Array) -> Array:
+def _stands_on_wall(front: Front, end: int) -> bool:
+    """Squarely. A motion must be level there: to tilt the grid at such a foot changes the entropy along the wall."""
+    grid, axis = front.problem.grid, 1 - front.points.axis[end]
+    place, count = front.curve.places[axis, end], grid.cells[axis]
+    side = front.problem.sides_of(axis)[int(place > count / 2)]
+    along = np.hypot(*grid.edges(front.curve.places[:, [end]])[0, :, 1 - axis])
+    is_square = abs(front.stretch[end]) > math.cos(2 * limit.CORNER) * along
+    return bool(side.kind == "wall" and min(place, count - place) < limit.BOUNDARY_CELLS and is_square)
+
+
+def _splines(front: Front, lengths: Array) -> Array:
     """B-splines along a curve, as (spline, length). They are few, or they would follow the errors of the readings."""
+    curve = front.curve
     if curve.closed:
         count = int(np.clip(curve.period // STRETCH, 4, MOST_STRETCHES))
         splines = BSpline.design_matrix(lengths / curve.period % 1 * count, np.arange(-3.0, count + 4), 3).toarray().T
         return np.array([splines[first::count].sum(axis=0) for first in range(count)])
-    span, radii = curve.lengths[-1] + 1, curve.positions[1]
+    span = curve.lengths[-1] + 1
     count, degree = int(np.clip(span // STRETCH, 1, MOST_STRETCHES)), int(min(3 * span // STRETCH + 1, 3))
     places = np.clip((lengths + 0.5) / span * count, -0.5, count + 0.5)
     splines: Array = BSpline.design_matrix(places, np.arange(-degree, count + degree + 1.0), degree, True).toarray().T
     for end, twin in ((0, degree - 1), (-1, -degree)):
-        if curve.grid.axial and radii[end] < 2 * abs(np.diff(radii)[end]):  # a slope on the axis would be a cone
+        if _stands_on_wall(front, end):
             if degree == 1 or len(splines) <= degree:
                 return np.ones((1, len(lengths)))
             splines[twin] += splines[end]
@@ -71,7 +82,7 @@ def _pushes(grid: PlaneGrid, front: Front, places: Array) -> Array:
     nearest, heights = nearest[near], np.cos(np.pi / 4 * np.maximum(gaps[near] / width - 1, 0)) ** 2
     headings = grid.shortest(np.diff(curve.smooth_places)) / (np.diff(curve.lengths) + TINY)
     offsets = grid.shortest(places[:, near] - curve.smooth_places[:, nearest])
-    splines = _splines(curve, curve.lengths[nearest] + (offsets * headings.take(nearest, 1, mode="clip")).sum(axis=0))
+    splines = _splines(front, curve.lengths[nearest] + (offsets * headings.take(nearest, 1, mode="clip")).sum(axis=0))
     ways = (front.normal_in_cells * np.minimum(_gaps(grid, curve.places) + 1, 2 * width)) ** 5
     pushes = np.zeros((len(splines), *places.shape))
     pushes[..., near] = splines[:, None] * curve.around(ways / np.hypot(*ways))[:, nearest] * heights

@@ -57,6 +57,7 @@ class Windows(Reader):
         self.ends = np.array([self.steps < band, self.inside & (self.steps >= count - band)]) / band
         low, high = (self.ends * profile).sum(axis=1)
         self.height = low - high
+        self.side_slope = (self.ends * abs(translation)).sum(axis=(0, 1)) / (abs(self.height) + TINY)
         self.low_length = np.clip(((profile - high) * self.inside).sum(axis=0) / (self.height + TINY), 0, count)
         excess = self.inside - self.low_length * self.ends[0] - (count - self.low_length) * self.ends[1]
         self.calibration = (excess * translation).sum(axis=0) / (self.height + TINY)
@@ -96,6 +97,8 @@ def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) ->
     bounds = np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
     other = neighbours(problem.grid, points, others)
     matters = (other.strength > limit.DISTURBING * points.strength) & (other.centre != points.centre)
+    if problem.scheme.steady:  # much less steep than a shock, it is the flow beside that
+        matters &= other.strength / other.width > limit.DISTURBING * points.strength / points.width
     below, above = matters & (other.centre < points.centre), matters & (other.centre > points.centre)
     free = [
         np.where(below, other.edges[1], bounds[0]).max(axis=0),

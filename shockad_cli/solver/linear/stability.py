@@ -32,7 +32,5 @@ def growth_rate(jacobian: Jacobian, rate: float) -> float:
     errors = abs(hessenberg[-1] @ vectors)
     # λ grows if its factor σ/(σ − λ) lies outside the circle through 0 and 1.
     margins = abs(factors - 0.5) - 0.5
-    if __import__("os").environ.get("V"):
-        print("ritz", *(f"{factors[k]:.3f}±{errors[k]:.0e}" for k in np.argsort(-margins)[:3]))
     growing = margins > 10 * errors + 1e-3
     return float((rate * (1 - 1 / factors[growing])).real.max(initial=0))

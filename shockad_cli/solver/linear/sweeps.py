@@ -75,7 +75,7 @@ def _invert(block: Array, inverse: Array, size: Any) -> None:
 
 
 def factorise(blocks: Array, neighbours: Array, damping: Array, factors: Array, work: Array, size: Any) -> None:
-    """Incomplete LU with no fill, which on this lattice changes only the diagonal blocks D. `damping` is added to those.
+    """Incomplete LU with no fill, which on this lattice changes only the diagonal blocks D. Those gain `damping`.
 
     The factors, which start as zeros, get D⁻¹ in a cell's own slot, and D⁻¹ times the block in the others.
     """

@@ -62,11 +62,6 @@ class Newton:
                 / (1 - gain)
                 * max(1, SLOWEST * max(state.shape) / self.courant)
             )
-        if __import__("os").environ.get("V", "") == "2":
-            print(
-                state.shape,
-                f"cfl {self.courant:.1e} r {residual / state.size**0.5:.1e} lin {left:.2f} h {halvings} lim {shares.min():.2f} rem {self.remaining:.1e}",
-            )
         if left > 0.5 or halvings > 1:
             self.courant = min(self.courant / 2, WARM_COURANT)
         elif not halvings:

@@ -1,4 +1,4 @@
-"""A steady run by Newton's method: from the coarsest grid to the finest, then the shocks, stability and the tangents."""
+"""A steady run by Newton's method: the flow on ever finer grids, then its shocks, stability and tangents."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

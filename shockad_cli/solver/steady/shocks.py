@@ -45,7 +45,7 @@ def let_grids_slide(flows: Sequence[SteadyFlow]) -> None:
     found = front_sets(cases, [flow.state for flow in flows], flows[0].steps)
     for case, flow, own in zip(cases, flows, found, strict=True):
         flow.fronts, motions = own, Motions(case.grid, _known(own, found[0]))
-        if motions.fronts and not __import__("os").environ.get("NOSLIDE"):
+        if motions.fronts:
             flow.jacobian.sliding = sliding_in_plane(case, flow.rates, motions)
             for front in motions.fronts:
                 front.is_followed = True
