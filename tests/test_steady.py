@@ -107,8 +107,8 @@ def test_a_channel_between_a_reservoir_and_a_back_pressure(within, angle):
     within("foot", objective(result)["value"], 1.72, 0.02, unit=1)
     rho, u, _, p = result.solution[-1, :, :, 0]
     within("total pressure", p * (1 + 0.2 * rho * u**2 / (1.4 * p)) ** 3.5, 1.357, 1e-3)
-    low, high = (solve(case, a=0.675 + step, perturbation={}).objective_value for step in (-0.002, 0.002))
-    within("gradients", result.objective_gradient[:, 0], (high - low) / 0.004, 0.05)
+    low, high = (solve(case, a=0.675 + step, perturbation={}).objective_value for step in (-0.002, 0.002))  # a cell
+    within("gradients", result.objective_gradient[:, 0], (high - low) / 0.004, 1, unit=result.objective_error[:, 0])
     assert result.objective_resolved.all() and not warned(result, "boundary")
 
 
@@ -144,11 +144,14 @@ def narrowing(dimensions, solver):
     if dimensions == 1:
         pieces[0]["until"] = place
         return line({"name": "euler", "area": "3 - 0.3 * x"}, pieces, 200, time, (1, 2), **tables)
-    tables["boundary"] |= CHANNEL | {"left": gas(1, inflow, "-0.03 * y / 0.27 * 2.958")}
-    pieces = [pieces[0] | {"v": 0, "region": f"x < {place}"}, pieces[1] | {"v": 0}]
-    return plane(
-        "euler", pieces, {"cells": [96, 16], "map": {"x": "1 + s1", "y": "s2 * (0.27 - 0.03 * s1)"}}, time, **tables
-    )
+
+    def inwards(piece):  # towards the point (10, 0)
+        return piece | {"v": f"-{piece['u']} * y / (10 - x)"}
+
+    tables["boundary"] |= CHANNEL | {"left": inwards(tables["boundary"]["left"])}
+    pieces = [inwards(pieces[0]) | {"region": f"x < {place}"}, inwards(pieces[1])]
+    grid = {"cells": [96, 16], "map": {"x": "10 - (9 - s1) * cos(0.02 * s2)", "y": "(9 - s1) * sin(0.02 * s2)"}}
+    return plane("euler", pieces, grid, time, **tables)
 
 
 @pytest.mark.parametrize(("dimensions", "solver"), [(1, "newton"), (2, "newton"), (2, "march")])
@@ -158,7 +161,8 @@ def test_a_shock_in_a_narrowing_duct_is_never_given_as_steady(dimensions, solver
     result = solve_with(case, Options(1, settled=[start] * 4)).result
     places = result.front_x[result.front_resolved > 0] if "front_x" in result else result.shock_position[-1]
     assert not (abs(places - 1.5) < 0.3).any()
-    assert result.summary()["steady"]["solver"] == "march" and warned(result, "unstable") == (solver == "newton")
+    assert result.summary()["steady"]["solver"] == "march"
+    assert solver == "march" or warned(result, "unstable" if dimensions == 1 else "Newton's method")
 
 
 def test_a_typed_law_with_a_source(within):

@@ -113,7 +113,8 @@ def plane_objective(
             raise CaseError((*key, "line"), "its two points are the same, or not finite. Move one.")
         return LineCrossing(parameters.whole((*key, "shock"), table.shock or 0, -(10**6)), table.kind, (first, last))
     if table.shock is not None and table.over in SIDES:
-        return ShockFoot(parameters.whole((*key, "shock"), table.shock, -(10**6)), table.kind, SIDES.index(table.over))
+        rank = parameters.whole((*key, "shock"), table.shock, -(10**6))
+        return ShockFoot(rank, table.kind or "shock", SIDES.index(table.over))
     if table.integral is None:
         fix = 'Say where to meet it: line = [[x0, y0], [x1, y1]], or on a side, as in over = "bottom".'
         raise CaseError(key, f"in two dimensions a jump is a curve. {fix}")

@@ -28,7 +28,11 @@ class Curve:
         index, knots, width = np.arange(len(self.lengths)), self.lengths, share * self.width
         if self.closed:
             index, knots = np.tile(index, 3), np.concatenate([knots + turn * self.period for turn in (-1, 0, 1)])
-        inner, reach = np.clip(lengths, knots[0], knots[-1])[:, None], math.ceil(TAILS * width)
+        ends = knots[[0, -1]]
+        if trusted is not None and not self.closed and trusted.sum() >= limit.SHORTEST:
+            last = knots[trusted][[0, -1]]  # a short end that is not trusted is continued from the rest
+            ends = np.where(abs(last - ends) < TAILS * self.width, last, ends)
+        inner, reach = np.clip(lengths, *ends)[:, None], math.ceil(TAILS * width)
         near = np.searchsorted(knots, inner) + np.arange(-reach, reach + 1)
         points, distance = index.take(near, mode="clip"), (knots.take(near, mode="clip") - inner) / width
         weights = np.exp(-0.5 * distance**2) * ((near >= 0) & (near < len(knots)))
@@ -37,7 +41,9 @@ class Curve:
             weights *= np.where(trusted[points] | scarce[:, None], 1, 1e-9)
         powers = distance[:, None] ** np.arange(3)[:, None]
         weighted = powers * (weights / weights.sum(axis=1, keepdims=True))[:, None]
-        fits = np.linalg.solve(weighted @ powers.swapaxes(1, 2) + np.diag([0, 1e-9, 1e-3]), weighted)
+        products = weighted @ powers.swapaxes(1, 2) + np.diag([0, 1e-9, 1e-3])
+        products[:, 2, 2] += ((lengths - inner[:, 0]) / width) ** 2  # a bend is not to be extrapolated
+        fits = np.linalg.solve(products, weighted)
         fits[:, 0] += fits[:, 1] * (lengths[:, None] - inner) / width  # straight on, beyond the ends
         return points, fits
 

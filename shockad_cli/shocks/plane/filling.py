@@ -48,6 +48,7 @@ def smears(own: FrontSet) -> list[Windows]:
         found.append(front.wide)
         gaps = tree_of(own.problem.grid, front.curve.places).query(crossings.place(crossings.centre).T)[0]
         oblique = (gaps < limit.PLACE_SLACK) & (crossings.kind == front.points.kind[0])
+        oblique &= crossings.width < limit.SIMILAR * np.median(front.normal_width)
         points = crossings[oblique & (cosines > limit.SQUARELY) & (cosines < math.sqrt(limit.SQUARELY))]
         if len(points):
             found.append(Windows(own.problem, own.state[0], points, window_edges(own.problem, points, crossings).wide))

@@ -52,7 +52,10 @@ def _is_front(front: Front, others: Crossings) -> bool:
     gaps = abs(other.centre - points.centre)
     near = (gaps > 0) & (gaps < limit.JUNCTION * (points.width + other.width)) & (other.strength > points.strength / 2)
     if np.median(points.strength) < limit.STRONG:
-        is_alone = ~(near & (other.kind == points.kind)).any(axis=0)
+        grid = front.problem.grid
+        to_side = np.minimum(points.centre, np.array(grid.cells)[points.axis] - points.centre)
+        is_alone = (to_side > limit.JUNCTION * points.width) | np.array(grid.periodic)[points.axis]
+        is_alone &= ~(near & (other.kind == points.kind)).any(axis=0)
         return bool(
             (is_alone & front.trusted & (front.smoothness < limit.SURELY_SHARP[front.kind])).mean() > limit.MOSTLY
         )

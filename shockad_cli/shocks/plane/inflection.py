@@ -1,6 +1,6 @@
 """Reads a steady shock that the grid follows, at the inflection of its profile.
 
-The tangent's spike is then a pure translation of that profile, so it can be read in a few cells and needs no flat sides.
+The tangent's spike is then a pure translation of that profile, so a few cells suffice, and no flat sides.
 A Mexican hat ψ centred at x gives Σψ·U = 0 there, and so ξ = Σψ·T / Σψ·(−∂U/∂n). It is blind to a straight
 background, and to the step of the tangent itself, which has the profile's shape.
 """

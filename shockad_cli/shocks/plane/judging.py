@@ -53,6 +53,15 @@ def _coarse_change(front: Front, coarse: FrontSet) -> Array:
     return np.maximum(change, front.curve.around(change))  # two grids may agree by chance
 
 
+def _is_sharp(front: Front) -> Array:
+    """Near its tip, the coarser grid has no room for a steady shock. It is one there too, if it looks the same."""
+    sure = front.smoothness < limit.SURELY_SHARP[front.kind]
+    if not (front.is_sliding and sure.sum() > 2 * limit.SHORTEST):
+        return sure & (sure.mean() > limit.MOSTLY)
+    steepness = front.points.strength / front.normal_width
+    return np.asarray(sure | (steepness > limit.STEEPENED * np.median(steepness[sure])))
+
+
 def judge(sets: Sequence[FrontSet], unsettled: float) -> None:
     """The fronts of the first grid, against the second if there is one."""
     problem = sets[0].problem
@@ -61,15 +70,17 @@ def judge(sets: Sequence[FrontSet], unsettled: float) -> None:
         front.error = own_error(front) + limit.UNSETTLED * unsettled * abs(front.tangent)
         if sets[1:]:
             front.error += _coarse_change(front, sets[1])
-        smoothness = np.maximum(front.smoothness, np.median(front.smoothness))
         obstacles = {
             "unsettled": np.full(count, limit.UNSETTLED * unsettled > limit.UNCERTAIN),
             "slip": front.curve.around(1.0 * front.points.slips) > limit.DISTURBING,
             "crowded": front.crowded,
             "rough": ~front.trusted | (front.curve.around(1.0 * front.trusted) < limit.MOSTLY),
-            "smooth": (smoothness > limit.SURELY_SHARP[front.kind]) | (not sets[1:]),
+            "smooth": ~_is_sharp(front) | (not sets[1:]),
         }
         front.clear = ~np.any(list(obstacles.values()), axis=0)
+        if 0 < front.clear.sum() < min(limit.SHORTEST, min(problem.shape) / 2):  # a few may look so by chance
+            obstacles["rough"] |= front.clear
+            front.clear[:] = False
         front.resolved_by = front.clear & ~unusable(front.tangent, front.error, units)
         obstacles["uncertain"] = ~front.resolved
         front.obstacle = max(obstacles, key=lambda name: min(obstacles[name].mean(), limit.MOSTLY))
