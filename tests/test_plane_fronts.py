@@ -171,7 +171,9 @@ def test_double_mach_reflection(within, cells):
     fronts = [front_of(result, rank=rank) for rank in range(len(shocks))]
     incident = max(fronts, key=lambda front: (abs(math.sqrt(3) * front["x"] - front["y"] - 4) < 0.02).sum())
     exact = 0.2 * np.array([[math.sqrt(3) / 2, -0.5]]) @ incident["normal"]
-    check_front(within, incident, exact, min(cells))
+    assert (abs(incident["tangent"] - exact) < 3 * incident["error"])[:, incident["resolved"]].all()
+    low = incident["y"] < 0.8  # above, it has felt the top, which states a shock that is not smeared
+    check_front(within, {name: row[..., low] for name, row in incident.items()}, exact[:, low], min(cells))
     assert "contact" not in resolved_fronts(result)  # the slip line is unstable
 
 
@@ -188,7 +190,12 @@ def test_a_line_that_meets_no_front_fails_with_the_reason(shockad):
 
 
 def test_a_flow_that_has_not_settled_says_so():
-    result = solve("probe", grid__cells=[32, 64], time__end=0.3, objectives={"J": {"value": "p", "gauge": "nose"}})
+    result = solve(
+        "probe",
+        grid__cells=[32, 64],
+        time={"end": 0.3, "steady": 1e-6, "solver": "march"},
+        objectives={"J": {"value": "p", "gauge": "nose"}},
+    )
     assert any("steady" in warning for warning in result.attrs["warnings"])
     assert not objective(result)["resolved"] and not result.front_resolved.any()
 

@@ -53,7 +53,7 @@ ON_A_MAP = [
     ({"objectives.drag": {"integral": "p", "over": "space-time"}}, "has no history"),
     ({"boundary.top": "periodic"}, "boundary.top: only one side is periodic"),
     ({"boundary.top": {"p": "0.5 - x"}}, r"boundary.top.p: this is -0.0\d* at x = 0.50"),
-    ({"boundary.left": {"total_pressure": 1}}, "for one dimension"),
+    ({"boundary.left": {"total_pressure": 1}}, "too few values"),
     ({"parameters.s1": 1}, "'s1' is already built in"),
 ]
 ON_A_RECTANGLE = [

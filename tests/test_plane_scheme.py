@@ -283,7 +283,7 @@ RUNS = {
         EULER,
         [gas(1.4, "3 * a")],
         {"cells": [32, 100], "map": {"x": "s1", "y": "(1 - s2) * 0.5 * b * s1 + 0.9 * s2"}},
-        {"end": 50, "steady": 1e-4},
+        {"end": 50, "steady": 1e-4, "solver": "march"},
         boundary={"left": "fixed", "bottom": "wall", "top": "fixed"},
         gauges=GAUGED["gauges"],
     ),
@@ -296,9 +296,9 @@ def test_threads_change_no_bit(name):
     assert_same(*(run(build(RUNS[name]), threads=threads) for threads in (1, 2)))
 
 
-@pytest.mark.parametrize("name", [*RUNS, "extrapolated"])
+@pytest.mark.parametrize("name", [*RUNS, "march", "newton"])
 def test_a_run_stopped_again_and_again_ends_the_same_to_the_bit(tmp_path, name):
-    case = build(RUNS[name]) if name in RUNS else build("probe", grid__cells=[16, 48])
+    case = build(RUNS[name]) if name in RUNS else build("probe", grid__cells=[16, 48], time__solver=name)
     path = tmp_path / "pieces.h5"
     whole = solve_to_file(case, tmp_path / "whole.h5", 1, "no").result
     for stops in count():

@@ -20,7 +20,7 @@ WRAPPED = {"left": "wall", "right": "wall", "bottom": "periodic", "top": "period
 SPOT = [gas(p="3 * a", region="x^2 + (y - 0.3)^2 < 0.2 * b^2"), gas(0.5, v=0.5)]
 ALL = RUNS | {
     "periodic": plane(EULER, SPOT, square(24, 37), 0.2, boundary=WRAPPED),
-    "extrapolated": build("probe", grid__cells=[16, 48]).tables,
+    "extrapolated": build("probe", grid__cells=[16, 48], time__solver="march").tables,
 }
 # Runs the command, and has one rank do something at its nth look at the signals.
 MEDDLING = """

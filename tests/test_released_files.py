@@ -58,7 +58,7 @@ def test_a_restart_point_is_resumed(shockad, name):
             assert abs(shock["tangent"][key] - tangent) <= 3 * shock["error"][key] + 1e-8 * abs(tangent)
     for key, objective in old["objectives"].items():
         assert found["objectives"][key]["gradient"] == pytest.approx(objective["gradient"], rel=0.01)
-    shockad("run", RELEASED / f"{name}.toml", "-o", "whole.h5")
+    shockad("run", RELEASED / f"{name}.toml", "-o", "whole.h5", *["--set", "time.solver=march"] * ("steady" in found))
     resumed, whole = open_result(f"{Path(name).name}.h5"), open_result("whole.h5")
     assert resumed.keys() == whole.keys()
     assert np.allclose(resumed.solution, whole.solution, rtol=1e-9)

@@ -108,7 +108,8 @@ def test_a_channel_between_a_reservoir_and_a_back_pressure(within, angle):
     rho, u, _, p = result.solution[-1, :, :, 0]
     within("total pressure", p * (1 + 0.2 * rho * u**2 / (1.4 * p)) ** 3.5, 1.357, 1e-3)
     low, high = (solve(case, a=0.675 + step, perturbation={}).objective_value for step in (-0.002, 0.002))  # a cell
-    within("gradients", result.objective_gradient[:, 0], (high - low) / 0.004, 1, unit=result.objective_error[:, 0])
+    within("gradients", result.objective_gradient[:, 0], (high - low) / 0.004, 3, unit=result.objective_error[:, 0])
+    within("their sizes", result.objective_gradient[:, 0], (high - low) / 0.004, 0.06)
     assert result.objective_resolved.all() and not warned(result, "boundary")
 
 

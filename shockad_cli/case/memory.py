@@ -13,6 +13,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 
 METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
+NEWTON_ROWS = 45, 10, 120  # for each field, each entry of a block, and a map
 MIXED_STATES = 8  # from which local steps extrapolate
 WITH_COARSE_GRIDS = 1.4
 READ_OUT_STATES, DETECTION_STATES = 2.8, 2
@@ -35,10 +36,17 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
     cells, fields = math.prod(case.shape), len(case.equation.fields)
     tangents = 0 if case.adjoint else len(case.parameters.directions)
     adjoints = len(case.objectives.measured) if case.adjoint else 0
-    mapped = isinstance(case, PlaneCase) and not case.grid.is_uniform
+    mapped = isinstance(case, PlaneCase) and (case.solver == "newton" or not case.grid.is_uniform)
     kernel_rows = 2 * fields + (METRIC_ROWS if mapped else 0)
     stepping = kernel_rows * (1 + tangents + (0.5 + adjoints if adjoints else 0))
-    if case.time.steady:
+    if case.solver == "newton" and share.size == 1:
+        stepping = (
+            NEWTON_ROWS[0] * fields
+            + NEWTON_ROWS[1] * fields**2
+            + NEWTON_ROWS[2] * mapped
+            + (tangents + adjoints) * fields
+        )
+    elif case.time.steady:
         stepping += (MIXED_STATES if case.local_steps else 2) * fields * (1 + tangents)
     if case.shocks.seeks_jumps:
         stepping *= WITH_COARSE_GRIDS
@@ -46,7 +54,7 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
     if case.shocks.seeks_jumps:
         read_out += DETECTION_STATES * fields
     checkpoints = 0.0
-    if adjoints and not case.local_steps:
+    if adjoints and not case.local_steps and case.solver != "newton":
         checkpoints = 2 * np.clip(CHECKPOINT_BYTES, 4 * 8 * fields * cells, MOST_CHECKPOINTS * 8 * fields * cells)
     rows = stepping / share.size + (read_out if share.rank == 0 else 0) + (NODE_ROWS if mapped else 0)
     return 8.0 * (cells * rows + len(case.parameters.directions) * tangents) + checkpoints

@@ -127,10 +127,11 @@ def _print_deviations(summary: dict[str, Any], arrivals: list[tuple[str, dict[st
 def _print_run(summary: dict[str, Any], result: Result) -> None:
     cells = " × ".join(map(str, summary["cells"])) if "fronts" in summary else summary["cells"]
     resumed = "" if summary["resumed_from"] is None else f", resumed from t = {summary['resumed_from']:.6g}"
-    click.echo(
-        f"{summary['result']}: t = {summary['time']:.6g}, {cells} cells, {summary['steps']} steps, "
-        f"{summary['seconds']:.3g} s{resumed}"
-    )
+    course = f"t = {summary['time']:.6g}, {cells} cells, {summary['steps']} steps"
+    if summary.get("steady", {}).get("solver") == "newton":
+        course = f"steady, {cells} cells, {summary['steps']} steps of Newton's method"
+        resumed = resumed and ", resumed"
+    click.echo(f"{summary['result']}: {course}, {summary['seconds']:.3g} s{resumed}")
     if "converged" in summary:
         verdict = "converged" if summary["converged"] else "NOT converged"
         click.echo(f"{verdict} at iteration {summary['iterations']}, evaluation {summary['evaluations']}")

@@ -9,7 +9,7 @@ FORMAT_VERSION = 3
 Record = dict[str, Any]
 
 _KEYS = {
-    "run": "seconds finished flows mixing observer adjoints",  # mixing: each flow's last ends and residuals
+    "run": "seconds finished flows mixing observer adjoints note",  # mixing: each flow's last ends and residuals
     "flow": "cells stepper history integrals settling",
     "steady flow": "state iterations newton",  # of Newton's method, in place of a flow
     "settling": "before changes flow_changes",

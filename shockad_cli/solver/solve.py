@@ -106,7 +106,6 @@ class _Job:
         self.run = _algorithm(case, options, self.observer, saved)
         if saved:
             self.run.restore(saved)
-            self.observer.restore(saved["observer"])
         self.adjoints = self._new_adjoints()
         self.resumed_from, self._warned = self.run.flows[0].time if saved else None, False
         self._began = self._saved_at = time.perf_counter()
@@ -129,7 +128,7 @@ class _Job:
         signal, due = map(int, ranks.reduced(own, "MAX"))
         if path and (signal or due):
             adjoints = [adjoint.saved() for adjoint in self.adjoints]
-            run = record_of("run", self, **self.run.saved(), observer=self.observer.saved(), adjoints=adjoints)
+            run = record_of("run", self, **self.run.saved(), adjoints=adjoints)
             try:
                 ranks.on_first(lambda: save_restart(path, self.case.identity, run, self.observer.frames))
             except ComputationError as error:

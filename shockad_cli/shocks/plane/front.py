@@ -5,6 +5,7 @@ grid's own motion is added. Neighbouring lines scatter where the front steps fro
 a local fit along the curve. All of that is linear in the tangent.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -32,19 +33,21 @@ class Front:
         self.smoothness = np.zeros(len(points))  # until a coarser grid has shown it
         edges = window_edges(problem, points, others)
         self.narrow, self.wide = (Windows(problem, state[0], points, each) for each in (edges.narrow, edges.wide))
-        self.crowded, self.is_sliding = edges.crowded, problem.scheme.steady and self.kind == "shock"
-        self.reader: Reader = self.wide
-        self.second_reader: Reader = self.narrow
+        self.crowded, self.is_steady_shock = edges.crowded, problem.scheme.steady and self.kind == "shock"
+        self.readers: Sequence[Reader] = self.wide, self.narrow  # the second checks the first
         position, self._is_readable = self.narrow.position(state[0]), self.narrow.is_step & self.wide.is_step
-        if self.is_sliding:
-            hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in SPREADS]
-            self.reader, self.second_reader = hats
+        if self.is_steady_shock:
+            self._hats = hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in SPREADS]
             # The mass gives the place exactly between flat sides. The inflection is a little off, between any sides.
             flatness = 1 / (1 + (self.wide.side_slope * points.width / limit.ROUGHEST / 2) ** 2)
             position = flatness * position + (1 - flatness) * hats[0].position
             self._is_readable = hats[0].has_converged & (self._is_readable | (points.strength > limit.STRONG))
         self._is_readable &= abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
         self.curve = Curve(problem.grid, problem.grid.within(points.place(position)), closed)
+
+    def follow(self) -> None:
+        """The grid will slide with this steady shock, so it can be read at its inflection."""
+        self.is_followed, self.readers = True, self._hats
 
     @property
     def trusted(self) -> Array:
@@ -119,10 +122,10 @@ class Front:
 
     @cached_property
     def tangent(self) -> Array:
-        return self.fitted(self.readings(self.reader))
+        return self.fitted(self.readings(self.readers[0]))
 
     def displacement(self, length: float) -> tuple[Array, Array]:
         """ξ at one length as a functional: the weights on the raw tangent, and the part of the grid's motion."""
         shares = self.curve.fit(np.array([length]), self.trusted).toarray()[0]
-        weights = self.reader.matrix.T @ (shares * self.stretch)
+        weights = self.readers[0].matrix.T @ (shares * self.stretch)
         return weights.reshape(self.state[0].shape), self.grid_motion @ shares

@@ -16,13 +16,13 @@ from shockad_cli.shocks.trust import unusable
 
 def own_error(front: Front) -> Array:
     """What one grid shows: each term is the difference of two ways to read ξ, or the size of a known ambiguity."""
-    curve, wide, readings = front.curve, front.wide, front.readings(front.reader)
+    curve, wide, readings = front.curve, front.wide, front.readings(front.readers[0])
     fit = curve.fit(curve.lengths, front.trusted)
     scatter = np.sqrt((fit * fit) @ ((readings - front.tangent) ** 2).T).T
     by_fit = abs(front.fitted(readings, share=0.5) - front.tangent)
-    by_window = abs(front.fitted(front.readings(front.second_reader)) - front.tangent)
-    if front.is_sliding:
-        return scatter + by_fit + by_window + limit.PHASE_SHARE * front.slipping * abs(front.stretch)
+    by_window = abs(front.fitted(front.readings(front.readers[1])) - front.tangent)
+    if front.is_followed:
+        return scatter + by_fit + by_window
     # The tangent has a step of its own, whose place is known only to about a cell.
     step = np.einsum("cp,dcp->dp", front.points.dual, np.diff(wide.sides(front.state[1:]), axis=-2)[..., 0, :])
     by_step = curve.around(abs(step * front.stretch) / (abs(wide.height) + TINY))
@@ -56,7 +56,7 @@ def _coarse_change(front: Front, coarse: FrontSet) -> Array:
 def _is_sharp(front: Front) -> Array:
     """Near its tip, the coarser grid has no room for a steady shock. It is one there too, if it looks the same."""
     sure = front.smoothness < limit.SURELY_SHARP[front.kind]
-    if not (front.is_sliding and sure.sum() > 2 * limit.SHORTEST):
+    if not (front.is_steady_shock and sure.sum() > 2 * limit.SHORTEST):
         return sure & (sure.mean() > limit.MOSTLY)
     steepness = front.points.strength / front.normal_width
     return np.asarray(sure | (steepness > limit.STEEPENED * np.median(steepness[sure])))

@@ -61,14 +61,14 @@ def _splines(front: Front, lengths: Array) -> Array:
     span = curve.lengths[-1] + 1
     count, degree = int(np.clip(span // STRETCH, 1, MOST_STRETCHES)), int(min(3 * span // STRETCH + 1, 3))
     places = np.clip((lengths + 0.5) / span * count, -0.5, count + 0.5)
-    splines: Array = BSpline.design_matrix(places, np.arange(-degree, count + degree + 1.0), degree, True).toarray().T
+    splines = BSpline.design_matrix(places, np.arange(-degree, count + degree + 1.0), degree, True).toarray().T
     for end, twin in ((0, degree - 1), (-1, -degree)):
         if _stands_on_wall(front, end):
             if degree == 1 or len(splines) <= degree:
                 return np.ones((1, len(lengths)))
             splines[twin] += splines[end]
             splines = np.delete(splines, end, axis=0)
-    return splines
+    return np.asarray(splines)
 
 
 def _pushes(grid: PlaneGrid, front: Front, places: Array) -> Array:
@@ -93,12 +93,14 @@ class Motions:
     def __init__(self, grid: PlaneGrid, fronts: Sequence[Front]) -> None:
         shocks = [front for front in fronts if front.kind == "shock" and front.trusted.any()]
         self.grid, self.fronts = grid, shocks[:MOST_SHOCKS]
+        for front in self.fronts:
+            front.follow()
 
     def _in_cells(self, places: Array) -> Iterator[Array]:
         """Each motion at some places, as (axis, place)."""
         grid = self.grid
         clearance = np.minimum(_gaps(grid, places), tree_of(grid, _corners(grid)).query(places.T)[0])
-        freedom = np.sin(np.pi / 2 * np.minimum(clearance / limit.SHORTEST, 1))
+        freedom = np.sin(np.pi / 2 * np.minimum(clearance / limit.SHORTEST, 1)) ** 2
         for front in self.fronts:
             yield from freedom * _pushes(grid, front, places)
 
@@ -125,4 +127,4 @@ class Motions:
         # Where no point is trusted, a motion goes on like its neighbour.
         steps = np.diff(np.eye(len(design)), axis=0)
         fit = np.linalg.solve(design @ design.T + 1e-4 * steps.T @ steps + 1e-6 * np.eye(len(design)), design)
-        return fit, sparse.vstack([front.reader.matrix for front in self.fronts], format="csr")
+        return fit, sparse.vstack([front.readers[0].matrix for front in self.fronts], format="csr")

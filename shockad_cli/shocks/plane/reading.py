@@ -97,7 +97,8 @@ def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) ->
     bounds = np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
     other = neighbours(problem.grid, points, others)
     matters = (other.strength > limit.DISTURBING * points.strength) & (other.centre != points.centre)
-    if problem.scheme.steady:  # much less steep than a shock, it is the flow beside that
+    if problem.scheme.steady:  # much wider than a shock, it is the flow beside that
+        matters &= other.width < limit.SIMILAR * points.width
         matters &= other.strength / other.width > limit.DISTURBING * points.strength / points.width
     below, above = matters & (other.centre < points.centre), matters & (other.centre > points.centre)
     free = [

@@ -77,19 +77,15 @@ class PlaneSliding(Sliding):
 def sliding_in_plane(problem: PlaneProblem, rates: Rates, motions: Motions) -> PlaneSliding:
     moving = replace(problem, grid=replace(problem.grid, moves=True))
     forced, volumes = rates.forcing(moving, [NODES]), problem.cell_volumes()
-    of_nodes, passings, defects = [], [], []
+    rows: dict[str, list[Any]] = {"defects": [], "motions": [], "passings": []}
     for motion in motions.of_nodes():
         forced.source[1] = passing = passing_by(problem.grid, volumes, rates.state, motion)
         forced.kernels.seed({NODES: motion[None]})
         forced.run()
-        for rows, new in ((of_nodes, motion), (passings, passing), (defects, forced.target[1])):
-            rows.append(sparse.csr_array(new.reshape(1, -1)))
-    stacked = {"defects": defects, "motions": of_nodes, "passings": passings}
-    return PlaneSliding(
-        *motions.reading(),
-        problem=moving,
-        **{name: sparse.vstack(rows, format="csr") for name, rows in stacked.items()},
-    )
+        for name, new in {"defects": forced.target[1], "motions": motion, "passings": passing}.items():
+            rows[name].append(sparse.csr_array(new.reshape(1, -1)))
+    stacked = {name: sparse.vstack(each, format="csr") for name, each in rows.items()}
+    return PlaneSliding(*motions.reading(), problem=moving, **stacked)
 
 
 def sliding_on_line(problem: LineProblem, rates: Rates, windows: Sequence[Window]) -> Sliding:

@@ -41,8 +41,8 @@ class Jacobian:
 class System:
     def __init__(self, jacobian: Jacobian, shift: Array | complex = 0, transposed: bool = False) -> None:
         self.jacobian, self.shift, self.transposed = jacobian, shift, transposed
-        scales = jacobian.row_scales, jacobian.units
-        self._rows, self._columns = scales[::-1] if transposed else scales
+        self._rows = jacobian.units if transposed else jacobian.row_scales
+        self._columns = jacobian.row_scales if transposed else jacobian.units
         self._weights = (jacobian.crossing * jacobian.rates.volumes).ravel().astype(np.float32)
         self._shape, self._cycle, self._damping = jacobian.row_scales.shape, CYCLE, DAMPING
         self._shares = np.broadcast_to(shift / jacobian.crossing, self._shape).ravel() if np.any(shift) else None

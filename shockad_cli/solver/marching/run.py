@@ -51,10 +51,19 @@ class MarchedRun(Run[MarchedFlow]):
             yield (advice.never_steady if stalled else advice.not_steady)(steady, settling.change)
 
     def saved(self) -> Record:
-        return {"finished": self.finished, "flows": [flow.saved() for flow in self.flows], "mixing": []}
+        flows, observer = [flow.saved() for flow in self.flows], self.observer.saved()
+        return {
+            "finished": self.finished,
+            "flows": flows,
+            "mixing": [],
+            "observer": observer,
+            "note": self.in_place_of_newton,
+        }
 
     def restore(self, record: Record) -> None:
         self.finished, self.flows = record["finished"], self.flows[: len(record["flows"])]
+        self.in_place_of_newton = record.get("note", "")
+        self.observer.restore(record["observer"])
         for rank, saved in enumerate(record["flows"][: len(self.flows)]):
             if not np.array_equal(saved["cells"], self.flows[rank].case.grid.cells):  # an older release's coarse line
                 self.flows[rank] = MarchedFlow(with_cells(self.case, saved["cells"]), self.resources, leader=False)

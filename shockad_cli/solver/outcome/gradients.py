@@ -17,13 +17,14 @@ from shockad_cli.objectives.measured import Measured
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.thresholds import UNUSABLE
 from shockad_cli.shocks.trust import unusable
+from shockad_cli.solver.coarse import FEWEST_HALVED
 from shockad_cli.solver.flow import Snapshot
 
 ROUND_OFF = 1e-12  # of a natural size: the least error that is claimed
 VALUE_SHARE = 0.25
 
 
-def grid_error(on_grids: Sequence[Any]) -> Any:
+def grid_error(on_grids: Sequence[Any], slowest_gain: float = limit.SLOWEST_GAIN) -> Any:
     """From a number on the run's grid and on up to two others, each with half the cells of the last.
 
     Two grids give the error of a scheme of first order. A third shows the true rate, and whether they agree by chance.
@@ -32,7 +33,7 @@ def grid_error(on_grids: Sequence[Any]) -> Any:
     if len(changes) < 2:
         return abs(changes).sum(axis=0)
     last, before = changes
-    gain = np.where(last * before > 0, np.clip(abs(before) / (abs(last) + TINY), limit.SLOWEST_GAIN, 2), 2)
+    gain = np.where(last * before > 0, np.clip(abs(before) / (abs(last) + TINY), slowest_gain, 2), 2)
     return np.maximum(abs(last) / (gain - 1), abs(before) / 4)
 
 
@@ -93,12 +94,18 @@ class Gradients:
             for rank in range(len(self.grids))
         ]
         shallow = (combined.uses & (depths < len(self.grids))).any(axis=1, keepdims=True)
-        by_grid = np.where(shallow, grid_error(gradients[:2]), grid_error(gradients))
+        # A sliding grid needs more cells than the coarsest then has, before its error shows an order.
+        slowest_gain = 2 if case.time.steady and min(case.shape) < 4 * FEWEST_HALVED else limit.SLOWEST_GAIN
+        by_grid = np.where(shallow, grid_error(gradients[:2]), grid_error(gradients, slowest_gain))
         self.units = combined.scales[:, None] / case.parameter_scales
         parts = np.where(combined.uses, abs(combined.by_measured) * [self._value_error(name) for name in names], 0)
         self.value_errors = parts.sum(axis=1) + ROUND_OFF * combined.scales
         # The gradients may agree on grids whose values are far apart. They are then hardly better than those values.
         by_value = VALUE_SHARE * (self.value_errors / (combined.scales + TINY))[:, None] * abs(combined.gradients)
+        if (
+            case.time.steady and len(case.shape) > 1
+        ):  # a parameter that moves a shock to other cells changes the value's error too
+            by_value = np.maximum(by_value, VALUE_SHARE * 2 * self.value_errors[:, None] / case.parameter_scales)
         self.errors = combined.errors + np.maximum(by_grid, by_value) + ROUND_OFF * self.units
         return combined
 

@@ -59,10 +59,19 @@ class PlaneOutcome(Outcome):
         self._adjoint_change = 0.0
         self._add_unsettled(last[0].flow.unsettled)
 
+    def _starts_in_corner(self, side: int) -> bool:
+        """Whether a shock starts at an end of a side. Its smear then has only one half."""
+        grid, (axis, end) = self.case.grid, divmod(side, 2)
+        corners = grid.side_places(axis, end, np.array([0, grid.cells[1 - axis]]))
+        ends = [front.curve.places[:, [0, -1], None] for front in self.fronts[0].fronts if front.kind == "shock"]
+        gaps = (np.hypot(*(each - corners[:, None])).min() for each in ends)
+        return not grid.periodic[1 - axis] and any(gap < limit.SHORTEST for gap in gaps)
+
     def _judge_integral(self, name: str, objective: PlaneIntegral) -> None:
-        if (
-            objective.side is not None and not self.last[0].flow.case.scheme.steady
-        ):  # it has its cells' state, half a cell away
+        """Unless the scheme extrapolates to a side, that has the state of its cells, half a cell away."""
+        if objective.side is not None and (
+            not self.fronts[0].problem.scheme.steady or self._starts_in_corner(objective.side)
+        ):
             self.objectives.first_order.append(name)
         if not objective.over_time and ends_in_smear(self.fronts[0], objective):
             self.objectives.measured[name].at_end = 1
@@ -132,6 +141,8 @@ class PlaneOutcome(Outcome):
 
     def add_adjoints(self, adjoints: Sequence[Adjoint]) -> None:
         super().add_adjoints(adjoints)
+        for each in (self.objectives.measured[name] for name in self.objectives.identities):
+            each.error = each.error + limit.PHASE_SHARE * abs(each.gradient)  # it has no tangent to read in two ways
         self._adjoint_change = adjoints[0].unsettled
         self._add_unsettled(self._adjoint_change)
 

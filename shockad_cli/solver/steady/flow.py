@@ -24,6 +24,7 @@ from shockad_cli.solver.run import share_done
 from shockad_cli.solver.steady.newton import ROUND_OFF, Newton
 
 LOOSEST, TIGHTEST = 1e-6, 1e-11  # residuals of a linear solve
+COARSE_TOLERANCE = 1e-5  # the difference between grids is far greater
 NOMINAL_CROSSINGS = 10
 LINE_SAMPLES = LASTING + 3
 
@@ -53,7 +54,8 @@ class SteadyFlow(Flow):
         self.marched, self.resources, self.tolerance = marched, resources, tolerance
         self.state = np.zeros((self.copies, len(marched.equation.fields), *marched.shape))
         self.newton: Newton | None = None  # until it has a state to start from
-        self.iterations, self.now = 0, 0.0
+        self.iterations = 0
+        self.now: float | None = None  # of the sample that is being read
 
     @cached_property
     def rates(self) -> Rates:
@@ -71,7 +73,7 @@ class SteadyFlow(Flow):
 
     @property
     def time(self) -> float:
-        return self.now
+        return self.newton.time if self.now is None and self.newton else self.now or 0.0
 
     @property
     def steps(self) -> int:
@@ -92,8 +94,11 @@ class SteadyFlow(Flow):
 
     @property
     def linear_tolerance(self) -> float:
-        return float(
-            np.clip(self.tolerance / 10, TIGHTEST, 10 * LOOSEST if self.tolerance > self.case.time.steady else LOOSEST)
+        """A coarse grid's tangents only estimate errors."""
+        return (
+            float(np.clip(self.tolerance / 10, TIGHTEST, LOOSEST))
+            if self.tolerance == self.case.time.steady
+            else COARSE_TOLERANCE
         )
 
     def iterate(self) -> Iterator[float]:
@@ -158,7 +163,7 @@ class SteadyAdjoint(Adjoint):
     def solve(self, seeds: Seeds) -> Iterator[float]:
         flow, recorder = self.flow, self.flow.recorder
         weights = seeds.on_state + flow.integral_seeds(len(flow.history.times) - 1, flow.state[0])
-        gauged = (..., *recorder.cells[::-1].reshape(len(recorder.cells), -1))
+        gauged: Any = (..., *recorder.cells[::-1].reshape(len(recorder.cells), -1))
         np.add.at(weights, gauged, recorder.on_cells(seeds.on_gauges.sum(axis=0)))
         system = System(flow.jacobian, transposed=True)
         for rank, (bars, given) in enumerate(zip(self.bars, weights, strict=True)):

@@ -27,6 +27,7 @@ PATIENCE = 25  # steps in which the residual must halve
 class Newton:
     courant: float = FIRST_COURANT
     remaining: float = math.inf  # the relative change of the state that is still to come
+    time: float = 0.0  # of as many of the shortest explicit steps
     residuals: list[float] = field(default_factory=list)  # before each step
 
     @property
@@ -40,6 +41,7 @@ class Newton:
         shift, scales = jacobian.crossing / self.courant, jacobian.row_scales
         residual = float(np.linalg.norm(before * scales))
         self.residuals.append(residual)
+        self.time += 1 / float(jacobian.crossing.max())
         if not residual > ROUND_OFF * state.size**0.5:
             self.remaining, self.courant = (0.0, self.courant) if math.isfinite(residual) else (math.inf, 0.0)
             return

@@ -20,12 +20,11 @@ from shockad_cli.solver.kernels.bound import Resources
 from shockad_cli.solver.linear.stability import growth_rate
 from shockad_cli.solver.marching.stepper import Stepper
 from shockad_cli.solver.run import Observer, Run
-from shockad_cli.solver.steady.flow import SteadyAdjoint, SteadyFlow
+from shockad_cli.solver.steady.flow import COARSE_TOLERANCE, SteadyAdjoint, SteadyFlow
 from shockad_cli.solver.steady.newton import WARM_COURANT, Newton
 from shockad_cli.solver.steady.shocks import let_grids_slide
 
 FEWEST_CELLS = {1: 100, 2: 24}  # along any axis of a grid that starts from a coarser one, by its dimensions
-COARSE_TOLERANCE = 1e-5  # the difference between grids is far greater
 MARCHED = 10, 40  # explicit steps for each cell along the grid: before Newton's first try, and before its second
 FLOW_SHARE = 0.6  # of the work
 
@@ -149,8 +148,16 @@ class NewtonRun(Run[SteadyFlow]):
         return [SteadyAdjoint(flow) for flow in self.flows]
 
     def saved(self) -> Record:
-        return {"finished": False, "flows": [flow.saved() for flow in self.ladder], "mixing": []}
+        return {
+            "finished": False,
+            "flows": [flow.saved() for flow in self.ladder],
+            "mixing": [],
+            "observer": {},
+            "note": "",
+        }
 
     def restore(self, record: Record) -> None:
+        """The flows are read out again, even if they had been."""
+        self.observer.frames.times.clear()
         for flow, saved in zip(self.ladder, record["flows"], strict=True):
             flow.restore(saved)

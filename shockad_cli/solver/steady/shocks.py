@@ -40,12 +40,10 @@ def let_grids_slide(flows: Sequence[SteadyFlow]) -> None:
     if isinstance(cases[0], LineCase):
         for case, flow in zip(cases, flows, strict=True):
             if windows := _windows(case, flow):
-                flow.jacobian.sliding = sliding_on_line(case, flow.rates, windows)
+                flow.jacobian.sliding = sliding_on_line(case, flow.jacobian.rates, windows)
         return
     found = front_sets(cases, [flow.state for flow in flows], flows[0].steps)
     for case, flow, own in zip(cases, flows, found, strict=True):
         flow.fronts, motions = own, Motions(case.grid, _known(own, found[0]))
         if motions.fronts:
-            flow.jacobian.sliding = sliding_in_plane(case, flow.rates, motions)
-            for front in motions.fronts:
-                front.is_followed = True
+            flow.jacobian.sliding = sliding_in_plane(case, flow.jacobian.rates, motions)
