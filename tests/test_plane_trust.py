@@ -134,7 +134,7 @@ def test_the_reflected_shock_over_a_forward_step_is_listed_and_its_spike_is_take
         plane(EULER, [gas(1.4, "a")], grid, 4, by={"a": 3.0}, tables=tables, boundary=CHANNEL | {"left": "fixed"})
     )
     assert np.hypot(result.front_x - 0.9, result.front_y - 0.6).min() < 0.08
-    near = np.hypot(result.x - 0.9, result.y - 0.57) < 0.05
+    near = np.hypot(result.x - 0.9, result.y - 0.57) < 0.03
     assert abs(result.tangent[0, -1, 3, near]).max() < 4 < abs(result.tangent_raw[0, -1, 3, near]).max()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.state import first_that_holds
+from shockad_cli.case.airfoil import build_free_stream, read_airfoil, with_airfoil_defaults
 from shockad_cli.case.boundaries import build_sides, imposed_fields, periodic_axes
 from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.case import Case, LineCase, PlaneCase
@@ -99,7 +100,7 @@ def _learn(equation: Equation, data: Array, parameters: Parameters) -> None:
 def _on_line(
     file: CaseFile, tables: dict[str, Any], equation: Equation, scheme: Scheme, end: float, parameters: Parameters
 ) -> dict[str, Any]:
-    grid, scope = line_grid(file.grid, equation, scheme, parameters), parameters.scope
+    grid, scope = line_grid(tables["grid"], equation, scheme, parameters), parameters.scope
     initial, exact = Piecewise(*build_pieces("initial", tables["initial"], equation, scope)), None
     if "exact" in tables:
         exact = Piecewise(*build_pieces("exact", tables["exact"], equation, scope.plus({"t": T})))
@@ -120,22 +121,27 @@ def _on_line(
 def _in_plane(
     file: CaseFile, tables: dict[str, Any], equation: Equation, scheme: Scheme, end: float, parameters: Parameters
 ) -> dict[str, Any]:
-    grid = plane_grid(file.grid, periodic_axes(tables["boundary"]), scheme, parameters)
+    grid = plane_grid(tables["grid"], periodic_axes(tables["boundary"]), scheme, parameters)
     small = replace(grid, cells=(IN_PLANE, IN_PLANE))  # the whole grid is made only once it is known to fit in memory
-    pieces, regions = build_pieces("initial", tables["initial"], equation, parameters.scope)
+    if stream := build_free_stream(file, equation, parameters):
+        del tables["initial"]
+    pieces, regions = (
+        ((stream.fields,), ()) if stream else build_pieces("initial", tables["initial"], equation, parameters.scope)
+    )
     imposed = imposed_fields(tables["boundary"], equation, parameters)
     _learn(equation, plane_data(first_that_holds(regions, pieces), imposed, small, end, parameters.values), parameters)
     tables["grid"]["cells"] = list(grid.cells)
     sides = build_sides(tables["boundary"], equation, small, parameters)
-    return {"grid": grid, "sides": sides, "pieces": pieces, "regions": regions}
+    return {"grid": grid, "sides": sides, "pieces": pieces, "regions": regions, "free_stream": stream}
 
 
 def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = ()) -> Case:
     """`folder` is where the case's files are. `notes` are those of files that are already inlined."""
-    file = validated(content)
+    file = validated(with_airfoil_defaults(content))
     dimensions = 2 if isinstance(file.grid.cells, list) else 1
     tables = file.model_dump(exclude_none=True) | {"equation": equation_keys(file.equation)}
     parameters, new_notes = _parameters(file, tables, folder, dimensions)
+    new_notes += read_airfoil(tables["grid"], folder)
     if dimensions == 1:
         refuse_plane_keys(tables)
     else:
@@ -149,7 +155,9 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
     periodic_axes(tables["boundary"])
     in_space = (_on_line if dimensions == 1 else _in_plane)(file, tables, equation, scheme, time.end, parameters)
     gauges = build_gauges(file.gauges or {}, parameters)
-    objectives = build_objectives(file.objectives, equation, in_space["grid"], gauges, time.end, parameters)
+    objectives = build_objectives(
+        file.objectives, equation, in_space["grid"], gauges, time.end, parameters, in_space.get("free_stream")
+    )
     adjoint = file.perturbation.mode == "adjoint" and bool(parameters.directions)
     _check_aims(file, objectives, adjoint)
     case = (LineCase if dimensions == 1 else PlaneCase)(

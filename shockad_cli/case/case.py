@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node, names_in
+from shockad_cli.case.airfoil import FreeStream
 from shockad_cli.case.gauges import Onset, Signal
 from shockad_cli.case.measurements import Series, SingleValue
 from shockad_cli.case.objectives import (
@@ -112,6 +113,12 @@ class LineCase(LineProblem, Case):
 
 @dataclass(frozen=True, eq=False)
 class PlaneCase(PlaneProblem, Case):
+    free_stream: FreeStream | None
+
+    @property
+    def has_airfoil(self) -> bool:
+        return "airfoil" in self.tables["grid"]
+
     def formulas(self) -> Iterator[tuple[Key, Node]]:
         yield from ((("grid", "map"), node) for node in self.grid.source.formulas)
         yield from ((("initial",), node) for node in self.initial)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shockad_cli.case.models import CaseFile
+from shockad_cli.case.models import AIRFOIL_SURFACES, CaseFile
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.reading.keys import CaseError, Key, matching
 from shockad_cli.schemes.boundaries import SIDES
@@ -12,6 +12,8 @@ from shockad_cli.schemes.boundaries import SIDES
 def refuse_plane_keys(tables: Mapping[str, Any]) -> None:
     entries: list[tuple[Key, Any]] = [((name,), tables[name]) for name in ("grid", "equation", "boundary")]
     entries += [((name, own), each) for name in ("gauges", "objectives") for own, each in tables.get(name, {}).items()]
+    if "free_stream" in tables:
+        raise CaseError(("free_stream",), "this is for two dimensions. Remove it, or give grid.cells two numbers.")
     if not matching("region", tables["equation"].get("fields", ())):
         for index in (index for index, piece in enumerate(tables["initial"]) if matching("region", piece)):
             fix = "End the piece with `until`, or give grid.cells two numbers."
@@ -20,9 +22,9 @@ def refuse_plane_keys(tables: Mapping[str, Any]) -> None:
         for name, value in table.items():
             pair = name == "speed" and isinstance(value, list)
             if (
-                name in ("y", "map", "flux_y", "line", *SIDES[2:])
+                name in ("y", "map", "airfoil", "far", "displace", "flux_y", "line", *SIDES[2:])
                 or pair
-                or (name in ("symmetry", "over") and value in ("axial", *SIDES))
+                or (name in ("symmetry", "over") and value in ("axial", *SIDES, *AIRFOIL_SURFACES))
             ):
                 raise CaseError((*key, name), "this is for two dimensions. Remove it, or give grid.cells two numbers.")
 

@@ -1,8 +1,11 @@
 """Builds the grid from [grid]. A source of nodes is one function here, and one entry of SOURCES."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 from shockad_cli.ad.graph import names_in
 from shockad_cli.ad.state import State
-from shockad_cli.case.models import GridTable
+from shockad_cli.case.airfoil import airfoil_nodes
 from shockad_cli.case.physics import apply_symmetry
 from shockad_cli.equations.base import S1, S2, Equation, T, X, Y
 from shockad_cli.grids.line import LineGrid
@@ -15,32 +18,32 @@ from shockad_cli.schemes.scheme import Scheme
 MOST_CELLS = 10**6  # along one axis of a plane
 
 
-def _ends(table: GridTable, axis: str, parameters: Parameters) -> tuple[float, float]:
-    low, high = (parameters.fixed(("grid", axis), end) for end in getattr(table, axis))
+def _ends(table: Mapping[str, Any], axis: str, parameters: Parameters) -> tuple[float, float]:
+    low, high = (parameters.fixed(("grid", axis), end) for end in table[axis])
     if not low < high:
         raise CaseError(("grid", axis), f"[{low:g}, {high:g}] does not ascend. Put the lower end first.")
     return low, high
 
 
-def line_grid(table: GridTable, equation: Equation, scheme: Scheme, parameters: Parameters) -> LineGrid:
-    if table.x is None:
+def line_grid(table: Mapping[str, Any], equation: Equation, scheme: Scheme, parameters: Parameters) -> LineGrid:
+    if "x" not in table:
         raise CaseError(("grid", "x"), "this is required. Add the key to [grid]; `shockad new` has examples.")
-    cells = parameters.whole(("grid", "cells"), table.cells, max(scheme.halo, 4))
+    cells = parameters.whole(("grid", "cells"), table["cells"], max(scheme.halo, 4))
     grid = LineGrid(*_ends(table, "x", parameters), cells)
-    apply_symmetry(equation, table.symmetry, grid)
+    apply_symmetry(equation, table.get("symmetry"), grid)
     return grid
 
 
-def _rectangle(table: GridTable, parameters: Parameters) -> NodeSource:
+def _rectangle(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
     ends = tuple(_ends(table, axis, parameters) for axis in "xy")
     return NodeSource(
         State(low + (high - low) * share for (low, high), share in zip(ends, (S1, S2), strict=True)), ends
     )
 
 
-def _map(table: GridTable, parameters: Parameters) -> NodeSource:
+def _map(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
     scope = parameters.scope.plus({"s1": S1, "s2": S2, "x": X, "y": Y, "t": T})
-    formulas = State(scope.parse(("grid", "map", axis), getattr(table.map, axis)) for axis in "xy")
+    formulas = State(scope.parse(("grid", "map", axis), table["map"][axis]) for axis in "xy")
     for axis, formula in zip("xy", formulas, strict=True):
         if names_in([formula]) & {X.label, Y.label, T.label}:
             fix = "Write it in s1 and s2, which run from 0 to 1 along the grid's two axes."
@@ -48,15 +51,29 @@ def _map(table: GridTable, parameters: Parameters) -> NodeSource:
     return NodeSource(formulas)
 
 
-SOURCES = {("x", "y"): _rectangle, ("map",): _map}  # by the keys of [grid] that choose each
+SOURCES: dict[tuple[str, ...], Callable[[Mapping[str, Any], Parameters], NodeSource]] = {
+    ("x", "y"): _rectangle,
+    ("map",): _map,
+    ("airfoil",): airfoil_nodes,
+}  # by the keys of [grid] that choose each
+OWN_KEYS = {"far": ("airfoil",), "displace": ("airfoil",)}  # that only some sources take
 
 
-def plane_grid(table: GridTable, periodic: tuple[bool, ...], scheme: Scheme, parameters: Parameters) -> PlaneGrid:
-    first, second = (parameters.whole(("grid", "cells"), count, scheme.halo, MOST_CELLS) for count in table.cells)
-    stated = tuple(key for keys in SOURCES for key in keys if getattr(table, key))
+def plane_grid(
+    table: Mapping[str, Any], periodic: tuple[bool, ...], scheme: Scheme, parameters: Parameters
+) -> PlaneGrid:
+    first, second = (parameters.whole(("grid", "cells"), count, scheme.halo, MOST_CELLS) for count in table["cells"])
+    stated = tuple(key for keys in SOURCES for key in keys if key in table)
     if stated not in SOURCES:
-        fix = "Keep `map` alone, or `x` and `y`." if table.map else "Add what is missing, or give `cells` one number."
-        raise CaseError(("grid",), f"two dimensions need either both `x` and `y`, or `map`. {fix}")
+        fix = (
+            "Add what is missing, or give `cells` one number."
+            if set(stated) < {"x", "y"}
+            else "Keep one of them alone."
+        )
+        raise CaseError(("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `airfoil`. {fix}")
+    for key, owners in OWN_KEYS.items():
+        if key in table and stated[0] not in owners:
+            raise CaseError(("grid", key), f"this goes with `{'` or `'.join(owners)}`. Remove it.")
     source = SOURCES[stated](table, parameters)
     moves = not names_in(source.formulas).isdisjoint(parameters.perturbed)
-    return PlaneGrid((first, second), source, parameters.values, moves, table.symmetry == "axial", periodic)
+    return PlaneGrid((first, second), source, parameters.values, moves, table.get("symmetry") == "axial", periodic)

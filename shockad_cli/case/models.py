@@ -95,7 +95,9 @@ Symmetry: Any = _choice((*RADIAL_POWERS, "axial"))
 OneOrTwo: Any = _either(Expression, list, Range)
 Solver: Any = _choice(("newton", "march"))
 Mode: Any = _choice(("tangent", "adjoint"))
-Over: Any = _choice(("space", "space-time", *SIDES))
+AIRFOIL_SURFACES = {"lower": (0, 0.5), "upper": (0.5, 1), "airfoil": (0, 1)}  # shares of the bottom side
+Coefficient: Any = _choice(("lift", "drag", "moment", "area"))
+Over: Any = _choice(("space", "space-time", *SIDES, *AIRFOIL_SURFACES))
 Kind: Any = _choice(("shock", "contact"))
 Epsilon: Any = _either(Expression, dict, dict[str, Expression])
 Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
@@ -150,11 +152,27 @@ class MapTable(Table):
     y: Expression = _doc("an expression of s1 and s2", ...)
 
 
+class PointsTable(Table):
+    x: list[float] = _doc("of the section's points", ...)
+    y: list[float] = _doc("of the same", ...)
+
+
+AirfoilEntry: Any = _either(str, dict, PointsTable)
+
+
+class FreeStreamTable(Table):
+    mach: Expression = _doc("its Mach number; its pressure and its speed of sound are 1", ...)
+    angle: Expression = _doc("from the x axis, in degrees", 0)
+
+
 class GridTable(Table):
     x: Range | None = _doc("the two ends of the domain")
     y: Range | None = _doc("the same along y, for a rectangle")
     cells: OneOrTwo = _doc("the number of cells; two numbers make the case two-dimensional", ...)
     map: MapTable | None = _doc("a curved grid, in place of x and y")
+    airfoil: AirfoilEntry | None = _doc('a coordinate file, or a NACA name such as "naca0012"')
+    far: Expression = _doc("the distance to the outer edge of an airfoil's grid, in chords")
+    displace: dict[str, Expression] | None = _doc("added to the y of an airfoil's `upper` and `lower` surface")
     symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
 
@@ -202,6 +220,7 @@ class ObjectiveTable(Table):
         "in two dimensions: two points. The objective is the distance from the first to a front"
     )
     shock: Expression = _doc("the position of a jump at the end: 0 is the leftmost, -1 the rightmost")
+    airfoil: Coefficient | None = _doc("a coefficient of the airfoil, or its area")
     near: Expression = _doc("the position of the jump nearest to this place")
     kind: Kind | None = None
     gauge: str | None = _doc("where an integral over time, a value or a peak is taken")
@@ -284,6 +303,7 @@ class CaseFile(Table):
     equation: EquationTable
     grid: GridTable
     time: TimeTable
+    free_stream: FreeStreamTable | None = _doc("a uniform stream of gas, in place of the initial data and the sides")
     initial: Pieces = _doc("pieces; all but the last end at `until`, or in two dimensions have a `region`", ...)
     exact: Pieces | None = _doc("a known solution in x and t, for `shockad convergence`")
     boundary: BoundaryTable = Field(default_factory=BoundaryTable.model_construct)

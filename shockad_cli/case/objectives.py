@@ -9,10 +9,12 @@ import numpy as np
 from shockad_cli.ad.arrays import evaluate
 from shockad_cli.ad.graph import ALWAYS, Node, given, names_in, variable
 from shockad_cli.ad.state import State
+from shockad_cli.case.airfoil import FreeStream, coefficient_integrand
 from shockad_cli.case.gauges import Arrival, Onset, Signal, gauge_objective
-from shockad_cli.case.models import ObjectiveTable
+from shockad_cli.case.models import AIRFOIL_SURFACES, ObjectiveTable
 from shockad_cli.case.physics import flow_scope
 from shockad_cli.equations.base import NX, NY, Equation, X, Y
+from shockad_cli.grids.airfoil_nodes import AirfoilNodes
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.parameters import Parameters, in_order
@@ -42,6 +44,7 @@ class PlaneIntegral:
     inside: Node  # the condition on x and y
     side: int | None  # or else it is over the area
     over_time: bool
+    span: tuple[float, float] = (0, 1)  # of that side's cells
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class ShockFoot:
     rank: int
     kind: str | None
     side: int
+    span: tuple[float, float] | None = None  # of an airfoil's cells. Its feet are counted from the nose
 
 
 Measurable = Integral | Position | Arrival | Onset | Signal | PlaneIntegral | LineCrossing | ShockFoot
@@ -75,6 +79,7 @@ FORMS = (  # the keys that an objective needs, and those that it may have
     ("integral", "x y over"),
     ("shock", "kind over"),
     ("line", "shock kind"),
+    ("airfoil", ""),
     ("near", "kind"),
     ("arrival", "shock kind"),
     ("arrival when", ""),
@@ -104,21 +109,33 @@ def line_objective(
 
 
 def plane_objective(
-    name: str, table: ObjectiveTable, equation: Equation, parameters: Parameters
+    name: str,
+    table: ObjectiveTable,
+    equation: Equation,
+    grid: PlaneGrid,
+    parameters: Parameters,
+    stream: FreeStream | None,
 ) -> PlaneIntegral | LineCrossing | ShockFoot:
-    key = ("objectives", name)
+    key, span = ("objectives", name), AIRFOIL_SURFACES.get(table.over or "")
+    if (table.airfoil or span) and not isinstance(grid.source, AirfoilNodes):
+        raise CaseError((*key, "over" if span else "airfoil"), "this needs an airfoil. Name one as grid.airfoil.")
+    side = SIDES.index(over) if (over := "bottom" if span or table.airfoil else table.over) in SIDES else None
+    if table.airfoil:
+        if stream is None:
+            raise CaseError((*key, "airfoil"), "a coefficient needs [free_stream]. Add it, or write an integral.")
+        return PlaneIntegral(coefficient_integrand(table.airfoil, stream), ALWAYS, side, over_time=False)
     if table.line is not None:
         first, last = (State(parameters.scope.parse((*key, "line"), text) for text in point) for point in table.line)
         if not 0 < np.linalg.norm(evaluate(last - first, parameters.values)) < np.inf:
             raise CaseError((*key, "line"), "its two points are the same, or not finite. Move one.")
         return LineCrossing(parameters.whole((*key, "shock"), table.shock or 0, -(10**6)), table.kind, (first, last))
-    if table.shock is not None and table.over in SIDES:
+    if table.shock is not None and side is not None:
         rank = parameters.whole((*key, "shock"), table.shock, -(10**6))
-        return ShockFoot(rank, table.kind or "shock", SIDES.index(table.over))
+        return ShockFoot(rank, table.kind or "shock", side, span)
     if table.integral is None:
         fix = 'Say where to meet it: line = [[x0, y0], [x1, y1]], or on a side, as in over = "bottom".'
         raise CaseError(key, f"in two dimensions a jump is a curve. {fix}")
-    side, inside = SIDES.index(table.over) if table.over in SIDES else None, ALWAYS
+    inside = ALWAYS
     for axis, node, ends in (("x", X, table.x), ("y", Y, table.y)):
         if ends:
             low, high = (parameters.fixed((*key, axis), end) for end in ends)
@@ -128,7 +145,7 @@ def plane_objective(
     integrand = flow_scope(parameters, equation).plus({"nx": NX, "ny": NY}).parse((*key, "integral"), table.integral)
     if side is None and names_in([integrand]) & {NX.label, NY.label}:
         raise CaseError((*key, "integral"), 'nx and ny are the normal of a side. Name one, as in over = "bottom".')
-    return PlaneIntegral(integrand, inside, side, table.over == "space-time")
+    return PlaneIntegral(integrand, inside, side, table.over == "space-time", span or (0, 1))
 
 
 def build_objectives(
@@ -138,6 +155,7 @@ def build_objectives(
     gauges: Mapping[str, Gauge],
     end: float,
     parameters: Parameters,
+    stream: FreeStream | None,
 ) -> Objectives:
     def build(name: str, table: ObjectiveTable) -> Measurable:
         key, keys = ("objectives", name), set(table.model_dump(exclude_none=True))
@@ -145,13 +163,13 @@ def build_objectives(
             raise CaseError(
                 key,
                 "give either `integral` (with `x` or `over`), or `shock`, `near` or `line` (with `kind`), or "
-                "`arrival` (with `when`), or `gauge` with one of `integral`, `peak` and `value`.",
+                "`arrival` (with `when`), or `airfoil`, or `gauge` with one of `integral`, `peak` and `value`.",
             )
         if keys & {"arrival", "gauge"}:
             return gauge_objective(key, table, gauges, end, parameters, flow_scope(parameters, equation))
         if isinstance(grid, LineGrid):
             return line_objective(name, table, equation, grid, parameters)
-        return plane_objective(name, table, equation, parameters)
+        return plane_objective(name, table, equation, grid, parameters, stream)
 
     measured = {name: build(name, table) for name, table in tables.items() if isinstance(table, ObjectiveTable)}
     formulas = {name: variable(name) for name in measured}

@@ -34,7 +34,10 @@ SIDE_SAMPLES, TIME_SAMPLES = 128, 33
 
 def _check_map(case: PlaneCase) -> None:
     """A cell must turn the same way at all its corners. One of its edges may have no length."""
-    grid, key = case.grid, ("grid", "map" if case.grid.rectangle is None else "y")
+    grid, key = (
+        case.grid,
+        ("grid", next(name for name in ("displace", "map", "airfoil", "y") if name in case.tables["grid"])),
+    )
     ring = [CORNERS[corner] for corner in ((0, 0), (1, 0), (1, 1), (0, 1))]
     turns = [cross(ring[k - 1] - ring[k - 2], ring[k] - ring[k - 1]) for k in range(4)]
     diagonals = State([*(ring[2] - ring[0]), *(ring[3] - ring[1])])
@@ -46,7 +49,11 @@ def _check_map(case: PlaneCase) -> None:
         )
         for bad, cause, fix in (
             (grid.axial & (np.min(rows[4:], axis=0) < -1e-6), "the radius y is negative", "Keep y at 0 or above."),
-            (np.min(rows[:4], axis=0) < -FLAT, "the grid folds over", "Change the map so that no grid lines cross."),
+            (
+                np.min(rows[:4], axis=0) < -FLAT,
+                "the grid folds over",
+                f"Change `{key[1]}` so that no grid lines cross.",
+            ),
             (
                 ~(area > FLAT),
                 "the grid is degenerate: a cell has no area, or is not finite",

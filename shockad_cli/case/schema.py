@@ -27,4 +27,8 @@ def _in_any_spelling(schema: Any) -> Any:
 
 
 def case_schema() -> dict[str, Any]:
-    return _in_any_spelling(CaseFile.model_json_schema())
+    """A free stream stands for most tables, and an airfoil has cells of its own."""
+    schema = _in_any_spelling(CaseFile.model_json_schema())
+    for table, stand_ins in ((schema, ["free_stream"]), (schema["$defs"]["GridTable"], ["airfoil"])):
+        table["anyOf"] = [{"allOf": table.pop("allOf")}, *map(_has_key, stand_ins)]
+    return dict(schema) | {"allOf": [_has_key("grid")]}

@@ -1,7 +1,7 @@
 """Where a front meets a line, or a side of the grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,24 +73,25 @@ def _line_meetings(front: Front, objective: LineCrossing) -> Iterator[Meeting]:
             yield Meeting(front, length, distance, distance)
 
 
-def _foot_meetings(own: FrontSet, objective: ShockFoot) -> Iterator[Meeting]:
+def _foot_meetings(own: FrontSet, objective: ShockFoot) -> list[Meeting]:
     """A shock and its reflection have one foot, which is read from the stronger."""
-    found: list[Meeting] = []
+    grid, found = own.problem.grid, list[Meeting]()
     for front in own.fronts:
         for foot in feet_of(front):
             along = float(foot.place[1 - foot.side // 2, 0])
             reach = REACH * front.points.width.max() / limit.SQUARELY
             is_new = all(abs(along - each.order) > reach or each.front.kind != front.kind for each in found)
             if foot.side == objective.side and is_new:
-                found.append(
-                    Meeting(front, foot.length, float(own.problem.grid.at(foot.place)[0, 0]), along, foot.place)
-                )
-    yield from found
+                found.append(Meeting(front, foot.length, float(grid.at(foot.place)[0, 0]), along, foot.place))
+    if objective.span is None:
+        return found
+    first, last = np.multiply(objective.span, grid.cells[0])
+    return [replace(each, order=each.value) for each in found if first <= each.order <= last]
 
 
 def meetings_of(own: FrontSet, objective: LineCrossing | ShockFoot) -> list[Meeting]:
     if isinstance(objective, ShockFoot):
-        found = list(_foot_meetings(own, objective))
+        found = _foot_meetings(own, objective)
     else:
         found = [each for front in own.fronts for each in _line_meetings(front, objective)]
     return sorted(found, key=lambda meeting: meeting.order)

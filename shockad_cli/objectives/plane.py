@@ -57,7 +57,13 @@ def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapo
 def _cells_of(problem: PlaneProblem, objective: PlaneIntegral) -> list[Array]:
     if objective.side is None:
         return [np.arange(count) for count in problem.grid.cells]
-    return problem.cells_at(problem.sides[objective.side])
+    side = problem.sides[objective.side]
+    cells, (first, last) = (
+        problem.cells_at(side),
+        (int(share * problem.grid.cells[1 - side.axis]) for share in objective.span),
+    )
+    cells[1 - side.axis] = cells[1 - side.axis][first:last]
+    return cells
 
 
 def ends_in_smear(own: FrontSet, objective: PlaneIntegral) -> bool:

@@ -1,7 +1,7 @@
 """A conservation law in a plane, with its data, its grid and its scheme."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -78,6 +78,10 @@ class PlaneProblem(Problem):
         values = values | {("jump", name): values[name] + (moved or {}).get(name, 0) for name in self.displaced}
         columns, lines = indices or map(np.arange, self.grid.cells)
         return Patch(self.grid, values, columns, lines, rows)
+
+    def with_moving_nodes(self) -> "PlaneProblem":
+        """For derivatives by the nodes themselves."""
+        return replace(self, grid=replace(self.grid, moves=True))
 
     def cells_at(self, side: Side) -> list[Array]:
         """The columns and the lines of the cells along a side."""

@@ -51,6 +51,9 @@ FRONT_COLUMNS = ("time", "id", "kind", "x", "y", "resolved")
 PLANE_AXES: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2")},
     **{f"front_{name}": ("front_point",) for name in FRONT_COLUMNS},
+    **{f"surface_{name}": ("surface_point",) for name in ("point", "x", "y", "cp")},
+    "surface_cp_tangent": ("parameter", "surface_point"),
+    "surface_sensitivity": ("objective", "surface_point"),
     "front_normal": ("front_point", "component"),
     **dict.fromkeys(("front_tangent", "front_error", "front_resolved_by"), ("parameter", "front_point")),
     **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),

@@ -69,13 +69,18 @@ def _sharpened(rows: Array, windows: Sequence[Windows]) -> Array:
     return sharp
 
 
+def sharpened_fields(own: FrontSet, rows: Array) -> Array:
+    windows = smears(own)
+    return _sharpened(rows, windows) if windows else rows
+
+
 def smooth_fields(own: FrontSet, fields: Array) -> Array:
     """The solution with sharp jumps, and v. Unless the grid moves, only the cells in a front's windows change."""
-    problem, windows = own.problem, smears(own)
+    problem = own.problem
     if len(fields) > 1 and problem.grid.moves:
         moved = _at_fixed_points(problem, fields[1:], slopes_of(fields[0], problem.grid.periodic))
         fields = np.concatenate([fields[:1], moved])
-    return _sharpened(fields, windows) if windows else fields
+    return sharpened_fields(own, fields)
 
 
 def shifted_fields(own: FrontSet, epsilons: Array) -> Array:

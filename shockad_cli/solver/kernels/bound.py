@@ -197,7 +197,11 @@ class Kernels:
         for kernel, entries in self._gathering.items():
             if kernel in self.calls:
                 yield self.calls[kernel].scalar_gradients(self.names, entries)
-        yield from (profiles.pull(call, self.names) for call, profiles in self._profiles)
+        yield from self.profile_terms()
+
+    def profile_terms(self) -> Iterator[dict[Any, Array]]:
+        """The part of that through what varies in space."""
+        return (profiles.pull(call, self.names) for call, profiles in self._profiles)
 
     def ring(self, copies: int) -> Array:
         """Two padded states, which take turns as the old and the new one."""

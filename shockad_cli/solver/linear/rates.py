@@ -7,10 +7,11 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.equations.base import component_sizes
+from shockad_cli.grids.plane import NODES
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.steady import first_order_stencil, rate_stencil
 from shockad_cli.schemes.stencil import Stencil
-from shockad_cli.solver.kernels.bound import Resources
+from shockad_cli.solver.kernels.bound import Kernels, Resources
 from shockad_cli.solver.linear.blocks import Lattice
 from shockad_cli.solver.linear.evaluation import Evaluation
 
@@ -86,12 +87,18 @@ class Rates:
             forced.run()
             yield forced.target[1]
 
+    def _reversed(self, problem: Problem, names: Sequence[Hashable], weights: Array) -> Kernels:
+        reverse = Evaluation(problem, self._resources, _second_order, len(weights), names, "adjoint")
+        reverse.source[0], reverse.later[:] = self.state, weights
+        reverse.run()
+        return reverse.kernels
+
+    def by_nodes(self, moving: Problem, weights: Array) -> Array:
+        """Σ weights·∂F/∂X, as (copy, flat node). `moving` is the problem with a grid that moves."""
+        return sum((terms[NODES] for terms in self._reversed(moving, [NODES], weights).profile_terms()), np.zeros(1))
+
     def gradient(self, weights: Array) -> Array:
         """Σ weights·∂F/∂p, as (copy, direction), at a cost that the number of directions does not change."""
         parameters = self.problem.parameters
-        reverse = Evaluation(
-            self.problem, self._resources, _second_order, len(weights), parameters.perturbed, "adjoint"
-        )
-        reverse.source[0], reverse.later[:] = self.state, weights
-        reverse.run()
-        return sum(map(parameters.by_direction, reverse.kernels.gradient_terms()), np.zeros(1))
+        terms = self._reversed(self.problem, parameters.perturbed, weights).gradient_terms()
+        return sum(map(parameters.by_direction, terms), np.zeros(1))

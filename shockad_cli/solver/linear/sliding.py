@@ -8,7 +8,7 @@ E is of the size of the truncation error: it is nothing in smooth flow, and canc
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class PlaneSliding(Sliding):
 
 
 def sliding_in_plane(problem: PlaneProblem, rates: Rates, motions: Motions) -> PlaneSliding:
-    moving = replace(problem, grid=replace(problem.grid, moves=True))
+    moving = problem.with_moving_nodes()
     forced, volumes = rates.forcing(moving, [NODES]), problem.cell_volumes()
     rows: dict[str, list[Any]] = {"defects": [], "motions": [], "passings": []}
     for motion in motions.of_nodes():

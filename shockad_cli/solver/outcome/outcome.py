@@ -109,6 +109,9 @@ class Outcome:
             case, names[copies.argmax()], case.centre_of(cell), case.adjoint
         ) if copies.any() else ""
 
+    def _adjoint_datasets(self) -> dict[str, Array]:
+        return {"adjoint": np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)}
+
     @cached_property
     def side_faults(self) -> list[SideFault]:
         return list(faults_of_sides(self.case, self.last[0].state[0], self.last[0].flow.time))
@@ -137,7 +140,7 @@ class Outcome:
             datasets, of_objectives = self.objectives.close(grown)
             arrays, warnings = arrays | datasets, warnings + of_objectives
         if self._adjoints:
-            arrays["adjoint"] = np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)
+            arrays |= self._adjoint_datasets()
         self.result = Result.new(
             "run",
             "failed" if self.failure else "complete",

@@ -24,7 +24,9 @@ from shockad_cli.solver.flow import Adjoint, Snapshot
 from shockad_cli.solver.outcome.gradients import Gradients
 from shockad_cli.solver.outcome.observers import PlaneObserver
 from shockad_cli.solver.outcome.outcome import Outcome
+from shockad_cli.solver.outcome.surface import surface_datasets, surface_sensitivity
 from shockad_cli.solver.run import Run
+from shockad_cli.solver.steady.flow import SteadyAdjoint
 
 PLACE_ERROR = 0.1  # cells: how well one grid places a front in its profile
 
@@ -57,6 +59,7 @@ class PlaneOutcome(Outcome):
         if case.time.steady:
             self._add_ripple([name for name in self.objectives.measured if name not in self.objectives.identities])
         self._adjoint_change = 0.0
+        self._by_nodes: Array | None = None
         self._add_unsettled(last[0].flow.unsettled)
 
     def _starts_in_corner(self, side: int) -> bool:
@@ -143,8 +146,17 @@ class PlaneOutcome(Outcome):
         super().add_adjoints(adjoints)
         for each in (self.objectives.measured[name] for name in self.objectives.identities):
             each.error = each.error + limit.PHASE_SHARE * abs(each.gradient)  # it has no tangent to read in two ways
+        if self.case.has_airfoil and isinstance(adjoints[0], SteadyAdjoint):
+            self._by_nodes = adjoints[0].by_nodes()
         self._adjoint_change = adjoints[0].unsettled
         self._add_unsettled(self._adjoint_change)
+
+    def _adjoint_datasets(self) -> dict[str, Array]:
+        arrays, combined = super()._adjoint_datasets(), self.objectives.combined
+        if self._by_nodes is not None:
+            terms = combined.by_measured[..., None] * surface_sensitivity(self.case, self._by_nodes)
+            arrays["surface_sensitivity"] = np.where(combined.uses[..., None], terms, 0).sum(axis=1)
+        return arrays
 
     def _position_seeds(self, grid: int) -> tuple[Array, Array]:
         names, zeros = self.case.objectives.measured, np.zeros_like(self.last[grid].state[0])
@@ -166,6 +178,8 @@ class PlaneOutcome(Outcome):
         arrays |= {"node_x": nodes[0], "node_y": nodes[1]}
         if self.frames.directions and case.epsilon is not None:
             arrays |= {"epsilon": case.epsilon, "shifted": shifted_fields(own, case.epsilon)}
+        if case.has_airfoil:
+            arrays |= surface_datasets(case, own)
         if not self._columns:
             return arrays, []
         arrays |= {

@@ -175,6 +175,19 @@ class SteadyAdjoint(Adjoint):
     def gradients(self) -> Array:
         return self.flow.rates.gradient(self.bars)
 
+    def by_nodes(self) -> Array:
+        """The derivatives of the integrals by the flat nodes. Those of other objectives are not known."""
+        flow, case = self.flow, self.flow.case
+        assert isinstance(case, PlaneCase)
+        found = flow.rates.by_nodes(moving := case.with_moving_nodes(), self.bars)
+        for row, objective in zip(found, case.objectives.measured.values(), strict=True):
+            row += (
+                integral_by_nodes(moving, objective, flow.state[0], flow.time)[1]
+                if isinstance(objective, PlaneIntegral)
+                else np.nan
+            )
+        return found
+
     def sensitivities(self) -> tuple[Array, Array]:
         """To a change of the state in each local step, as marching gives them."""
         return self.bars * self.flow.jacobian.crossing, self.flow.state[0]
