@@ -102,9 +102,10 @@ def _searched(kind: type[ParameterSearch], case: CaseLike, threads: SupportsInde
 
 def optimize(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
     """Minimise the objective that [optimize] names. The result holds the best run and the history."""
-    from shockad_cli.studies.optimize import Search
+    from shockad_cli.studies.minimize import search_kind
 
-    return _searched(Search, case, threads)
+    case = _as_case(case)
+    return _searched(search_kind(case), case, threads)
 
 
 def fit(case: CaseLike, threads: SupportsIndex | None = None) -> Result:

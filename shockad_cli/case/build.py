@@ -13,6 +13,7 @@ from shockad_cli.case.airfoil import build_free_stream, read_airfoil, with_airfo
 from shockad_cli.case.boundaries import build_sides, imposed_fields, periodic_axes
 from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.case import Case, LineCase, PlaneCase
+from shockad_cli.case.constraints import build_constraints
 from shockad_cli.case.data_samples import IN_PLANE, line_data, plane_data
 from shockad_cli.case.dimensions import refuse_line_keys, refuse_plane_keys
 from shockad_cli.case.gauges import Arrival, build_gauges
@@ -87,7 +88,7 @@ def _parameters(file: CaseFile, tables: dict[str, Any], folder: Path, dimensions
     kind, plane = EQUATIONS[file.equation.name], dimensions > 1
     check_names(groups, (plane and kind.plane_fields) or getattr(kind, "fields", ()), PLANE_NAMES if plane else ())
     points, notes = table_points(file.tables, folder)
-    tables["tables"] = {name: {"at": at.tolist(), "values": values.tolist()} for name, (at, values) in points.items()}
+    tables["tables"] = {name: table.resolved for name, table in points.items()}
     return Parameters(file.parameters, points, file.perturbation.parameters), notes
 
 
@@ -172,6 +173,7 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
         epsilon=_epsilon(file.perturbation.epsilon, parameters),
         objectives=objectives,
         bounds=build_bounds("optimize", file.optimize, parameters),
+        constraints=build_constraints(file.optimize, objectives, parameters),
         fit_bounds=build_bounds("fit", file.fit, parameters),
         gauges=gauges,
         measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.case.airfoil import FreeStream
+from shockad_cli.case.constraints import Constraint
 from shockad_cli.case.gauges import Onset, Signal
 from shockad_cli.case.measurements import Series, SingleValue
 from shockad_cli.case.objectives import (
@@ -38,6 +39,7 @@ class Case(Problem):
     epsilon: Array | None  # for each direction
     objectives: Objectives
     bounds: Array  # as (direction, lowest and highest)
+    constraints: tuple[Constraint, ...]
     fit_bounds: Array
     measurements: tuple[Series | SingleValue, ...]
     deviations: Array | None  # the stated uncertainty of each direction
@@ -94,7 +96,7 @@ class Case(Problem):
     def without_effect(self) -> list[str]:
         """The perturbed names that nothing uses."""
         nodes = [node for key, node in self.formulas() if key[0] != "exact"]
-        used = names_in([*nodes, *self.objectives.formulas.values()])
+        used = names_in([*nodes, *self.objectives.formulas.values(), *(each.margin for each in self.constraints)])
         return [name for name in self.parameters.perturbed if name not in used]
 
 

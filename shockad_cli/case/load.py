@@ -83,7 +83,8 @@ def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | N
 def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
     data = {name: table for name, table in case.tables.items() if name not in without}
     # Copying a long table number by number would take longer than a run.
-    points = {id(column): list(column) for table in data.get("tables", {}).values() for column in table.values()}
+    columns = [table[key] for table in data.get("tables", {}).values() for key in ("at", "values")]
+    points = {id(column): list(column) for column in columns}
     data = copy.deepcopy(data, points)
     for key, value in settings.items():
         apply_setting(data, key, value)

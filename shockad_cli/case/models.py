@@ -99,6 +99,7 @@ AIRFOIL_SURFACES = {"lower": (0, 0.5), "upper": (0.5, 1), "airfoil": (0, 1)}  # 
 Coefficient: Any = _choice(("lift", "drag", "moment", "area"))
 Over: Any = _choice(("space", "space-time", *SIDES, *AIRFOIL_SURFACES))
 Kind: Any = _choice(("shock", "contact"))
+Interpolation: Any = _choice(("linear", "cubic"))
 Epsilon: Any = _either(Expression, dict, dict[str, Expression])
 Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
 
@@ -237,6 +238,7 @@ class GaugeTable(Table):
     rise: Expression = _doc("the standard deviation in time of the sensor's Gaussian response")
 
 
+Constraints: Any = _one_or_more(str, max_length=limits.CONSTRAINTS)
 Bounds = dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]]
 
 
@@ -260,6 +262,7 @@ class FitTable(Table):
 
 class OptimizeTable(Table):
     minimize: str = _doc("the objective to minimise", ...)
+    constraints: Constraints | None = _doc('comparisons of objectives and parameters, as in "lift >= 0.35"')
     bounds: Bounds = _doc("[lowest, highest] by name", {})
     iterations: Expression = _doc("the most iterations", 300)
 
@@ -287,6 +290,7 @@ class FunctionTable(Table):
     block: BlockName | None = _doc('one of several blocks, zones or curves: its name, its number from 1, or "all"')
     scale: Range | None = _doc("factors for the places and for the values")
     offset: Range | None = _doc("added to the places and to the values, after `scale`")
+    interpolation: Interpolation = _doc("straight lines between the points, or a spline through them", "linear")
 
 
 ObjectiveEntry: Any = _either(Expression, dict, ObjectiveTable)
@@ -299,7 +303,7 @@ class CaseFile(Table):
     parameters: dict[str, Expression] = _doc(
         "numbers, or expressions of other parameters", {}, max_length=limits.ENTRIES
     )
-    tables: dict[str, FunctionTable] = _doc("piecewise linear functions", {}, max_length=limits.ENTRIES)
+    tables: dict[str, FunctionTable] = _doc("functions through given points", {}, max_length=limits.ENTRIES)
     equation: EquationTable
     grid: GridTable
     time: TimeTable

@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.arrays import Array, number
+from shockad_cli.ad.arrays import Array, evaluate, number
+from shockad_cli.ad.graph import variable
 from shockad_cli.case.models import FunctionTable
 from shockad_cli.errors import InputError
+from shockad_cli.problem.tables import INTERPOLATIONS, CubicTable, Table
 from shockad_cli.reading import limits
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, dotted, quoted
 from shockad_cli.reading.paths import find_file
 from shockad_cli.reading.tables.file import read_points
 from shockad_cli.reading.tables.order import ascending
+
+OVERSHOOT = 0.5  # of the range of a file's values: a spline that leaves the range by more gets a note
 
 
 def _numbers(key: Key, entries: list[Any]) -> Array:
@@ -82,16 +86,43 @@ def _points(key: Key, table: FunctionTable, folder: Path) -> tuple[Array, Array,
     return (*_converted(key, table, at, values), notes)
 
 
-def table_points(tables: Mapping[str, FunctionTable], folder: Path) -> tuple[dict[str, tuple[Array, Array]], list[str]]:
-    """The places and the values by name, and notes on what was done to the files' data."""
+def _check_spline(key: Key, spline: CubicTable) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            finite = bool(np.isfinite(spline.entries).all())
+    except np.linalg.LinAlgError:
+        finite = False
+    if not finite:
+        fix = 'Check the units, or use interpolation = "linear".'
+        raise CaseError((*key, "interpolation"), f"some places lie too close together for a spline. {fix}")
+
+
+def _overshoot_notes(key: Key, file: str, spline: CubicTable) -> list[str]:
+    """A step, or noise between close places, makes a spline swing far from data that nobody may have looked at."""
+    middles, low, high = (spline.at[:-1] + spline.at[1:]) / 2, spline.values.min(), spline.values.max()
+    heights = evaluate([spline.formula("table", variable("x"))], spline.arrays("table") | {"x": middles})[0]
+    beyond = np.maximum(heights - high, low - heights)
+    if beyond[worst := beyond.argmax()] <= OVERSHOOT * (high - low):
+        return []
+    return [
+        f"{dotted(key)}, {file}: the spline swings to {heights[worst]:g} at {middles[worst]:g}, though the values lie "
+        f'between {low:g} and {high:g}. For steps or noisy data, use interpolation = "linear".'
+    ]
+
+
+def table_points(tables: Mapping[str, FunctionTable], folder: Path) -> tuple[dict[str, Table], list[str]]:
+    """The tables by name, and notes on what was done to the files' data."""
     points, notes, rows = {}, [], 0
     for name, table in tables.items():
-        at, values, said = _points(("tables", name), table, folder)
-        points[name] = at, values
+        key = ("tables", name)
+        at, values, said = _points(key, table, folder)
         notes += said
         rows += len(at)
         if rows > limits.TABLE_ROWS:
-            raise CaseError(
-                ("tables", name), f"the tables are over the limit of {limits.TABLE_ROWS} points in all. Thin them out."
-            )
+            raise CaseError(key, f"the tables are over the limit of {limits.TABLE_ROWS} points in all. Thin them out.")
+        points[name] = function = INTERPOLATIONS[table.interpolation](at, values)
+        if isinstance(function, CubicTable):
+            _check_spline(key, function)
+            if table.file is not None:
+                notes += _overshoot_notes(key, table.file, function)
     return points, notes

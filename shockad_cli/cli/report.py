@@ -107,6 +107,18 @@ def _print_search(summary: dict[str, Any], result: Result) -> None:
         errors = {"± noise": noise, "± grid": grid, "± both": (noise**2 + grid**2) ** 0.5}
         columns |= {name: [f"{each:.2g}".replace("nan", "–") for each in row] for name, row in errors.items()}
     _print_table(list(columns), _shortened(list(zip(*columns.values(), strict=True))))
+    if "constraints" in summary:
+        rows = [
+            [
+                each["text"],
+                each["left"],
+                each["right"],
+                "yes" if each["met"] else "NO",
+                "yes" if each["active"] else "no",
+            ]
+            for each in summary["constraints"]
+        ]
+        _print_table(["constraint", "left", "right", "met", "active"], rows)
     if fit and 1 < len(names := result["parameter"].tolist()) <= SHOWN:
         lines = [
             [name, *(_text(each, ".3f") for each in row)] for name, row in zip(names, fit["correlation"], strict=True)

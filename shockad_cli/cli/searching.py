@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,11 +25,12 @@ from shockad_cli.errors import Interrupted
 from shockad_cli.signals import holding_signals
 
 if TYPE_CHECKING:
+    from shockad_cli.case.case import Case
     from shockad_cli.studies.search import ParameterSearch
 
 
 def _search(
-    kind: type[ParameterSearch],
+    kind_for: Callable[[Case], type[ParameterSearch]],
     ending: str,
     case: Path,
     output: Path | None,
@@ -37,15 +39,16 @@ def _search(
     as_json: bool,
     quiet: bool,
 ) -> None:
-    def show_iteration(iteration: int, cost: float, flatness: float, evaluations: int) -> None:
+    def show_iteration(iteration: int, cost: float, flatness: float, evaluations: int, violation: float | None) -> None:
         if not quiet:
-            figures = f"objective {cost:<13.6g} gradient {flatness:<9.2g} evaluations {evaluations}"
+            unmet = "" if violation is None else f"violation {violation:<9.2g} "
+            figures = f"objective {cost:<13.6g} gradient {flatness:<9.2g} {unmet}evaluations {evaluations}"
             click.echo(f"iteration {iteration:3}   {figures}", err=True)
 
     loaded = load_case(case, parsed_settings(settings))
     path = destination(output, case, ending)
     partial = destination(partial_of(path), case)
-    result, interruption = kind(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
+    result, interruption = kind_for(loaded)(loaded, threads, show_iteration, lambda best: best.save(partial)).run()
     path = sparing_older(path, interruption)
     result.save(path)
     if path != partial:
@@ -65,14 +68,14 @@ def _search(
 @json_option
 @quiet_option
 def optimize(**options: Any) -> None:
-    """Minimise an objective over the perturbed parameters.
+    """Minimise an objective over the perturbed parameters, under any constraints.
 
     The result holds the history and the best run. Ctrl-C keeps the best point so far.
     """
     with holding_signals():
-        from shockad_cli.studies.optimize import Search
+        from shockad_cli.studies.minimize import search_kind
 
-        _search(Search, "-optimization", **options)
+        _search(search_kind, "-optimization", **options)
 
 
 @command
@@ -90,7 +93,7 @@ def fit(**options: Any) -> None:
     with holding_signals():
         from shockad_cli.studies.fit import Fit
 
-        _search(Fit, "-fit", **options)
+        _search(lambda case: Fit, "-fit", **options)
 
 
 COMMANDS = (optimize, fit)

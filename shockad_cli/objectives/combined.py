@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, pull
-from shockad_cli.ad.graph import names_in
+from shockad_cli.ad.graph import Node, names_in
 from shockad_cli.case.case import Case
 from shockad_cli.objectives.measured import Measured
 
@@ -25,8 +25,9 @@ class Combined:
     at_end: Array  # or on one that may lie on either side of an end of a range
 
 
-def combine(case: Case, measured: dict[str, Measured]) -> Combined:
-    formulas, parameters = list(case.objectives.formulas.values()), case.parameters
+def combine(case: Case, measured: dict[str, Measured], formulas: list[Node] | None = None) -> Combined:
+    """Other `formulas` of the measured objectives may stand in for the case's."""
+    formulas, parameters = formulas or list(case.objectives.formulas.values()), case.parameters
     names = list(case.objectives.measured)
     values: dict[Any, Any] = {**parameters.values, **{name: measured[name].value for name in names}}
     partials = pull(formulas, values, np.eye(len(formulas))[..., None], [*names, *parameters.perturbed])

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.plots.constraints import above_constraints
 from shockad_cli.results.result import Result
 
 GRID_LABELS = {
@@ -154,8 +155,7 @@ def history_panels(history: Any, parameters: Any, result: Result) -> None:
 
 
 def optimization(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    figure.set_size_inches(11, 3.5)
-    history, parameters, solution = figure.subplots(1, 3)
+    history, parameters, solution = above_constraints(figure, result, 11, 3.5).subplots(1, 3)
     history_panels(history, parameters, result)
     fields, targets = result["field"].tolist(), _targets(result)
     if row is None:

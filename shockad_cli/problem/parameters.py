@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
-from shockad_cli.ad.graph import Node, interpolate, names_in, variable, walk
+from shockad_cli.ad.graph import Node, names_in, variable, walk
+from shockad_cli.problem.tables import Table
 from shockad_cli.reading import limits
 from shockad_cli.reading.expressions import RESERVED, Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
@@ -61,13 +62,12 @@ class Direction:
 
 
 class Parameters:
-    def __init__(
-        self, expressions: Mapping[str, Any], tables: Mapping[str, tuple[Array, Array]], perturbed: list[str]
-    ) -> None:
-        self.values: dict[Any, Any] = {}  # of the variables and arrays that graphs read
-        for name, (at, values) in tables.items():
-            self.values |= {f"{name}.at": at, name: values}
-        functions = {name: partial(interpolate, f"{name}.at", name) for name in tables}
+    def __init__(self, expressions: Mapping[str, Any], tables: Mapping[str, Table], perturbed: list[str]) -> None:
+        self.tables = tables
+        self.values: dict[Any, Any] = {}  # of the variables and arrays that graphs read; a table's own are in `tables`
+        for name, table in tables.items():
+            self.values |= table.arrays(name)
+        functions = {name: partial(table.formula, name) for name, table in tables.items()}
         base = {}
         for name, text in expressions.items():
             if not isinstance(text, str):
@@ -95,7 +95,7 @@ class Parameters:
         """What a parameter, a table or one value of a table stands for."""
         table, _, index = name.strip().removesuffix("]").partition("[")
         if table in self.scope.tables:
-            count = len(self.values[table])
+            count = len(self.tables[table].values)
             if index and not (index.isdecimal() and int(index[:9]) < count):
                 raise CaseError(key, f"there is no {quoted(name)}: the values are {table}[0] to {table}[{count - 1}].")
             return [Direction(table, k) for k in ([int(index)] if index else range(count))]
@@ -108,9 +108,20 @@ class Parameters:
             raise CaseError(key, f"'{name}' is derived from {parents}. Perturb those, or give '{name}' a number.")
         return [Direction(name)]
 
+    def stated(self, name: str) -> Array:
+        """A table's values, or a parameter's one."""
+        return self.tables[name].values if name in self.tables else np.array([self.values[name]])
+
     def value_of(self, direction: Direction) -> float:
-        value = self.values[direction.name]
-        return float(value if direction.index is None else value[direction.index])
+        return float(self.stated(direction.name)[direction.index or 0])
+
+    def seed(self, name: str, changes: Mapping[Direction, float]) -> Array:
+        """The change of what graphs read under this name, when some directions change by so much."""
+        change = np.zeros(len(self.stated(name)))
+        for direction, amount in changes.items():
+            if direction.name == name:
+                change[direction.index or 0] = amount
+        return self.tables[name].entries_for(change) if name in self.tables else change
 
     @cached_property
     def seeds(self) -> dict[str, Array]:
@@ -119,24 +130,30 @@ class Parameters:
             name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.perturbed
         }
         for row, direction in enumerate(self.directions):
-            seeds[direction.name][row, direction.index or 0] = 1
+            seed = self.seed(direction.name, {direction: 1})
+            # Memory that is never written stays free, and most of a long table's seeds are zero.
+            np.copyto(seeds[direction.name][row], seed, where=seed != 0)
         return seeds
 
     def by_direction(self, gradients: Mapping[str, Array]) -> Array:
-        """Gradients by name as one array of (objective, direction)."""
-        return np.hstack([gradients[name] for name in self.perturbed])[:, self._columns]
+        """Gradients by what graphs read under each name, as one array of (objective, direction)."""
+        by_stated = [
+            self.tables[name].pull(gradients[name]) if name in self.tables else gradients[name]
+            for name in self.perturbed
+        ]
+        return np.hstack(by_stated)[:, self._columns]
 
     @cached_property
     def _columns(self) -> Array:
         starts = dict(
-            zip(self.perturbed, np.cumsum([0, *(np.size(self.values[name]) for name in self.perturbed)]), strict=False)
+            zip(self.perturbed, np.cumsum([0, *(len(self.stated(name)) for name in self.perturbed)]), strict=False)
         )
         return np.array([starts[direction.name] + (direction.index or 0) for direction in self.directions])
 
     @cached_property
     def sizes(self) -> Array:
         """A natural size for each direction: that of its value, or of its table's largest, or else 1."""
-        largest = {name: float(np.max(np.abs(self.values[name]))) or 1.0 for name in self.perturbed}
+        largest = {name: float(np.max(np.abs(self.stated(name)))) or 1.0 for name in self.perturbed}
         return np.array([largest[direction.name] for direction in self.directions])
 
     @property

@@ -64,13 +64,17 @@ class Scope:
     def parse(self, key: Key, expression: float | str) -> Node:
         if not isinstance(expression, str):
             return lift(expression)
+        self.check_length(key, expression)
+        return _Parser(self, key, expression).whole()
+
+    @staticmethod
+    def check_length(key: Key, expression: str) -> None:
         if len(expression) > limits.EXPRESSION_LENGTH:
             raise CaseError(
                 key,
                 f"the expression is over the limit of {limits.EXPRESSION_LENGTH} characters. "
                 "Name parts of it in [parameters], or use a table.",
             )
-        return _Parser(self, key, expression).whole()
 
 
 class _Parser:

@@ -34,6 +34,9 @@ AXES: dict[str, tuple[str, ...]] = {
     # An optimisation holds its best run, and these.
     **dict.fromkeys(("history_objective", "history_gradient_norm", "history_evaluations"), ("iteration",)),
     "history_parameter": ("iteration", "parameter"),
+    "constraint": ("constraint",),
+    **{f"constraint_{name}": ("constraint",) for name in ("left", "right", "tolerance", "met", "active")},
+    **dict.fromkeys(("history_constraint_left", "history_constraint_right"), ("iteration", "constraint")),
     # A fit holds all that, and these.
     **dict.fromkeys(("fit_standard_error", "fit_grid_error"), ("parameter",)),
     "fit_correlation": ("parameter", "other_parameter"),

@@ -71,6 +71,17 @@ def _fit(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
     }
 
 
+def _constraints(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
+    return [
+        {
+            "text": str(text),
+            **{name: _number(arrays[f"constraint_{name}"][k]) for name in ("left", "right", "tolerance")},
+            **{name: bool(arrays[f"constraint_{name}"][k]) for name in ("met", "active")},
+        }
+        for k, text in enumerate(arrays["constraint"])
+    ]
+
+
 def _shocks(arrays: Mapping[str, Array]) -> list[dict[str, Any]]:
     places = arrays["shock_position"][-1] if "shock_position" in arrays else np.empty(0)
     errors = arrays["shock_position_error"][-1] if "shock_position_error" in arrays else places * np.nan
@@ -160,6 +171,7 @@ def summarise(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str
             "iterations": attrs["iterations"],
             "evaluations": attrs["evaluations"],
             "converged": bool(attrs["converged"]),
+            **({"constraints": _constraints(arrays)} if "constraint" in arrays else {}),
         }
         return _run(arrays, attrs) | search | ({"fit": _fit(arrays, attrs)} if attrs["kind"] == "fit" else {})
     return _run(arrays, attrs)

@@ -1,6 +1,8 @@
 """The search of `shockad optimize`: its history, its verdict and its warnings."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -21,20 +23,44 @@ STOPS = {
 }
 
 
-class Search(ParameterSearch):
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
+
+
+class Method(Protocol):
+    """What the verdict needs of a descent, with constraints or without."""
+
+    @property
+    def first(self) -> Trial: ...
+    @property
+    def best(self) -> Trial: ...
+    def run(self) -> Ending: ...
+    def flat(self) -> Array: ...
+    def in_noise(self) -> Array: ...
+
+
+class Minimization(ParameterSearch):
     table, needs = "optimize", 'minimize = "NAME" of one of its [objectives]'
-    descent: Descent[Trial]
+    stops = STOPS
+    descent: Method
 
     @property
     def name(self) -> str:
         return str(self.case.tables["optimize"]["minimize"])
 
-    def _evaluate(self, values: Array) -> Trial:
-        return trial_of(self._solve(values), self.name, values)
+    def _new_descent(self, owners: Array) -> Method:
+        """With its first run made. Directions with one number among the `owners` count as one parameter."""
+        raise NotImplementedError
 
-    def _trial(self, values: Array) -> Trial | None:
+    def _record(self) -> None:
+        raise NotImplementedError
+
+    def _minimum_error(self, sizes: Array) -> Array:
+        """How far the errors of the jumps' positions may move the minimum, as shares of the `sizes`."""
+        raise NotImplementedError
+
+    def _trial(self, evaluate: Callable[[Array], AnyTrial], values: Array) -> AnyTrial | None:
         try:
-            trial = self._evaluate(values)
+            trial = evaluate(values)
         except (InputError, ComputationError) as error:
             self._note_failure(error)
             return None
@@ -46,17 +72,9 @@ class Search(ParameterSearch):
                 )
         return trial
 
-    def _record(self) -> None:
-        descent, best = self.descent, self.descent.best
-        flatness = descent.slope(best) / (descent.slope(descent.first) or 1)
-        self._note_iteration(best.values, best.cost, flatness)
-
     def run(self) -> tuple[Result, Interrupted | None]:
         owners = np.unique([direction.name for direction in self.case.parameters.directions], return_inverse=True)[1]
-        first, further = self._evaluate(self.start), partial(gradient_error, self.case, self.name)
-        self.descent = Descent(
-            self._trial, first, self.case.bounds, self.sizes, owners, self.most, self._record, further_error=further
-        )
+        self.descent = self._new_descent(owners)
         self._record()
         try:
             ending = self.descent.run()
@@ -64,16 +82,20 @@ class Search(ParameterSearch):
             return self._result("interrupted", False), error
         return self._result("complete", self._judge(ending)), None
 
+    def _idle(self) -> Array:
+        first, best = self.descent.first, self.descent.best
+        return (first.gradient == 0) & (best.gradient == 0) & (first.cost != 0)
+
     def _judge(self, ending: Ending) -> bool:
         """Returns whether the search has converged, and notes the reasons for doubt."""
-        first, best, parameters = self.descent.first, self.descent.best, self.case.parameters
-        labels, idle = np.array(parameters.labels), (first.gradient == 0) & (best.gradient == 0) & (first.cost != 0)
+        best, parameters = self.descent.best, self.case.parameters
+        labels, idle = np.array(parameters.labels), self._idle()
         if idle.any():
             self.warnings["idle"] = (
                 f"{listed(labels[idle].tolist())}: no effect on '{self.name}', so left as at the start."
             )
         if ending != "settled":
-            self.warnings["stop"] = STOPS[ending].format(most=self.most, left=self.history[-1][2])
+            self.warnings["stop"] = self.stops[ending].format(most=self.most, left=self.history[-1][2])
             return False
         if idle.all() or not best.sound:
             return False
@@ -83,7 +105,7 @@ class Search(ParameterSearch):
                 "found only as closely as this grid allows. Check it with more cells."
             )
         sizes = np.maximum(abs(best.values), parameters.sizes)
-        shares = minimum_error(self.case, self.name, best, sizes * self.descent.free(best))
+        shares = self._minimum_error(sizes)
         if shares[k := shares.argmax()] > LOOSE:
             self.warnings["stop"] = (
                 f"the search has not converged: the errors of the jumps' positions leave '{labels[k]}' uncertain by "
@@ -93,6 +115,36 @@ class Search(ParameterSearch):
 
     def _gradients(self) -> list[Array]:
         return [self.descent.first.gradient, self.descent.best.gradient]
+
+
+class Search(Minimization):
+    """With no constraints but bounds."""
+
+    descent: Descent[Trial]
+
+    def _evaluate(self, values: Array) -> Trial:
+        return trial_of(self._solve(values), self.name, values)
+
+    def _new_descent(self, owners: Array) -> Descent[Trial]:
+        return Descent(
+            trial=partial(self._trial, self._evaluate),
+            first=self._evaluate(self.start),
+            bounds=self.case.bounds,
+            sizes=self.sizes,
+            owners=owners,
+            most=self.most,
+            record=self._record,
+            further_error=partial(gradient_error, self.case, self.name),
+        )
+
+    def _record(self) -> None:
+        descent, best = self.descent, self.descent.best
+        flatness = descent.slope(best) / (descent.slope(descent.first) or 1)
+        self._note_iteration(best.values, best.cost, flatness)
+
+    def _minimum_error(self, sizes: Array) -> Array:
+        best = self.descent.best
+        return minimum_error(self.case, self.name, best, sizes * self.descent.free(best))
 
     def _result(self, status: str, converged: bool) -> Result:
         best = self.descent.best.result

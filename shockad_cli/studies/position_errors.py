@@ -4,6 +4,7 @@ A run's estimate of the gradient's error leaves this out: it vanishes where the 
 """
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.optimize import approx_fprime
 
 from shockad_cli.ad.arrays import Array, pull
@@ -44,15 +45,22 @@ def gradient_error(case: Case, name: str, trial: Trial) -> Array:
     return np.linalg.norm(_responses(case, name, trial)[0], axis=1) if trial.position_errors else 0 * trial.gradient
 
 
-def minimum_error(case: Case, name: str, best: Trial, sizes: Array) -> Array:
+def minimum_error(case: Case, name: str, best: Trial, sizes: Array, held: Array | None = None) -> Array:
     """For each direction, as a share of its size. A size of zero holds the direction fixed.
 
-    It is zero if the objective holds an integral, whose curvature is not known.
+    The minimum does not move along the normals that are `held`, which are those of constraints.
+    The error is zero if the objective holds an integral, whose curvature is not known.
     """
     measured = names_in([case.objectives.formulas[name]]) & case.objectives.measured.keys()
     if not measured or measured != best.position_errors.keys():
         return 0 * sizes
     pushes, hessian = _responses(case, name, best)
     pushes = np.column_stack([pushes, best.gradient])  # what is left of the gradient moves the minimum too
-    moves = np.linalg.lstsq(hessian * np.outer(sizes, sizes), pushes * sizes[:, None], rcond=OPEN)[0]
-    return np.linalg.norm(moves, axis=1)
+    hessian, pushes = hessian * np.outer(sizes, sizes), pushes * sizes[:, None]
+    if held is None or not len(held):
+        return np.linalg.norm(np.linalg.lstsq(hessian, pushes, rcond=OPEN)[0], axis=1)
+    ways = null_space(held * sizes)
+    curvatures, axes = np.linalg.eigh(ways.T @ hessian @ ways)
+    closed = abs(curvatures) > OPEN * np.linalg.norm(hessian, 2)
+    ways = ways @ axes[:, closed]
+    return np.linalg.norm(ways / curvatures[closed] @ (ways.T @ pushes), axis=1)

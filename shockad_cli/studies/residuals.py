@@ -40,7 +40,8 @@ class Comparison:
 
 class SeriesData:
     def __init__(self, case: Case, index: int, series: Series) -> None:
-        at, values = (case.parameters.values[name] for name in (f"{series.table}.at", series.table))
+        table = case.parameters.tables[series.table]
+        at, values = table.at, table.values
         low, high = (
             (case.grid.start, case.grid.end) if isinstance(case, LineCase) and not series.gauge else (0, case.time.end)
         )

@@ -1,7 +1,7 @@
 """What `optimize` and `fit` share: the start, the bounds and the history."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -16,6 +16,7 @@ from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.trial import case_at
 
 HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
+Row = tuple[Array, float, float, int]  # of the history
 
 
 class ParameterSearch:
@@ -26,10 +27,10 @@ class ParameterSearch:
         self,
         case: Case,
         threads: int | None,
-        report: Callable[[int, float, float, int], None] = lambda *progress: None,
+        report: Callable[..., None] = lambda *progress: None,
         keep: Callable[[Result], None] = lambda result: None,
     ) -> None:
-        """`report` gets each iteration's number, objective, relative gradient and evaluations.
+        """`report` gets each iteration's number, objective, relative gradient, evaluations and any violation.
 
         `keep` gets the search so far at the interval of restart points, in case the process is killed.
         """
@@ -49,12 +50,12 @@ class ParameterSearch:
             place = f"{self.start[k]:g}, outside its bounds [{low[k]:g}, {high[k]:g}]"
             raise InputError(f"{table}.bounds: '{parameters.labels[k]}' starts at {place}. Change one or the other.")
         widths = np.where(high > low, high - low, np.inf)
-        zero = np.array([not np.any(parameters.values[direction.name]) for direction in parameters.directions])
+        zero = np.array([not np.any(parameters.stated(direction.name)) for direction in parameters.directions])
         self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
         self.evaluations, self.seconds = 0, 0.0
         self._settled: list[Array] = []
         self.warnings: dict[str, str] = {}
-        self.history: list[tuple[Array, float, float, int]] = []
+        self.history: list[Row] = []
 
     def run(self) -> tuple[Result, Interrupted | None]:
         """The best run with the history, and the interruption if there was one."""
@@ -78,24 +79,27 @@ class ParameterSearch:
     def _note_failure(self, error: Exception) -> None:
         self.warnings["trial"] = f"a trial point failed, and the step was shortened: {error}"
 
-    def _note_iteration(self, values: Array, cost: float, flatness: float) -> None:
+    def _note_iteration(self, values: Array, cost: float, flatness: float, violation: float | None = None) -> None:
         self.history.append((values, cost, flatness, self.evaluations))
-        self.report(len(self.history) - 1, cost, flatness, self.evaluations)
+        self.report(len(self.history) - 1, cost, flatness, self.evaluations, violation)
         if time.monotonic() - self._kept_at > self.case.time.checkpoint:
             with suppress(ComputationError):  # space may come free before the end
                 self.keep(self._result("interrupted", False))
             self._kept_at = time.monotonic()
 
-    def _with_history(self, best: Result, arrays: dict[str, Array], converged: bool, **facts: Any) -> Result:
-        history = dict(zip(HISTORY, map(np.array, zip(*self.history, strict=True)), strict=True))
+    def _with_history(
+        self, best: Result, arrays: dict[str, Array], converged: bool, last_rows: Sequence[Row] = (), **facts: Any
+    ) -> Result:
+        rows = [*self.history, *last_rows]
+        history = dict(zip(HISTORY, map(np.array, zip(*rows, strict=True)), strict=True))
         if isinstance(self.case, PlaneCase):
             history |= zip(("start_node_x", "start_node_y"), self.case.grid.nodes, strict=True)
             history |= zip(("start_gradient", "best_gradient"), self._gradients(), strict=True)
         facts |= {
-            "iterations": len(self.history) - 1,
+            "iterations": len(rows) - 1,
             "evaluations": self.evaluations,
             "converged": int(converged),
             "seconds": self.seconds,
             "warnings": [*best.attrs["warnings"], *self.warnings.values()],
         }
-        return Result(best.arrays | history | arrays | {"iteration": np.arange(len(self.history))}, best.attrs | facts)
+        return Result(best.arrays | history | arrays | {"iteration": np.arange(len(rows))}, best.attrs | facts)

@@ -7,6 +7,7 @@ import tomli
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from shockad_cli.plots.constraints import above_constraints
 from shockad_cli.plots.plane.domain import WIDE, Domain
 from shockad_cli.plots.plane.fronts import MOVED, Fronts
 from shockad_cli.plots.studies import history_panels
@@ -41,13 +42,13 @@ def optimization(figure: Figure, result: Result, row: int | None, direction: int
     tables, ratio = list(_tables(result).items())[:MOST_TABLES], Domain(result).ratio
     count = 2 + len(tables)
     if ratio > WIDE:
-        figure.set_size_inches(max(3.4 * count + 1, 8.2), 6.4 / ratio + 4.4)
+        part = above_constraints(figure, result, max(3.4 * count + 1, 8.2), 6.4 / ratio + 4.4)
         layout, sizes = [["shapes"] * count, list(range(count))], {"height_ratios": (6.4 / ratio, 2.3)}
     else:
         height = 1.7 * count + 0.6
-        figure.set_size_inches(height * ratio + 7.4, height + 1.3)
+        part = above_constraints(figure, result, height * ratio + 7.4, height + 1.3)
         layout, sizes = [["shapes", k] for k in range(count)], {"width_ratios": (height * ratio, 3.8)}
-    panels: Any = figure.subplot_mosaic(layout, **sizes)  # type: ignore[call-overload]
+    panels = part.subplot_mosaic(layout, **sizes)
     _shapes(panels["shapes"], result, row or 0, direction)
     history_panels(panels[0], panels[1], result)
     panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)  # the panel is too low to hold it

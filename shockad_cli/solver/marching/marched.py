@@ -28,9 +28,10 @@ class MarchedFlow(Flow):
         super().__init__(case)
         self.resources, self.ranks, self.settling = resources, resources.ranks, Settling()
         self._settles = bool(case.time.steady) and (leader or case.local_steps)
-        seeds = case.parameters.seeds
         if case.adjoint:
             seeds = mixed_seeds(case.parameters) if self._settles and not case.local_steps else {}
+        else:
+            seeds = case.parameters.seeds
         self.stepper = Stepper(case, resources, start_of(case, follows=leader), seeds)
         self.recorder = self.stepper.recorder
         self.checkpoints = Checkpoints(self.stepper) if case.adjoint and not case.local_steps else None

@@ -18,10 +18,8 @@ RINGING, STALLED = 6, 40  # checks without progress, after which iterates are mi
 def mixed_seeds(parameters: Parameters) -> dict[str, Array]:
     """One mixed direction, whose tangent tells an adjoint run when the derivatives have settled too."""
     mixture = np.random.default_rng(0).uniform(0.5, 1, len(parameters.directions)) * parameters.sizes
-    names: dict[str, Array] = {name: np.zeros((1, np.size(parameters.values[name]))) for name in parameters.perturbed}
-    for direction, share in zip(parameters.directions, mixture, strict=True):
-        names[direction.name][0, direction.index or 0] = share
-    return names
+    changes = dict(zip(parameters.directions, mixture, strict=True))
+    return {name: parameters.seed(name, changes)[None] for name in parameters.perturbed}
 
 
 def component_units(sizes: Array) -> Array:

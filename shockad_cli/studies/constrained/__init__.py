@@ -1,0 +1,1 @@
+"""`shockad optimize` under constraints."""
