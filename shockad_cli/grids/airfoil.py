@@ -7,7 +7,7 @@ from shockad_cli.errors import InputError
 from shockad_cli.grids.conformal import CircleMap, circle_map
 from shockad_cli.grids.wall import wall_through
 
-WALL_SLOPE = np.pi  # of the radius's logarithm by j / cells[1]. Wall cells are square if cells[0] is twice cells[1]
+WALL_SLOPE = 1.2  # of the radius's logarithm by j / cells[1]. At π, wall cells are square, and make far more drag
 EDGE_DECAY = 3  # cells
 
 

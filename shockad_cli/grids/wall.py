@@ -13,6 +13,7 @@ LEAST_CORNER = np.radians(1.5)
 CORNER_RATIO, STRAIGHT_RATIO = 6, 50  # of a corner's turn to its neighbours': for one corner, and for two in a row
 CORNER_REACH = 0.02  # in chords: a corner must show from this far, as one that rounding made does not
 SHARP_NOSE = 0.3  # the turn of its neighbours over its wedge angle, which is 0.6 on a parabola
+CUSP = np.radians(1)
 ROUNDING = 3e-5  # the most noise that is smoothed away: the standard deviation of rounding to four decimals
 NOISE_ORDER = 5  # of the differences that measure the noise
 
@@ -115,6 +116,13 @@ def _tangents(t: Array, z: Array) -> Array:
     return tangents
 
 
+def _tail_spread(z: Array, first: complex, last: complex) -> complex:
+    """The turn that each tangent at the trailing edge needs, so that the surfaces of a cusp do not cross."""
+    wedge = np.angle(first / -last)
+    least = min(np.angle((z[1] - z[0]) / (z[-2] - z[0])) / 2, CUSP)
+    return np.exp(0.5j * (least - wedge)) if -np.pi / 2 < wedge < least else 1
+
+
 def wall_through(points: Array) -> Wall:
     """If the curve reaches ahead of the first point, it shrinks towards the trailing edge until its nose is at 0."""
     from scipy.interpolate import CubicHermiteSpline, PPoly
@@ -122,12 +130,16 @@ def wall_through(points: Array) -> Wall:
     z = points[0] + 1j * points[1]
     corners = _corners(z)
     t = _parameter(z, corners)
-    pieces = []
-    for first, last in pairwise([0, *corners, len(z) - 1]):
-        knots = t[first : last + 1]
-        smooth = _denoised(knots, z[first : last + 1])
-        pieces.append(CubicHermiteSpline(knots, smooth, _tangents(knots, smooth)).c)
-    cubics = np.hstack(pieces)
+    pieces = [slice(first, last + 1) for first, last in pairwise([0, *corners, len(z) - 1])]
+    for piece in pieces:
+        z[piece] = _denoised(t[piece], z[piece])
+    tangents = [_tangents(t[piece], z[piece]) for piece in pieces]
+    spread = _tail_spread(z, tangents[0][0], tangents[-1][-1])
+    tangents[0][0] *= spread
+    tangents[-1][-1] /= spread
+    cubics = np.hstack(
+        [CubicHermiteSpline(t[piece], z[piece], each).c for piece, each in zip(pieces, tangents, strict=True)]
+    )
     x = PPoly(cubics.real, t)
     candidates = np.append(t, x.derivative().roots(extrapolate=False))
     nose = candidates[np.nanargmin(x(candidates))]

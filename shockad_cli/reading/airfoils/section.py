@@ -16,7 +16,7 @@ NEAR_END = 0.05  # how far from the nose or the tail a list may start, or come b
 WIDEST_GAP, LONGEST_OVERHANG = 0.25, 0.03  # between the two ends of an open trailing edge: in all, and along x
 LONGEST_SLIVER = 0.05  # of a tail where rounding has made the two surfaces meet
 BASE_SLOPE, BASE_CORNER = 3.0, np.radians(45)  # a blunt edge's base is steeper, and meets each surface at more
-THINNING_POWERS = (2, 4, 8, 16, 32)
+THINNING_POWERS = (2, 4, 8, 16, 32, 64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +134,9 @@ def _closed(outline: Outline, notes: list[str]) -> Outline:
     if outline.z[0] == outline.z[-1]:
         return outline
     gap = abs(outline.z[-1] - outline.z[0]) / outline.chord
-    # A section that is thinnest ahead of its edge needs a thinning that stays further back.
-    power = next((each for each in THINNING_POWERS if not crossing(_thinned(outline, each).z)), THINNING_POWERS[0])
+    # A thin tail needs a thinning that stays further back. It keeps some thickness if half the power would do too.
+    fitting = (each for each in THINNING_POWERS if not crossing(_thinned(outline, each // 2).z))
+    power = next(fitting, THINNING_POWERS[-1])
     if gap > SAME_POINT:
         notes.append(
             f"The trailing edge was open by {gap:.3g} chords. It was closed by thinning the section as x^{power}."
