@@ -8,7 +8,7 @@ from shockad_cli.grids.conformal import CircleMap, circle_map
 from shockad_cli.grids.wall import wall_through
 
 WALL_SLOPE = 1.2  # of the radius's logarithm by j / cells[1]. At π, wall cells are square, and make far more drag
-EDGE_DECAY = 3  # cells
+EDGE_REACH = 2  # cells
 
 
 def _wall_nodes(circle: CircleMap, count: int) -> tuple[Array, Array]:
@@ -43,20 +43,21 @@ def _log_radii(outermost: float, count: int) -> Array:
     return slope * s + (outermost - slope) * s**2
 
 
-def _bisect_edge(z: Array, node: int) -> None:
+def _bisect_edge(z: Array, node: int, log_radii: Array) -> None:
     """Turns the grid near a sharp edge, so that the line which leaves it halves the angle between the wall's faces.
 
     The two cells there have corners of nearly 180°, so a slightly bent line would fold one of them.
     """
     count = z.shape[1] - 1
     edge = z[0, node]
-    lower, upper = z[0, (node - 1) % count] - edge, z[0, node + 1] - edge
-    wedge = np.angle(upper / lower)
-    middle = -lower * np.exp(0.5j * wedge)
-    turn = np.angle(middle / (z[1, node] - edge))
-    apart = (np.arange(count + 1) - node + count // 2) % count - count // 2
-    rows = np.arange(len(z) - 1)[:, None]
-    weight = np.exp(-((apart / (rows + 1)) ** 2) - (rows / EDGE_DECAY) ** 2)
+    before, after = z[0, (node - 1) % count] - edge, z[0, node + 1] - edge
+    bisector = -before * np.exp(0.5j * np.angle(after / before))
+    turn = np.angle(bisector / (z[1, node] - edge))
+    # Distances from the edge in the circle's plane. The turn fades towards the wall, and within a few cells.
+    spacing = 2 * np.pi / count
+    along = spacing * ((np.arange(count + 1) - node + count // 2) % count - count // 2)
+    out, reach = log_radii[1:, None], EDGE_REACH * max(spacing, log_radii[1])
+    weight = out**2 / (out**2 + along**2) * np.exp(-((out - out[0]) ** 2 + along**2) / reach**2)
     z[1:] += (z[1:] - edge) * (np.exp(1j * turn * weight) - 1)
 
 
@@ -86,11 +87,12 @@ def o_grid(points: Array, cells: tuple[int, int], far: float) -> Array:
         raise InputError(f"the airfoil's grid cannot end {far:g} chords away. Choose a distance from 1 to 1e6.")
     circle = circle_map(wall_through(points))
     wall, angles = _wall_nodes(circle, cells[0])
-    z = circle.nodes(wall, angles, _log_radii(np.log(far / circle.radius), cells[1]))
+    log_radii = _log_radii(np.log(far / circle.radius), cells[1])
+    z = circle.nodes(wall, angles, log_radii)
     if circle.opening.tail == wall[0]:
-        _bisect_edge(z, 0)
+        _bisect_edge(z, 0, log_radii)
     if circle.wall.nose in circle.wall.corners:
-        _bisect_edge(z, cells[0] // 2)
+        _bisect_edge(z, cells[0] // 2, log_radii)
     z[:, -1] = z[:, 0]
     _refuse_folds(z)
     return np.array([z.real, z.imag])

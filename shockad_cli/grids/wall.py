@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from shockad_cli.ad.arrays import Array
 
 POLYGON_SIDES = 8  # so few points cannot describe a curve
 LEAST_CORNER = np.radians(1.5)
-CORNER_RATIO, STRAIGHT_RATIO = 6, 50  # of a corner's turn to its neighbours': for one corner, and for two in a row
+CORNER_RATIO, STRAIGHT_RATIO = 6, 50  # of a corner's turn to its neighbours': for one corner, and for several in a row
 CORNER_REACH = 0.02  # in chords: a corner must show from this far, as one that rounding made does not
 SHARP_NOSE = 0.3  # the turn of its neighbours over its wedge angle, which is 0.6 on a parabola
-CUSP = np.radians(1)
+CUSP = np.radians(1)  # the angle to which a thinner trailing edge is opened, if its points allow
 ROUNDING = 3e-5  # the most noise that is smoothed away: the standard deviation of rounding to four decimals
+EXACT = 1e-7  # less noise is left alone
+ROUGH_TURN = 5  # standard deviations of noise, across a side: rounding gives at most 3.5
+MEDIAN_DEVIATE = 0.6745  # the median size of a normal error, in standard deviations
 NOISE_ORDER = 5  # of the differences that measure the noise
 
 
@@ -38,21 +42,39 @@ def _turns(z: Array) -> Array:
     return np.pad(np.angle(sides[:-1] / sides[1:]), 1)
 
 
+def _noise(t: Array, z: Array) -> float:
+    """The scatter of the points across the curve, from divided differences that a smooth curve would make small."""
+    if len(z) <= 2 * NOISE_ORDER:
+        return 0.0
+    windows = sliding_window_view(np.arange(len(t)), NOISE_ORDER + 1)
+    apart = t[windows][:, :, None] - t[windows][:, None, :] + np.eye(NOISE_ORDER + 1)
+    weights = 1 / apart.prod(axis=2)
+    differences = (weights * z[windows]).sum(axis=1) / np.linalg.norm(weights, axis=1)
+    across = (differences * np.exp(-1j * np.angle(z[windows[:, -1]] - z[windows[:, 0]]))).imag
+    return min(float(np.median(abs(across))) / MEDIAN_DEVIATE, ROUNDING)
+
+
+def _standing_out(size: Array, run: int, ratio: float) -> Array:
+    """Which values belong to `run` in a row that all exceed `ratio` times the values before and after the row."""
+    windows = sliding_window_view(size, run + 2)
+    starts = windows[:, 1:-1].min(axis=1) > ratio * windows[:, [0, -1]].max(axis=1)
+    return np.pad(np.convolve(starts, np.ones(run)) > 0, 1)
+
+
 def _corners(z: Array) -> Array:
-    """The indices of the points that turn far more than their neighbours."""
-    if len(z) - 1 <= POLYGON_SIDES:
-        return np.flatnonzero(abs(_turns(z)) > 1e-9)
+    """The indices of the points that turn far more than their neighbours, and more than rounding explains."""
     turn, length = _turns(z), _lengths(z)
-    nose = int(z.real.argmin())
     size = abs(turn)
-    curvature = size / np.gradient(length)
-    lone = np.ones(len(z), bool)
-    for measure in (size, curvature):
-        lone &= measure > CORNER_RATIO * np.maximum(np.roll(measure, 1), np.roll(measure, -1))
-    paired = np.minimum(size, np.roll(size, -1)) > STRAIGHT_RATIO * np.maximum(np.roll(size, 1), np.roll(size, -2))
+    if len(z) - 1 <= POLYGON_SIDES:
+        return np.flatnonzero(size > 1e-9)
+    lone = _standing_out(size, 1, CORNER_RATIO) & _standing_out(size / np.gradient(length), 1, CORNER_RATIO)
+    between_straights = _standing_out(size, 2, STRAIGHT_RATIO) | _standing_out(size, 3, STRAIGHT_RATIO)
     behind, ahead = (np.interp(length + step, length, z) - z for step in (-CORNER_REACH, CORNER_REACH))
-    shows = np.angle(-behind * ahead.conj()) * np.sign(turn) > size / 2
-    corner = (lone | paired | np.roll(paired, 1)) & shows & (size > LEAST_CORNER)
+    shows_from_afar = np.angle(-behind * ahead.conj()) * np.sign(turn) > size / 2
+    sides = np.pad(np.diff(length), 1, mode="edge")
+    rough = ROUGH_TURN * _noise(length, z) * (1 / sides[:-1] + 1 / sides[1:])
+    corner = (lone | between_straights) & shows_from_afar & (size > np.maximum(rough, LEAST_CORNER))
+    nose = int(z.real.argmin())
     if turn[nose] > np.pi / 2:  # a thin round nose between few points stands out too, but its flanks are bent
         flanks = sum(turn[each] for each in (nose - 1, nose + 1) if not corner[each])
         corner[nose] = flanks < SHARP_NOSE * min(np.pi - turn[nose], turn[nose] / 2)
@@ -78,21 +100,11 @@ def _parameter(z: Array, corners: Array) -> Array:
     return _lengths(np.sqrt(abs(offset)) * np.exp(0.5j * np.unwrap(np.angle(offset))))
 
 
-def _noise(t: Array, z: Array) -> float:
-    """The scatter of the points across the curve, from divided differences that a smooth curve would make small."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.arange(len(t)), NOISE_ORDER + 1)
-    apart = t[windows][:, :, None] - t[windows][:, None, :] + np.eye(NOISE_ORDER + 1)
-    weights = 1 / apart.prod(axis=2)
-    differences = (weights * z[windows]).sum(axis=1) / np.linalg.norm(weights, axis=1)
-    across = (differences * np.exp(-1j * np.angle(z[windows[:, -1]] - z[windows[:, 0]]))).imag
-    return float(np.median(abs(across)) / 0.6745)  # the median of a normal deviate's size
-
-
 def _denoised(t: Array, z: Array) -> Array:
     """Rounded points that lie close together have rough slopes. This moves them by about their rounding."""
     from scipy.interpolate import splev, splprep
 
-    if len(z) <= 2 * NOISE_ORDER or (noise := min(_noise(t, z), ROUNDING)) < 1e-7:
+    if (noise := _noise(t, z)) < EXACT:
         return z
     weights = np.ones(len(z))
     weights[[0, -1]] = 100

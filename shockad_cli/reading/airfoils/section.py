@@ -90,11 +90,21 @@ def _without_base(outline: Outline) -> Outline:
 
 def _check_ends(outline: Outline) -> None:
     gap = (outline.z[-1] - outline.z[0]) / outline.chord
+    if outline.z[0].real < outline.z.real.max() - outline.chord / 2 and abs(gap) <= WIDEST_GAP:
+        raise outline.refusal(0, "the outline is open at its nose. Put the nose on the left, and close it.")
     if abs(gap.real) > LONGEST_OVERHANG or abs(gap) > WIDEST_GAP:
         raise outline.refusal(
             -1,
             f"this end of the outline is {abs(gap):.3g} chords from the other, at {outline.place(0)}. "
             "List both surfaces up to the trailing edge, with x along the chord in the first column.",
+        )
+
+
+def _check_thickness(outline: Outline) -> None:
+    if len(np.unique(outline.z)) < 3 or np.ptp(outline.z.imag) == 0:
+        raise InputError(
+            f"{outline.source} has no thickness once its trailing edge is closed. "
+            "Give both surfaces, with a point between the nose and the tail."
         )
 
 
@@ -166,9 +176,9 @@ def section_from(outline: Outline) -> Section:
     notes: list[str] = []
     outline = _without_base(_as_loop(_without_repeats(outline)))
     _check_ends(outline)
-    if abs(area(outline.z)) < SAME_POINT * outline.chord**2 or outline.nose in (0, len(outline.z) - 1):
-        raise InputError(f"{outline.source} encloses no area. Give both surfaces, and some thickness between them.")
-    outline = _without_sliver(_closed(outline, notes), notes)
+    outline = _closed(outline, notes)
+    _check_thickness(outline)
+    outline = _without_sliver(outline, notes)
     clockwise = outline.z if area(outline.z) < 0 else outline.z[::-1]
     return Section(_unit_points(clockwise, notes), tuple(notes))
 
