@@ -122,7 +122,7 @@ def test_the_key_survives_in_results_copies_and_sweeps(shockad):
     sweep = shockad(
         "sweep", "case.toml", "--vary", "tables.f.interpolation=linear,cubic", "-o", "runs", "--jobs", 1, "--json"
     )
-    found = [run["objectives"]["inside"] for run in json.loads(sweep.stdout)["runs"]]
+    found = [run["inside"] for run in json.loads(sweep.stdout)["runs"]]
     assert found == pytest.approx([np.interp(0.4, PLACES, PLACES**3), 0.4**3])
 
 

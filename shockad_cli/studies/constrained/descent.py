@@ -7,7 +7,7 @@ there is none, the one that comes closest.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class ConstrainedDescent(Generic[P]):
     first: P
     region: Region
     owners: Array  # directions with one number count as one parameter
+    smoothing: Array  # of the steps of the directions that are not held fixed
     most: int  # iterations
     record: Callable[[], None] = lambda: None  # called after each, whose point is then `recorded`. The last is the best
     further_error: Callable[[P], Array | float] = lambda point: 0.0  # of the gradient, where no lower point is found
@@ -97,6 +98,9 @@ class ConstrainedDescent(Generic[P]):
         if self._is_minimum(point) and point.cost <= self.best.cost + slack:
             self.best = point
 
+    def _leg_from(self, origin: P, **conduct: Any) -> Leg[P]:
+        return Leg(origin, self.scales, self.smoothing, self.region, self._run_trial, **conduct)
+
     def _restore(self, point: P) -> None:
         """Steps to the nearest point that meets the constraints, in case that is the best."""
         region = self.region
@@ -105,7 +109,7 @@ class ConstrainedDescent(Generic[P]):
         def goes_on(leg: Leg[P]) -> bool:
             return leg.runs < most and not region.holds(leg.current)
 
-        Leg(point, self.scales, region, self._run_trial, goes_on, self._prefer_minimum, minimizes=False).run()
+        self._leg_from(point, goes_on=goes_on, accept=self._prefer_minimum, minimizes=False).run()
 
     def _count_iteration(self, point: P) -> None:
         self.iterations += 1
@@ -144,7 +148,7 @@ class ConstrainedDescent(Generic[P]):
         gone = self._norms(self.best.values - self.first.values)
         self.scales = np.maximum(self._first_scales, FIRST_STEP * gone)
         self._review = _Review(self.best)
-        leg = Leg(self.best, self.scales, self.region, self._run_trial, self._goes_on, self._accept)
+        leg = self._leg_from(self.best, goes_on=self._goes_on, accept=self._accept)
         leg.run()
         if self.iterations < self.most and not self._is_minimum(self.best):
             self._restore(leg.current)

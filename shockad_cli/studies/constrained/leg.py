@@ -36,12 +36,22 @@ class _Ended(Exception):
     """Leaves SciPy, whose callback cannot end SLSQP in every version, nor in the middle of a line search."""
 
 
+def _between(rows: Array, low: Array, high: Array) -> list[dict[str, Any]]:
+    """Bounds on sums of the variables, as linear constraints."""
+    limits = np.r_[low, -high]
+    normals, limits = np.vstack([rows, -rows])[np.isfinite(limits)], limits[np.isfinite(limits)]
+    if not len(limits):
+        return []
+    return [{"type": "ineq", "fun": lambda steps: normals @ steps - limits, "jac": lambda steps: normals}]
+
+
 @dataclass
 class Leg(Generic[P]):
     """Its variables are steps from the origin. The cost and the constraints are scaled by their gradients there."""
 
     origin: P
     scales: Array  # each direction's change in one step
+    smoothing: Array  # takes its variables to the steps of the directions that are not held fixed
     region: Region
     trial: Callable[[Array], P | None]  # None where it fails
     goes_on: Callable[["Leg[P]"], bool]  # asked before each trial
@@ -62,7 +72,7 @@ class Leg(Generic[P]):
         self._units = np.array([self._length(normal) or 1 for normal in self.origin.margins.gradients])
 
     def _by_steps(self, gradients: Array) -> Array:
-        return (gradients * self.scales)[..., self._free]
+        return (gradients * self.scales)[..., self._free] @ self.smoothing
 
     def _length(self, gradient: Array) -> float:
         return float(np.linalg.norm(self._by_steps(gradient)))
@@ -73,7 +83,7 @@ class Leg(Generic[P]):
     def _values_at(self, steps: Array) -> Array:
         origin, low, high = self.origin.values, self.region.low, self.region.high
         values = origin.copy()
-        values[self._free] += steps * self.scales[self._free]
+        values[self._free] += self.smoothing @ steps * self.scales[self._free]
         close = np.where(values == origin, 0, ROUND_OFF * (abs(origin) + self.scales))
         # Or a pressure of 1e-17 passes for a valid one, and a bound for one that is not reached.
         return np.select([values <= low + close, values >= high - close, abs(values) < close], [low, high, 0], values)
@@ -145,6 +155,7 @@ class Leg(Generic[P]):
         if not self._free.any():
             return
         box = ((np.array([self.region.low, self.region.high]) - self.origin.values) / self.scales).T[self._free]
+        mixed = np.count_nonzero(self.smoothing, axis=1) > 1
         with suppress(_Ended), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by round-off
             minimize(
@@ -152,7 +163,7 @@ class Leg(Generic[P]):
                 np.zeros(len(box)),
                 jac=self._gradient,
                 method="SLSQP",
-                bounds=box,
-                constraints=self._constraints(),
+                bounds=np.where(mixed[:, None], [-np.inf, np.inf], box),
+                constraints=[*self._constraints(), *_between(self.smoothing[mixed], *box[mixed].T)],
                 options=SETTINGS,
             )

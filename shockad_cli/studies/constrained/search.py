@@ -15,6 +15,7 @@ from shockad_cli.results.result import Result
 from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.studies.constrained.descent import ConstrainedDescent
 from shockad_cli.studies.constrained.optimality import ConstrainedPoint, Margins, Region
+from shockad_cli.studies.constrained.smoothing import smoothing
 from shockad_cli.studies.descent import Ending
 from shockad_cli.studies.optimize import STOPS, Minimization
 from shockad_cli.studies.position_errors import gradient_error, minimum_error
@@ -88,6 +89,7 @@ class ConstrainedSearch(Minimization):
             first=first,
             region=Region(equalities, self.low, self.high, first, self.sizes),
             owners=owners,
+            smoothing=smoothing(self.case.parameters, self.low < self.high),
             most=self.most,
             record=self._record,
             further_error=partial(gradient_error, self.case, self.name),
