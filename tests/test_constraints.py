@@ -118,3 +118,19 @@ def test_the_nearest_point_of_a_ball_is_found_though_the_values_ripple(within, s
     descent.run()
     assert region.holds(descent.best)
     within("cost", descent.best.cost, (np.linalg.norm(target) - 1) ** 2, slack)
+
+
+@pytest.mark.parametrize(("highest", "best"), [(9, [-1, 0, 1, 2]), (1.4, [-0.8, 0.2, 1.2, 1.4])])
+def test_the_smoothed_steps_of_a_cubic_table_keep_its_bounds_and_its_minimum(within, highest, best):
+    case = line(
+        "burgers", "1 + 0.01 * f(x)", 50, 0.01, objectives={"cost": " + ".join(f"(f({k}) - {k})^2" for k in range(4))}
+    )
+    case["tables"] = {"f": {"at": [0, 1, 2, 3], "values": [0, 0, 0, 0], "interpolation": "cubic"}}
+    case["optimize"] = {
+        "minimize": "cost",
+        "constraints": "f(0) + f(1) + f(2) + f(3) <= 2",
+        "bounds": {"f": [-3, highest]},
+    }
+    result = shockad_cli.optimize(build(case, perturbation__parameters=["f"]), threads=1)
+    within("values", result["history_parameter"][-1], best, 0.002, unit=1)
+    assert result["history_parameter"].max() <= highest

@@ -226,5 +226,10 @@ class Fit(ParameterSearch):
             "fit_grid_error": errors.grid,
             "fit_correlation": errors.correlation,
         }
-        facts: dict[str, Any] = {"kind": "fit", "status": status, "minimize": "χ²", "reduced_chi_square": errors.chi_square}
+        facts: dict[str, Any] = {
+            "kind": "fit",
+            "status": status,
+            "minimize": "χ²",
+            "reduced_chi_square": errors.chi_square,
+        }
         return self._with_history(best.outcome.result, arrays, converged, **facts)

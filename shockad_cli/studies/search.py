@@ -69,11 +69,15 @@ class ParameterSearch:
         raise NotImplementedError
 
     def _solve(self, values: Array, mode: str | None = None) -> Outcome:
-        """A steady run in a plane starts from the last flow that settled."""
+        """A steady run in a plane starts from the last flow that settled, unless it is an airfoil's.
+
+        A nearly shock-free airfoil can have several steady flows, and its trials must find the one that `run` does.
+        """
         self.evaluations += 1
         outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
         self.seconds += outcome.result.attrs["seconds"]
-        self._settled = outcome.settled or self._settled
+        if "free_stream" not in self.case.tables:
+            self._settled = outcome.settled or self._settled
         return outcome
 
     def _note_failure(self, error: Exception) -> None:

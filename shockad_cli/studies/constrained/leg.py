@@ -19,7 +19,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.studies.constrained.optimality import ConstrainedPoint, Region
 from shockad_cli.studies.descent import ROUND_OFF
 
-FIRST_REACH, GROWTH = 2.0, 3.0  # the longest step, in first steps; and then in the longest steps taken
+FIRST_REACH, GROWTH = 2.0, 3.0  # the longest step, in first steps; and then in the steps taken
 SHORTEST_STEP = 1e-4  # in first steps: the line search goes no shorter
 LEAST_REST = 1e-3  # of the gradient: the cost's unit where the constraints balance nearly all of it
 # In first steps: the length of SLSQP's first proposal, which is then cut to one. It stands for a low curvature, and
@@ -62,7 +62,8 @@ class Leg(Generic[P]):
         self.current = self.origin
         self.runs = self.rejections = 0
         self.blocked = False  # the last trial failed
-        self._reach, self._cut = FIRST_REACH, False
+        self._reach = FIRST_REACH
+        self._cut = self._overshot = False  # in this line search: a step was too long to run, or was run and rejected
         self._values: Array = self.origin.values
         self._point: P | None = self.origin
         self._free = self.region.low < self.region.high
@@ -98,6 +99,7 @@ class Leg(Generic[P]):
         distance, is_retry = self._distance(values), self._point is not self.current
         if is_retry and self._point is not None:
             self.rejections += 1
+            self._overshot = True
         if not np.isfinite(distance) or (is_retry and distance < SHORTEST_STEP):
             raise _Ended
         if distance > self._reach:
@@ -112,13 +114,19 @@ class Leg(Generic[P]):
             self._reach, self._cut = distance / 2, False
         return point
 
+    def _next_reach(self, taken: float) -> float:
+        if self._overshot:
+            return GROWTH * taken
+        return max(GROWTH * taken, (2 if self._cut else 1) * self._reach)
+
     def _accepted(self, steps: Array) -> P:
         point = self._point_at(steps)
         if point is None:  # SLSQP takes the last point of a line search, whatever its cost
             raise _Ended
         if point is not self.current:
-            self._reach = max(GROWTH * self._distance(point.values), (2 if self._cut else 1) * self._reach)
-            self.current, self._cut = point, False
+            self._reach = self._next_reach(self._distance(point.values))
+            self.current = point
+            self._cut = self._overshot = False
             self.accept(point)
         return point
 
