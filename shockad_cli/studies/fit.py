@@ -6,6 +6,7 @@ The kernel that smooths the residuals narrows in passes. A wide one draws jumps 
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
