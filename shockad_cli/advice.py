@@ -80,7 +80,7 @@ def starts_beside_boundary(name: str, cells: int) -> str:
 def _other_scheme(problem: Problem) -> str:
     """One that the case does not use already."""
     usual = problem.equation.defaults
-    if asdict(problem.scheme) != asdict(usual) | {"onset": usual.onset or ONSET}:
+    if asdict(problem.scheme) != asdict(usual) | {"onset": usual.onset or ONSET, "steady": problem.scheme.steady}:
         return "the default [scheme]"
     return 'the more dissipative flux = "rusanov" with reconstruction = "minmod"'
 

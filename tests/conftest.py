@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# As the command does. The last bit of a long sum depends on the threads, and tests compare with the command's results.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import numpy as np
 import pytest
 from click.testing import CliRunner

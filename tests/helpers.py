@@ -12,7 +12,7 @@ CASES = Path(__file__).parents[1] / "cases"
 GAS = ("rho", "u", "p")
 
 
-def build(tables, **settings):
+def build(tables, /, **settings):
     """In `settings`, a double underscore stands for a dot."""
     settings = {key.replace("__", "."): value for key, value in settings.items()}
     if isinstance(tables, str):
@@ -20,7 +20,7 @@ def build(tables, **settings):
     return case_from_text(tomli_w.dumps(tables), "case.toml", Path(), settings)
 
 
-def solve(tables, **settings):
+def solve(tables, /, **settings):
     return shockad_cli.run(build(tables, **settings), threads=1)
 
 
@@ -69,6 +69,6 @@ def objective(result, name="J"):
     return result.summary()["objectives"][name]
 
 
-def both_modes(case, **settings):
+def both_modes(case, /, **settings):
     """The gradients of all objectives by the adjoint, then by the tangent."""
     return [solve(case, **settings, perturbation__mode=mode).objective_gradient for mode in ("adjoint", "tangent")]

@@ -17,6 +17,7 @@ from shockad_cli.ad.graph import variable
 from shockad_cli.reading import limits
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.tables.file import read_points
+from shockad_cli.reading.tables.order import sweeps
 
 SOD = (CASES / "sod.toml").read_text(encoding="utf-8") + '\n[scheme]\nflux = "hllc"\nreconstruction = "van-leer"\n# é\n'
 
@@ -194,7 +195,7 @@ def test_a_table_is_read_right_or_called_ambiguous(tmp_path_factory, rows, marks
     try:
         read = table_of(tmp_path_factory.getbasetemp(), text.replace(".", marks[1]).replace("|", marks[0]))
     except InputError as error:
-        assert "ambiguous" in str(error)
+        assert "ambiguous" in str(error) or sweeps(np.transpose(rows)[0])  # two curves, of which one must be chosen
     else:
         assert read == np.transpose(rows).tolist()
 

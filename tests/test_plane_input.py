@@ -34,7 +34,7 @@ ON_A_MAP = [
         mapped("(1 + s2) * cos(s1)", "(1 + s2) * sin(s1)", boundary={"left": "periodic", "right": "periodic"}),
         "periodic sides must be the same curve",
     ),
-    ({"grid.x": [0, 1]}, "Keep `map` alone"),
+    ({"grid.x": [0, 1]}, "Keep one of them alone"),
     ({"grid.cells": 64}, "grid.map: this is for two dimensions"),
     ({"grid.cells": [8, 8, 8]}, "limit of 2"),
     ({"grid.cells": [64, 1]}, "at least 2"),
@@ -84,7 +84,7 @@ ON_A_LINE = [
     ({"grid.y": [0, 1]}, "grid.y: this is for two dimensions"),
     ({"boundary.top": "wall"}, "boundary.top: this is for two dimensions"),
     ({"gauges.g": {"x": 0.5, "y": 1}}, "gauges.g.y: this is for two dimensions"),
-    ({"grid.cells": [50, 50]}, "need either both `x` and `y`, or `map`. Add what is missing"),
+    ({"grid.cells": [50, 50]}, "need either both `x` and `y`, or `map`, or .*Add what is missing"),
 ]
 BAD = {"wedge": ON_A_MAP, "round-blast": ON_A_RECTANGLE, "sod": ON_A_LINE}
 

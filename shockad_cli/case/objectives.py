@@ -45,6 +45,7 @@ class PlaneIntegral:
     side: int | None  # or else it is over the area
     over_time: bool
     span: tuple[float, float] = (0, 1)  # of that side's cells
+    magnitude: Node | None = None  # of the vector whose component the integrand is. Its integral is the natural scale
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ def plane_objective(
     if table.airfoil:
         if stream is None:
             raise CaseError((*key, "airfoil"), "a coefficient needs [free_stream]. Add it, or write an integral.")
-        return PlaneIntegral(coefficient_integrand(table.airfoil, stream), ALWAYS, side, over_time=False)
+        magnitude = None if table.airfoil == "area" else stream.pressure_coefficient(variable("p"))
+        return PlaneIntegral(coefficient_integrand(table.airfoil, stream), ALWAYS, side, False, magnitude=magnitude)
     if table.line is not None:
         first, last = (State(parameters.scope.parse((*key, "line"), text) for text in point) for point in table.line)
         if not 0 < np.linalg.norm(evaluate(last - first, parameters.values)) < np.inf:

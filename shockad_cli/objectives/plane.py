@@ -1,6 +1,7 @@
 """The objectives of a plane that are integrals, over the area or along a side."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -135,6 +136,9 @@ def plane_integral(
         by_name = patch.pull(term, np.ones_like(terms)[None], parameters.perturbed)
         found.weights = _on_state(problem, objective, by_name)
         found.direct = parameters.by_direction(by_name)[0]
+    if objective.magnitude is not None:
+        patch, term = _terms_on(problem, replace(objective, integrand=objective.magnitude), solution, time)
+        terms = patch.evaluate(term)
     return found, float(abs(terms).sum())
 
 

@@ -186,11 +186,15 @@ class Residual:
                 jump = choose(abs(wall) > 0, (jump - equation.reflected(jump)) / 2, jump)
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
         across = State([total(other.compression for k, other in enumerate(cells) if k != axis.index)])
-        sideways = (across + bed.behind(across))[0] * (0.5 * axis.spacing)
+        sizes = State([axis.spacing, axis.slenderness])
+        if self.extrapolates:  # of both cells at the face, so that a mirrored grid has the mirrored flow
+            sizes = State(map(minimum, sizes, bed.behind(sizes)))
+        spacing, slenderness = sizes
+        sideways = (across + bed.behind(across))[0] * (0.5 * spacing)
         if self.scheme.steady and self.scheme.space_order == 1:  # a preconditioner has no room for diagonal neighbours
             sideways = custom(sideways, ZERO)
         own = equation.compression(bed.behind(w), w)
-        felt = minimum(own + sideways * axis.slenderness, own + sideways)
+        felt = minimum(own + sideways * slenderness, own + sideways)
         nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), bed.unevenness(w), felt)
         sides = bed.face(left, right, cell.rise, abs(wall) > 0, partial(self._numerical_flux, equation, nu, jump))
         leaving, entering = (self._with_discharge(flux, stencil) * axis.weight for flux in sides)

@@ -62,8 +62,10 @@ def _point_rows(path: Path, rows: list[TextRow]) -> list[TextRow]:
     points = [row for row in rows if (len(row.cells), row.numbers) == shape]
     lines = {row.line for row in points}
     first, last = points[0].line, points[-1].line
+    headers = [row.line for row in rows if row.line < first and len([*filter(AXIS.fullmatch, row.cells)]) > 1]
     for row in rows:
         inside = first < row.line < last and (_is_slip(row) or row.starts_with_number)
+        inside |= bool(headers and row.numbers) and headers[-1] < row.line < first and not row.is_comment
         beside = row.line == last + 1 or (1 < row.line == first - 1 and len(row.cells) == shape[0])
         if row.line not in lines and (inside or (beside and _is_slip(row))):
             raise InputError(
