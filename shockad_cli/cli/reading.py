@@ -18,19 +18,42 @@ def _print_file(text: str) -> None:
     click.echo(text.encode(), nl=False)
 
 
+def _plot_grid(file: Path, output: Path | None, settings: tuple[str, ...]) -> None:
+    case, path = load_case(file, parsed_settings(settings)), output or file.with_name(f"{file.stem}-grid.png")
+    from shockad_cli.plots.figures import draw_case
+
+    draw_case(case, path)
+    click.echo(f"Wrote {path}")
+
+
 @command
-@click.argument("file", type=PATH, metavar="FILE.h5")
+@click.argument("file", type=PATH, metavar="FILE.h5|CASE.toml")
 @output_option("FIG", "A .png, .pdf or .svg file [default: a PNG beside the file].")
 @click.option(
     "--kind",
     metavar="K",
     help="Of a run: overview (the default), shift, gauges or adjoint. In one dimension also waves; "
-    "in two also field, tangent, fronts or grid.",
+    "in two also field, tangent, fronts or grid; for an airfoil also surface. Of a case: grid.",
 )
 @click.option("--field", metavar="F", help="Draw only this field.")
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
-def plot(file: Path, output: Path | None, kind: str | None, field: str | None, parameter: str | None) -> None:
-    """Draw a run, a convergence study, an optimisation or a fit."""
+@set_option
+def plot(
+    file: Path,
+    output: Path | None,
+    kind: str | None,
+    field: str | None,
+    parameter: str | None,
+    settings: tuple[str, ...],
+) -> None:
+    """Draw a run, a convergence study, an optimisation, a fit, or a case's grid."""
+    if file.suffix.lower() == ".toml":
+        if (kind or "grid").lower() != "grid" or field or parameter:
+            raise InputError(f"{file} is a case, so only --kind grid can be drawn. Run it, and plot its .h5 file.")
+        _plot_grid(file, output, settings)
+        return
+    if settings:
+        raise InputError(f"--set changes a case, but the name of {file} does not end in .toml. Leave it out.")
     from shockad_cli.results.hdf5 import opened
     from shockad_cli.results.result import read_result
 
@@ -48,7 +71,7 @@ def plot(file: Path, output: Path | None, kind: str | None, field: str | None, p
 @click.argument("file", type=PATH, metavar="FILE.h5")
 @output_option("DIR", "The folder for the files [default: FILE-vtk beside the file].")
 def export(file: Path, output: Path | None) -> None:
-    """Write a result in two dimensions as VTK files for ParaView."""
+    """Write a result in two dimensions as VTK files for ParaView, and an airfoil's surface and section."""
     from shockad_cli.results import vtk
 
     for path in vtk.export(file, output or file.parent / f"{file.stem}-vtk"):

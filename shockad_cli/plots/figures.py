@@ -9,10 +9,14 @@ import matplotlib
 import tomli
 from matplotlib.figure import Figure
 
+from shockad_cli.case.case import Case, PlaneCase
 from shockad_cli.errors import InputError
 from shockad_cli.plots import gauges, runs, shift, studies, waves
+from shockad_cli.plots.airfoil.design import design
+from shockad_cli.plots.airfoil.surface import surface
 from shockad_cli.plots.plane import runs as plane_runs
 from shockad_cli.plots.plane import searches
+from shockad_cli.plots.plane.grids import draw_grid
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
@@ -95,8 +99,23 @@ def draw(
     result: Result, path: Path, kind: str | None = None, field: str | None = None, parameter: str | None = None
 ) -> None:
     kinds = (PLANE_KINDS if "y" in result else KINDS)[result.attrs["kind"]]
-    drawing = list(kinds.values())[_rank("--kind", kind, list(kinds)) or 0]
+    if "surface_cp" in result and "optimization" in kinds:
+        kinds = kinds | {"optimization": design}
+    names = [*kinds, "surface"] if "y" in result else list(kinds)
+    name = names[_rank("--kind", kind, names) or 0]
     row = _rank("--field", field, _names(result, "field"))
     direction = _rank("--parameter", parameter, _names(result, "parameter"))
     with figure_in(path, tomli.loads(result.attrs["case"]).get("title", "")) as figure:
-        drawing(figure, result, row, direction or 0)
+        if name == "surface":
+            surface(figure, result, direction)
+        else:
+            kinds[name](figure, result, row, direction or 0)
+
+
+def draw_case(case: Case, path: Path) -> None:
+    """Its grid, with no run."""
+    if not isinstance(case, PlaneCase):
+        raise InputError("this case has one dimension, so it has no grid to draw. Run it, and plot its result.")
+    nodes = Result(dict(zip(("node_x", "node_y"), case.grid.nodes, strict=True)), {"case": case.toml})
+    with figure_in(path, case.tables.get("title", "")) as figure:
+        figure.supxlabel(draw_grid(figure, nodes)[-1], fontsize="medium")

@@ -52,6 +52,7 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2")},
     **{f"front_{name}": ("front_point",) for name in FRONT_COLUMNS},
     **{f"surface_{name}": ("surface_point",) for name in ("point", "x", "y", "cp")},
+    "start_surface_cp": ("surface_point",),
     "surface_cp_tangent": ("parameter", "surface_point"),
     "surface_sensitivity": ("objective", "surface_point"),
     "front_normal": ("front_point", "component"),

@@ -16,6 +16,7 @@ from shockad_cli.results.atomic import check_writable, replacing, writing
 from shockad_cli.results.curves import curves_at
 from shockad_cli.results.result import Result, read_result
 from shockad_cli.results.summary import BULKY
+from shockad_cli.results.surface import FIRST_COLUMNS, selig_points, surface_csv
 
 HEAD = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by shockad export -->\n'  # it marks our own files
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8")}
@@ -101,21 +102,31 @@ def _write_fronts(path: Path, result: Result, time: float) -> None:
     _write(path, "PolyData", piece)
 
 
-def _is_ours(path: Path) -> bool:
+def _is_ours(path: Path, head: bytes = HEAD) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(len(HEAD)) == HEAD
+            return file.read(len(head)) == head
     except OSError:
         return False
 
 
-def _check_replaceable(path: Path) -> None:
+def _check_replaceable(path: Path, head: bytes = HEAD, origin: str = "") -> None:
     check_writable(path)
-    if path.exists() and path.stat().st_size and not _is_ours(path):
+    if path.exists() and path.stat().st_size and not _is_ours(path, head):
         raise InputError(
-            f"{path} was not written by `shockad export`. "
+            f"{path} was not written by `shockad export`{origin}. "
             "It will not be overwritten: move it, or choose another folder with -o."
         )
+
+
+def _airfoil_files(result: Result, folder: Path, stem: str) -> dict[Path, str]:
+    """Their names are the same for every result, so the section's title tells whose they are."""
+    if "surface_x" not in result:
+        return {}
+    section, sheet, title = folder / "airfoil.dat", folder / "surface.csv", f"Written by shockad export from {stem}\n"
+    for path, head in ((section, title), (sheet, ",".join(FIRST_COLUMNS))):
+        _check_replaceable(path, head.encode(), f" from a result named {stem}")
+    return {section: title + selig_points(result), sheet: surface_csv(result)}
 
 
 def export(source: Path, folder: Path) -> list[Path]:
@@ -139,6 +150,7 @@ def export(source: Path, folder: Path) -> list[Path]:
     targets = {*lists.values(), *adjoint, *(path for paths in steps.values() for path in paths)}
     for path in sorted(targets):
         _check_replaceable(path)
+    texts = _airfoil_files(result, folder, stem)
 
     # An older export goes first, lists before steps, so that no list ever mixes two runs.
     older = re.compile(rf"{re.escape(stem)}-((fields|fronts)(\.pvd|-\d+\.vt[sp])|adjoint\.vts)")
@@ -155,4 +167,7 @@ def export(source: Path, folder: Path) -> list[Path]:
     for name, path in lists.items():
         entries = zip(times, steps[name], strict=True)
         _write(path, "Collection", (f'<DataSet timestep="{t!r}" file={quoteattr(step.name)}/>' for t, step in entries))
-    return [*lists.values(), *adjoint]
+    for path, text in texts.items():
+        with replacing(path) as draft:
+            draft.write_bytes(text.encode())
+    return [*lists.values(), *adjoint, *texts]

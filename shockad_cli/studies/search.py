@@ -53,6 +53,7 @@ class ParameterSearch:
         self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
         self.evaluations, self.seconds = 0, 0.0
         self._settled: list[Array] = []
+        self._at_start: dict[str, Array] = {}
         self.warnings: dict[str, str] = {}
         self.history: list[tuple[Array, float, float, int]] = []
 
@@ -73,6 +74,8 @@ class ParameterSearch:
         outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
         self.seconds += outcome.result.attrs["seconds"]
         self._settled = outcome.settled or self._settled
+        if "surface_cp" in outcome.result:
+            self._at_start.setdefault("start_surface_cp", outcome.result["surface_cp"])
         return outcome
 
     def _note_failure(self, error: Exception) -> None:
@@ -91,6 +94,7 @@ class ParameterSearch:
         if isinstance(self.case, PlaneCase):
             history |= zip(("start_node_x", "start_node_y"), self.case.grid.nodes, strict=True)
             history |= zip(("start_gradient", "best_gradient"), self._gradients(), strict=True)
+            history |= self._at_start
         facts |= {
             "iterations": len(self.history) - 1,
             "evaluations": self.evaluations,

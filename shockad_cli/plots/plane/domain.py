@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.plots.plane.near_field import inside, near_field
 from shockad_cli.results.result import Result
 
 SIDES = {"left": np.s_[:, :, 0], "right": np.s_[:, :, -1], "bottom": np.s_[:, 0], "top": np.s_[:, -1]}
@@ -23,13 +24,31 @@ CLOSEST_LINES = 0.006  # of the domain: lines of the grid that lie closer would 
 FIELD_COLOURS = ListedColormap(matplotlib.colormaps["YlGnBu"](np.linspace(0.04, 0.8, 256)))
 
 
+def colour_reach(values: Array) -> tuple[float, str, str]:
+    """Where a derivative's colours end, which ends of their bar are cut, and a note for its label if they are.
+
+    The bulk sets the scale, or a few spikes would wash out the rest.
+    """
+    sizes = abs(values[np.isfinite(values)])
+    peak = float(sizes.max(initial=0))
+    reach = float(np.percentile(sizes[sizes > 1e-9 * peak], BULK)) if peak else 1.0
+    if peak > 1.5 * reach:
+        return reach, "both", f"  (peaks reach {peak:.3g})"
+    return peak or 1.0, "neither", ""
+
+
 class Domain:
-    def __init__(self, result: Result, *others: Array) -> None:
-        """`others` are points that must be in view too, as (x or y, …)."""
+    def __init__(self, result: Result, *others: Array, zoom: bool = True) -> None:
+        """`others` are points that must be in view too, as (x or y, …). The view may `zoom` to an airfoil."""
         self.case = tomli.loads(result.attrs["case"])
         self.nodes = np.array([result["node_x"], result["node_y"]])
         points = np.hstack([each.reshape(2, -1) for each in (self.nodes, *others)])
         self.low, self.high = np.nanmin(points, axis=1), np.nanmax(points, axis=1)
+        self.has_airfoil = "airfoil" in self.case["grid"]
+        self.seen = np.ones(self.nodes[0, 1:, 1:].shape, bool)  # the cells in view
+        if self.has_airfoil and zoom:
+            self.low, self.high = corners = near_field(result)
+            self.seen = inside(corners, self.nodes[:, :-1, :-1])
         self.axial = self.case["grid"].get("symmetry") == "axial"
         self.mirrored = self.axial and self.low[1] < 1e-9 * self.high[1]
         if self.mirrored:
@@ -66,6 +85,10 @@ class Domain:
 
     def outline(self, axes: Any, nodes: Array | None = None, colour: str = "0.3", width: float = 2) -> None:
         """Walls are thick. The axis is no wall."""
+        if self.has_airfoil:  # the seam of its grid is no edge
+            wall = (self.nodes if nodes is None else nodes)[SIDES["bottom"]]
+            axes.fill(*wall, facecolor="0.85" if nodes is None else "none", edgecolor=colour, lw=width / 2, zorder=2)
+            return
         for side, index in SIDES.items():
             edge = (self.nodes if nodes is None else nodes)[index]
             if not (self.axial and abs(edge[1]).max() < 1e-9 * self.size):
@@ -87,24 +110,20 @@ class Domain:
         bar.ax.yaxis.set_offset_position("left")
 
     def field(self, axes: Any, values: Array, label: str, scale: Array | None = None) -> None:
-        """The colours span `scale`, or else the values."""
-        known = np.ma.masked_invalid(values if scale is None else scale)
+        """The colours span `scale`, or else the values, in the cells that are in view."""
+        known = np.ma.masked_invalid((values if scale is None else scale)[..., self.seen])
         self._paint(axes, values, label, cmap=FIELD_COLOURS, vmin=known.min(), vmax=known.max())
 
     def derivative(self, axes: Any, values: Array, label: str) -> None:
-        """White is zero. The bulk sets the scale, or a few spikes would wash out the rest."""
-        sizes = abs(values[np.isfinite(values)])
-        peak = float(sizes.max(initial=0))
-        reach = float(np.percentile(sizes[sizes > 1e-9 * peak], BULK)) if peak else 1.0
-        cut = peak > 1.5 * reach
-        reach = reach if cut else peak or 1.0
-        if cut:
-            label += f"  (peaks reach {peak:.3g})"
-        self._paint(axes, values, label, "both" if cut else "neither", cmap="RdBu_r", vmin=-reach, vmax=reach)
+        """White is zero."""
+        reach, extend, note = colour_reach(values[self.seen])
+        self._paint(axes, values, label + note, extend, cmap="RdBu_r", vmin=-reach, vmax=reach)
 
     def lines(self, axes: Any) -> int:
         """Draws every so many lines of the grid, and returns how many that is."""
         spacing = min(np.median(np.hypot(*np.diff(self.nodes, axis=axis))) for axis in (1, 2))
+        if self.has_airfoil:  # its cells grow outwards, and those by the wall may merge
+            spacing = np.median(np.hypot(*np.diff(self.nodes[:, self.seen.any(axis=1).sum() - 1])))
         every = int(min(np.ceil(CLOSEST_LINES * self.size / spacing), max(min(self.nodes.shape[1:]) // 8, 1)))
         for image in self.images(self.nodes):
             for family in (image.T, image.transpose(1, 2, 0)):

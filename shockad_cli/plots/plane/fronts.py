@@ -11,6 +11,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.plots import paths
 from shockad_cli.plots.plane.domain import Domain
 from shockad_cli.plots.plane.labels import MOST_NUMBERED, number_fronts
+from shockad_cli.plots.plane.near_field import cropped, near_field
 from shockad_cli.results.curves import Curve, curves_at
 from shockad_cli.results.result import Result
 
@@ -37,6 +38,11 @@ class Fronts:
 
     def __init__(self, result: Result, direction: int) -> None:
         self.result, self.direction, self.curves = result, direction, curves_at(result, result["time"][-1])
+        self.notes: list[str] = []
+        if "surface_x" in result:
+            found, self.curves = self.curves, cropped(self.curves, near_field(result))
+            if hidden := len(found) - len(self.curves):
+                self.notes.append(f"{hidden} of {len(found)} fronts out of view")
         self.have_tangent = bool(self.curves) and "front_tangent" in result
         self.key: dict[str, Any] = {}
         self._under_arrows = np.zeros((2, 0))  # points along them

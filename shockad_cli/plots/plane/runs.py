@@ -1,4 +1,7 @@
-"""The figures of a run in two dimensions, at its end. `row` picks a field, and `direction` a parameter."""
+"""The figures of a run in two dimensions, at its end. `row` picks a field, and `direction` a parameter.
+
+With no `row`, an airfoil in a free stream shows its Mach number, and any other run its first field.
+"""
 
 from typing import Any
 
@@ -8,8 +11,10 @@ from matplotlib.figure import Figure
 
 from shockad_cli.errors import InputError
 from shockad_cli.plots import gauges as histories
+from shockad_cli.plots.airfoil.mach import draw_mach, mach_tangent
 from shockad_cli.plots.plane.domain import Domain
 from shockad_cli.plots.plane.fronts import Fronts
+from shockad_cli.plots.plane.grids import draw_grid
 from shockad_cli.results.result import Result
 
 MOST_OBJECTIVES = 4
@@ -19,7 +24,8 @@ VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case g
 def _caption(figure: Figure, result: Result, fronts: Fronts, *notes: str) -> None:
     steady = tomli.loads(result.attrs["case"])["time"].get("steady")
     parts = list(notes) if steady else [f"t = {result['time'][-1]:.4g}", *notes]
-    if not fronts.curves:
+    parts += fronts.notes
+    if not fronts.curves and not fronts.notes:
         parts.append("no fronts were found" if _seeks_fronts(result) else "a black-box run seeks no fronts")
     columns = 2 if figure.get_figwidth() < 7.5 and len(fronts.key) > 3 else 5
     if fronts.key:
@@ -34,17 +40,27 @@ def _seeks_fronts(result: Result) -> bool:
     return bool(tomli.loads(result.attrs["case"])["shocks"]["method"] != "black-box")
 
 
-def _draw_field(axes: Any, domain: Domain, fronts: Fronts, row: int) -> None:
-    domain.field(axes, fronts.result["solution"][-1, row], fronts.result["field"][row])
+def draw_flow(axes: Any, domain: Domain, fronts: Fronts, row: int | None) -> None:
+    if row is None and "surface_cp" in fronts.result:
+        draw_mach(axes, domain, fronts)
+    else:
+        domain.field(axes, fronts.result["solution"][-1, row or 0], fronts.result["field"][row or 0])
+
+
+def _draw_field(axes: Any, domain: Domain, fronts: Fronts, row: int | None) -> None:
+    draw_flow(axes, domain, fronts, row)
     fronts.draw_spread(axes, domain)
     fronts.draw(axes, domain)
     fronts.draw_arrows(axes, domain)
 
 
-def _draw_tangent(axes: Any, domain: Domain, fronts: Fronts, row: int) -> None:
+def _draw_tangent(axes: Any, domain: Domain, fronts: Fronts, row: int | None) -> None:
     result, direction = fronts.result, fronts.direction
-    label = f"∂{result['field'][row]}/∂{result['parameter'][direction]}"
-    domain.derivative(axes, result["tangent"][direction, -1, row], label)
+    if row is None and "surface_cp" in result:
+        name, values = "(Mach number)", mach_tangent(result, direction)
+    else:
+        name, values = result["field"][row or 0], result["tangent"][direction, -1, row or 0]
+    domain.derivative(axes, values, f"∂{name}/∂{result['parameter'][direction]}")
     fronts.draw(axes, domain)
 
 
@@ -57,9 +73,9 @@ def _draw_adjoint(axes: Any, domain: Domain, result: Result, objective: int, row
 def overview(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     domain, fronts = Domain(result), Fronts(result, direction)
     panels = domain.panels(figure, 1 + ("tangent" in result or "adjoint" in result), fronts.have_tangent)
-    _draw_field(panels[0], domain, fronts, row or 0)
+    _draw_field(panels[0], domain, fronts, row)
     if "tangent" in result:
-        _draw_tangent(panels[1], domain, fronts, row or 0)
+        _draw_tangent(panels[1], domain, fronts, row)
     elif "adjoint" in result:
         _draw_adjoint(panels[1], domain, result, 0, row or 0)
     if fronts.have_tangent:
@@ -71,7 +87,7 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
 
 def field(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     domain, fronts = Domain(result), Fronts(result, direction)
-    _draw_field(domain.panels(figure, 1)[0], domain, fronts, row or 0)
+    _draw_field(domain.panels(figure, 1)[0], domain, fronts, row)
     _caption(figure, result, fronts)
 
 
@@ -79,7 +95,7 @@ def tangent(figure: Figure, result: Result, row: int | None, direction: int) -> 
     if "tangent" not in result:
         raise InputError('this run has no tangent. Run it with perturbation.parameters and mode = "tangent".')
     domain, fronts = Domain(result), Fronts(result, direction)
-    _draw_tangent(domain.panels(figure, 1)[0], domain, fronts, row or 0)
+    _draw_tangent(domain.panels(figure, 1)[0], domain, fronts, row)
     _caption(figure, result, fronts)
 
 
@@ -100,13 +116,10 @@ def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> N
 
 
 def grid(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    domain, fronts = Domain(result), Fronts(result, direction)
-    axes = domain.panels(figure, 1)[0]
-    every = domain.lines(axes)
+    axes, domain, caption = draw_grid(figure, result)
+    fronts = Fronts(result, direction)
     fronts.draw(axes, domain)
-    rows, columns = result["solution"].shape[-2:]
-    thinned = f", one line in {every} drawn" if every > 1 else ""
-    _caption(figure, result, fronts, f"{columns} × {rows} cells{thinned}")
+    _caption(figure, result, fronts, caption)
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
