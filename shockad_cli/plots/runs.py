@@ -19,7 +19,7 @@ def _rows(result: Result, row: int | None) -> list[int]:
     return list(range(len(result["field"]))) if row is None else [row]
 
 
-def without_spikes(axes: Any, values: Array) -> None:
+def _without_spikes(axes: Any, values: Array) -> None:
     """Scale to the bulk of the values, and say so if a spike is cut off."""
     bulk = np.percentile(values, [2, 98], axis=-1)
     low, high = bulk[0].min(), bulk[1].max()
@@ -33,7 +33,7 @@ def _draw_adjoint(axes: Any, result: Result, row: int) -> None:
     for name, adjoint in list(zip(result["objective"], result["adjoint"], strict=True))[:MOST_LABELS]:
         axes.plot(result["x"], adjoint[row], label=f" {name}")
     axes.set(xlabel="x", ylabel=f"adjoint of {result['field'][row]} at t = 0")
-    without_spikes(axes, result["adjoint"][:MOST_LABELS, row])
+    _without_spikes(axes, result["adjoint"][:MOST_LABELS, row])
     axes.legend()
 
 
@@ -57,7 +57,7 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
         axes[0].set(xlabel="x", ylabel=name)
         if "tangent" in result:
             axes[1].set(xlabel="x", ylabel=f"v = ∂{name}/∂{result['parameter'][direction]}")
-            without_spikes(axes[1], result["tangent"][direction, times, index])
+            _without_spikes(axes[1], result["tangent"][direction, times, index])
         elif "adjoint" in result:
             _draw_adjoint(axes[1], result, index)
     entries = grid[0, 0].get_legend_handles_labels()[0] + (paths.key(result) if has_jumps else [])

@@ -69,6 +69,7 @@ def draw_mach(axes: Any, domain: Domain, fronts: Fronts) -> None:
     # The first column again closes the contours across the wake.
     ring = [np.hstack([each, each[:, :1]]) for each in (result["x"], result["y"], mach)]
     levels = MaxNLocator(CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high)
+    levels += (levels[1] - levels[0]) / 2  # at the stream's own round number, a contour would trace round-off
     axes.contour(*ring, levels, colors="0.25", linewidths=0.3, alpha=0.7)
     if low < 1 < high:
         axes.contour(*ring, [1], colors=SONIC, linewidths=1.1, zorder=1.8)

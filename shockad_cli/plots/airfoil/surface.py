@@ -10,13 +10,13 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.plots.airfoil.mach import SONIC, critical_cp
 from shockad_cli.plots.plane.domain import colour_reach
-from shockad_cli.plots.runs import without_spikes
 from shockad_cli.results.result import Result
 from shockad_cli.results.surface import surfaces
 
 STYLES = {"upper": "-", "lower": "--"}
 COLOURS = {"upper": "C0", "lower": "C1"}
 MOST_PANELS, COLUMNS = 8, 3  # the first is of derivatives
+CLEAR_OF_EDGES = 0.01, 0.9  # the x that set a scale: a sensitivity has no bound at a sharp edge
 MOST_TICKS = 4  # of a table's values, for each surface
 
 
@@ -40,10 +40,19 @@ def draw_pressure(axes: Any, result: Result, stage: str = "", colour: str | None
 
 
 def _draw_derivative(axes: Any, result: Result, values: Array, label: str) -> None:
+    x = result["surface_x"]
+    axes.set(xlabel="x", ylabel=label)
+    if not np.isfinite(values).all():
+        axes.text(0.5, 0.5, "this run could not compute it", ha="center", transform=axes.transAxes)
+        axes.set(yticks=[])
+        return
     axes.axhline(0, color="0.8", lw=0.5)
-    along_surfaces(axes, result["surface_x"], values)
-    without_spikes(axes, values)
-    axes.set(ylabel=label)
+    along_surfaces(axes, x, values)
+    bulk = values[(x > CLEAR_OF_EDGES[0]) & (x < CLEAR_OF_EDGES[1])]
+    low, high = bulk.min(initial=0), bulk.max(initial=0)
+    if 0 < 3 * (high - low) < np.ptp(values):
+        axes.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
+        axes.set_title(f"cut off at the edges, where it reaches {max(values, key=abs):.3g}", fontsize=8, loc="right")
 
 
 def _draw_table(axes: Any, result: Result, name: str, ranks: list[int]) -> None:
