@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from shockad_cli.plots.airfoil.surface import along_surfaces, draw_pressure
+from shockad_cli.plots.constraints import above_constraints
 from shockad_cli.plots.plane import runs
 from shockad_cli.plots.plane.domain import Domain
 from shockad_cli.plots.plane.fronts import Fronts
@@ -23,8 +24,7 @@ def _draw_sections(axes: Any, result: Result) -> None:
 
 
 def design(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    figure.set_size_inches(WIDTH, HEIGHT)
-    panels: Any = figure.subplot_mosaic(
+    panels = above_constraints(figure, result, WIDTH, HEIGHT).subplot_mosaic(
         [["pressure", "flow", "flow"], ["sections", "history", "parameters"]],
         height_ratios=(1.7, 1),
         width_ratios=(2, 1, 1),

@@ -17,7 +17,7 @@ from shockad_cli.plots.plane.fronts import Fronts
 from shockad_cli.results.result import Result
 
 SONIC = "#c51b8a"
-CONTOURS = 24  # at the most
+CONTOURS = 36  # at the most
 
 
 @lru_cache(maxsize=1)
@@ -68,7 +68,7 @@ def draw_mach(axes: Any, domain: Domain, fronts: Fronts) -> None:
     low, high = mach[domain.seen].min(), mach[domain.seen].max()
     # The first column again closes the contours across the wake.
     ring = [np.hstack([each, each[:, :1]]) for each in (result["x"], result["y"], mach)]
-    levels = MaxNLocator(CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high)
+    levels = np.array(MaxNLocator(CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high))
     levels += (levels[1] - levels[0]) / 2  # at the stream's own round number, a contour would trace round-off
     axes.contour(*ring, levels, colors="0.25", linewidths=0.3, alpha=0.7)
     if low < 1 < high:

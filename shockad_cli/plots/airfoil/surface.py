@@ -59,7 +59,8 @@ def _draw_table(axes: Any, result: Result, name: str, ranks: list[int]) -> None:
     """A row of colours for each value. The upper surface's rows lie above the middle, and the lower one's below."""
     tangents, count = result["surface_cp_tangent"][ranks], len(ranks)
     reach, extend, note = colour_reach(tangents)
-    labels, ticks = result["parameter"][ranks], {}
+    labels = result["parameter"][ranks]
+    ticks: dict[float, str] = {}
     for side, points in surfaces(tangents.shape[1]).items():
         rows = np.arange(count + 1) + (0.2 if side == "upper" else -0.2 - count)
         edges = result["node_x"][
