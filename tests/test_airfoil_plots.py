@@ -19,7 +19,7 @@ from shockad_cli.studies.optimize import Search
 
 SHAPED = {
     "grid__cells": [64, 32],
-    "tables": {"top": {"at": [0, 0.5, 1], "values": [0, 0.02, 0]}},
+    "tables__top": {"at": [0, 0.5, 1], "values": [0, 0.02, 0]},
     "grid__displace": {"upper": "top(x) * sqrt(x) * (1 - x)"},
     "objectives": {"cd": {"airfoil": "drag"}, "area": {"airfoil": "area"}},
     "perturbation__parameters": ["mach", "top"],
