@@ -84,15 +84,18 @@ def test_the_surface_has_suction_upwards_and_one_panel_for_a_table(wing):
     assert drawn(surface, wing, 2).axes[1].get_ylabel() == "∂Cp/∂top[1]"
 
 
-def test_a_search_shows_its_start_its_best_and_its_sensitivity(wing):
+def test_a_search_shows_its_start_and_its_best(wing):
     settings = SHAPED | {"perturbation__parameters": ["top"], "optimize": {"minimize": "cd", "iterations": 1}}
     settings["optimize"]["bounds"] = {"top": [-0.03, 0.03]}
-    result = Search(build("airfoil", perturbation__mode="adjoint", **settings), 1).run()[0].in_memory()
+    result = Search(build("airfoil", **settings), 1).run()[0].in_memory()
     lines = {name: line for axes in drawn(design, result, None, 0).axes[:3] for name, line in curves(axes).items()}
     assert np.allclose(lines["start upper"][1], wing.surface_cp[32:], atol=1e-5)
     assert np.array_equal(lines["best upper"][1], result.surface_cp[32:])
     assert np.array_equal(lines["start"][1], wing.node_y[0]) and not np.allclose(lines["best"], lines["start"])
-    of_area = drawn(surface, result, None).axes[-1]
+
+
+def test_an_adjoint_run_shows_the_sensitivity():
+    of_area = drawn(surface, solve("airfoil", perturbation__mode="adjoint", **SHAPED), None).axes[-1]
     assert of_area.get_ylabel() == "sensitivity of area"
     assert np.median(curves(of_area)["upper"][1]) == pytest.approx(1, abs=0.01)
 
