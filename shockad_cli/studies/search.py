@@ -72,10 +72,10 @@ class ParameterSearch:
         """A steady run in a plane starts from the last flow that settled."""
         self.evaluations += 1
         outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
-        self.seconds += outcome.result.attrs["seconds"]
-        self._settled = outcome.settled or self._settled
         if "surface_cp" in outcome.result:
             self._at_start.setdefault("start_surface_cp", outcome.result["surface_cp"])
+        self.seconds += outcome.result.attrs["seconds"]
+        self._settled = outcome.settled or self._settled
         return outcome
 
     def _note_failure(self, error: Exception) -> None:
