@@ -54,6 +54,7 @@ class ParameterSearch:
         self.sizes = np.where(zero & np.isfinite(widths), widths, np.minimum(widths, parameters.sizes))
         self.evaluations, self.seconds = 0, 0.0
         self._settled: list[Array] = []
+        self._at_start: dict[str, Array] = {}
         self.warnings: dict[str, str] = {}
         self.history: list[Row] = []
 
@@ -75,6 +76,8 @@ class ParameterSearch:
         """
         self.evaluations += 1
         outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
+        if "surface_cp" in outcome.result:
+            self._at_start.setdefault("start_surface_cp", outcome.result["surface_cp"])
         self.seconds += outcome.result.attrs["seconds"]
         if "free_stream" not in self.case.tables:
             self._settled = outcome.settled or self._settled
@@ -99,6 +102,7 @@ class ParameterSearch:
         if isinstance(self.case, PlaneCase):
             history |= zip(("start_node_x", "start_node_y"), self.case.grid.nodes, strict=True)
             history |= zip(("start_gradient", "best_gradient"), self._gradients(), strict=True)
+            history |= self._at_start
         facts |= {
             "iterations": len(rows) - 1,
             "evaluations": self.evaluations,
