@@ -150,6 +150,7 @@ def test_a_design_loses_most_of_its_drag_and_keeps_that_on_a_finer_grid(within, 
     start, best = solve("airfoil-design"), shockad_cli.optimize(build("airfoil-design"), threads=1)
     shape = {name: value for name, value in best.attrs["parameters"].items() if "[" in name}
     record_property("seconds and evaluations", f"{best.attrs['seconds']:.0f} and {best.attrs['evaluations']}")
+    within("a run of the design", solve("airfoil-design", **shape).objective_value, best.objective_value, 1e-6)
     cells = [2 * count for count in start.summary()["cells"]]
     finer = [solve("airfoil-design", grid__cells=cells, perturbation={}, **each) for each in ({}, shape)]
     for label, (before, after), slack in (("", (start, best), 1e-3), ("finer: ", finer, 0.02)):
