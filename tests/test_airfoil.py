@@ -93,10 +93,12 @@ def test_the_derivatives_do_not_ripple_as_the_shock_crosses_two_cells(within):
 def test_the_derivatives_by_the_shape_and_the_sensitivity_along_the_surface(within):
     settings = SHAPED | SMALL | {"mach": 0.5, "objectives": FORCES | {"area": {"airfoil": "area"}}}
     tangent, adjoint = both_modes(within, "airfoil", **settings, perturbation__parameters=["top"])
-    low, high = (solve("airfoil", **settings, **{"top[1]": step}, perturbation={}) for step in (-1e-4, 1e-4))
-    within("objectives", tangent.objective_gradient[:, 1], (high.objective_value - low.objective_value) / 2e-4, 1e-4)
-    within("Cp", tangent.surface_cp_tangent[1], (high.surface_cp - low.surface_cp) / 2e-4, 1e-3, unit=1)
-    added = (high.surface_y - low.surface_y) / 2e-4 * np.diff(tangent.node_x[0])
+    # The scheme has kinks, so a difference needs a short step, and that needs a tight tolerance.
+    settings |= {"time__steady": 1e-11, "perturbation": {}}
+    low, high = (solve("airfoil", **settings, **{"top[1]": step}) for step in (-1e-6, 1e-6))
+    within("objectives", tangent.objective_gradient[:, 1], (high.objective_value - low.objective_value) / 2e-6, 1e-4)
+    within("Cp", tangent.surface_cp_tangent[1], (high.surface_cp - low.surface_cp) / 2e-6, 1e-3, unit=1)
+    added = (high.surface_y - low.surface_y) / 2e-6 * np.diff(tangent.node_x[0])
     within("sensitivity", (adjoint.surface_sensitivity @ added)[[0, 3]], adjoint.objective_gradient[[0, 3], 1], 0.03)
     within("area by area", np.median(adjoint.surface_sensitivity[3]), 1, 0.01)
 
