@@ -27,8 +27,8 @@ def shocks(result):
 def test_the_transonic_naca_0012(within):
     """SU2 8.5 gives 0.3516 and 0.02224 on as many nodes, for the section that is extended to a chord of 1.0089."""
     result = solve("airfoil", perturbation={})
-    within("lift", objective(result, "cl")["value"], 0.3516 / 1.0089, 0.05)
-    within("drag", objective(result, "cd")["value"], 0.02224 / 1.0089, 0.05)
+    within("lift", objective(result, "cl")["value"], 0.3516 / 1.0089, 0.03)
+    within("drag", objective(result, "cd")["value"], 0.02224 / 1.0089, 0.04)
     assert sorted(np.sign(result.front_y[result.front_id == each["id"]].mean()) for each in shocks(result)) == [-1, 1]
     normal_force = np.sum(result.surface_cp * -np.diff(result.node_x[0]))
     within("∮Cp dx", normal_force, objective(result, "cl")["value"], 0.01)
