@@ -93,3 +93,10 @@ def test_fronts_are_compared_along_the_normal_where_both_are_resolved():
     own = circle(14, 1.01, -1, 0.03) | {"resolved": np.ones(14)}
     assert pytest.approx(np.tile([0.01, 0.03], (9, 1)), abs=1e-4) == front_misses(own, circle(200, 1, 1, 0)).T
     assert not front_misses(own | {"kind": np.full(14, "contact")}, circle(200, 1, 1, 0)).size
+
+
+def test_check_names_the_scheme_that_a_steady_run_will_use(shockad):
+    shockad("new", "wedge")
+    newton, marched = (shockad("check", "wedge.toml", *words).stdout for words in ((), ("--set", "time.solver=march")))
+    assert "Newton's method" in newton and '# flux = "roe"' in newton
+    assert "Newton" not in marched and 'flux = "hll"' in marched

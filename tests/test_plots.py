@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from helpers import CASES, jumps, solve
 from matplotlib.figure import Figure
+from steady_cases import diffuser
 
-from shockad_cli import open_result
+from shockad_cli import InputError, open_result
 from shockad_cli.cli.report import announce
-from shockad_cli.plots import runs, shift, studies, waves
+from shockad_cli.plots import gauges, runs, shift, studies, waves
 from shockad_cli.results.result import Result
 
 RELEASED = Path(__file__).parent / "released" / "version-1"
@@ -124,3 +125,21 @@ def test_the_table_gives_the_error_of_a_position_if_it_is_known_and_fits(sod, ca
         assert len(header) <= 80
         assert header.count("± error") == 1 + shown
         assert (first.split()[3] == f"{jumps(sod)[0]['position_error']:.1e}") == shown
+
+
+def test_a_result_of_newtons_method_is_drawn_with_no_time():
+    result = solve(diffuser(300, gauges={"g": {"x": 1.8}})).in_memory()
+    figure, (jump,) = drawn(runs.overview, result), jumps(result)
+    assert {axes.get_xlabel() for axes in figure.axes} == {"x"}
+    assert all(axes.lines[-1].get_xdata()[0] == jump["position"] for axes in figure.axes)
+    start, end, shock = labels(figure.legends[0])
+    assert (start, end) == ("first guess", "steady") and f"ξ = {jump['tangent']['back']:.4g} ±" in shock
+    flagged = drawn(runs.overview, altered(result, shock_resolved=0 * result.shock_resolved))
+    assert "unresolved" not in shock and labels(flagged.legends[0])[-1].endswith("unresolved")
+    for drawing in (waves.waves, gauges.gauges):
+        with pytest.raises(InputError, match="no steps in time"):
+            drawn(drawing, result)
+    assert (
+        drawn(runs.overview, solve(diffuser(300), perturbation__mode="adjoint")).axes[1].get_ylabel()
+        == "adjoint of rho"
+    )

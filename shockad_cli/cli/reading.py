@@ -86,6 +86,9 @@ def check(case: Path, settings: tuple[str, ...]) -> None:
     """Validate a case, and print it with all defaults filled in."""
     loaded = load_case(case, parsed_settings(settings))
     _print_file(loaded.toml)
+    if loaded.solver == "newton":  # as keys, these would also bind the marching that it may fall back on
+        keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in loaded.newton_scheme.table.items())
+        _print_file(f"\n# Newton's method solves this case. Its scheme:\n# {keys}\n")
     for note in loaded.notes:
         click.echo(f"Note: {note}", err=True)
 

@@ -7,7 +7,7 @@ import tomli
 from matplotlib.figure import Figure
 
 from shockad_cli.errors import InputError
-from shockad_cli.plots.paths import STYLES, deviation
+from shockad_cli.plots.paths import STYLES, deviation, require_history
 from shockad_cli.results.result import Result
 
 MOST_GAUGES = 8
@@ -33,6 +33,7 @@ def _with_error(value: float, error: float) -> str:
 def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     if "gauge" not in result:
         raise InputError("this run has no gauges. Add [gauges] to its case.")
+    require_history(result)
     rows, time = list(range(len(result["field"]))) if row is None else [row], result["gauge_time"]
     columns = 1 + ("gauge_tangent" in result)
     figure.set_size_inches(4.2 * columns + 1, 2.1 * len(rows) + 1)

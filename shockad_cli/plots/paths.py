@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.errors import InputError
 from shockad_cli.results.result import Result
 
 MOST_LABELS = 8
@@ -16,6 +17,16 @@ PALE: dict[str, Any] = {"alpha": 0.4, "lw": 0.8}
 
 def cell_width(result: Result) -> float:
     return float(result["x"][1] - result["x"][0])
+
+
+def is_timeless(result: Result) -> bool:
+    """The times of a result of Newton's method are nominal."""
+    return bool(result.attrs.get("steady", {}).get("solver") == "newton")
+
+
+def require_history(result: Result) -> None:
+    if is_timeless(result):
+        raise InputError('Newton\'s method takes no steps in time. For a history, run with time.solver = "march".')
 
 
 def deviation(result: Result, tangent: str) -> Array | None:
@@ -74,6 +85,26 @@ def draw_displacements(axes: Any, result: Result, direction: int) -> None:
     if beyond.any():
         reach = max(tangents[beyond], key=abs)
         axes.set_title(f"unresolved values cut off: they reach {reach:.3g}", fontsize=8, loc="right")
+
+
+def mark_standing(axes: Any, result: Result) -> None:
+    for jump, kind in enumerate(result["shock_kind"]):
+        style = {"lw": 0.8} if result["shock_resolved"][-1, jump] else PALE
+        axes.axvline(result["shock_position"][-1, jump], ls=STYLES[kind], color=f"C{jump % 10}", **style)
+
+
+def standing_key(result: Result, direction: int) -> list[Line2D]:
+    """With no paths to draw, the legend gives each ξ."""
+    lines = []
+    for jump, kind in enumerate(result["shock_kind"][:MOST_LABELS]):
+        label = f"{kind} {jump}"
+        if "shock_tangent" in result:
+            tangent, error = (result[name][direction, -1, jump] for name in ("shock_tangent", "shock_error"))
+            label += f": ξ = {tangent:.4g} ± {error:.2g}"
+        if not result["shock_resolved"][-1, jump]:
+            label += ", unresolved"
+        lines.append(Line2D([], [], ls=STYLES[kind], color=f"C{jump % 10}", lw=0.8, label=label))
+    return lines
 
 
 def key(result: Result) -> list[Line2D]:

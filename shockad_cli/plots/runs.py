@@ -32,23 +32,41 @@ def _without_spikes(axes: Any, values: Array) -> None:
 def _draw_adjoint(axes: Any, result: Result, row: int) -> None:
     for name, adjoint in list(zip(result["objective"], result["adjoint"], strict=True))[:MOST_LABELS]:
         axes.plot(result["x"], adjoint[row], label=f" {name}")
-    axes.set(xlabel="x", ylabel=f"adjoint of {result['field'][row]} at t = 0")
+    when = "" if paths.is_timeless(result) else " at t = 0"
+    axes.set(xlabel="x", ylabel=f"adjoint of {result['field'][row]}{when}")
     _without_spikes(axes, result["adjoint"][:MOST_LABELS, row])
     axes.legend()
 
 
+def _time_label(result: Result, index: int) -> str:
+    if paths.is_timeless(result):
+        return "steady" if index else "first guess"
+    return f"t = {result['time'][index]:.4g}"
+
+
+def _draw_paths(panels: Any, result: Result, direction: int) -> None:
+    paths.draw_positions(panels[0], result)
+    panels[0].set(xlabel="t", ylabel="position xₛ")
+    if "shock_tangent" in result:
+        paths.draw_displacements(panels[1], result, direction)
+        panels[1].set(xlabel="t", ylabel=f"ξ = ∂xₛ/∂{result['parameter'][direction]}")
+    elif len(panels) > 1:
+        panels[1].remove()
+
+
 def overview(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     rows, x, has_jumps = _rows(result, row), result["x"], len(result.get("shock", ())) > 0
+    has_paths = has_jumps and not paths.is_timeless(result)
     columns = 2 if "tangent" in result or "adjoint" in result else 1
-    figure.set_size_inches(4.2 * columns + 1, 2.1 * (len(rows) + has_jumps) + 0.8)
-    grid = figure.subplots(len(rows) + has_jumps, columns, squeeze=False)
+    figure.set_size_inches(4.2 * columns + 1, 2.1 * (len(rows) + has_paths) + 0.8)
+    grid = figure.subplots(len(rows) + has_paths, columns, squeeze=False)
     times = np.unique(np.linspace(0, len(result["time"]) - 1, MOST_TIMES).round().astype(int))
     colours = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(times)))
     spread = paths.deviation(result, "tangent")
     for axes, index in zip(grid, rows, strict=False):
         name = result["field"][index]
         for time, colour in zip(times, colours, strict=True):
-            axes[0].plot(x, result["solution"][time, index], color=colour, label=f"t = {result['time'][time]:.4g}")
+            axes[0].plot(x, result["solution"][time, index], color=colour, label=_time_label(result, time))
             if "tangent" in result:
                 axes[1].plot(x, result["tangent"][direction, time, index], color=colour)
         if spread is not None:
@@ -60,17 +78,15 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
             _without_spikes(axes[1], result["tangent"][direction, times, index])
         elif "adjoint" in result:
             _draw_adjoint(axes[1], result, index)
-    entries = grid[0, 0].get_legend_handles_labels()[0] + (paths.key(result) if has_jumps else [])
-    figure.legend(handles=entries, loc="outside lower center", ncols=3 * columns)
-    if not has_jumps:
-        return
-    paths.draw_positions(grid[-1, 0], result)
-    grid[-1, 0].set(xlabel="t", ylabel="position xₛ")
-    if "shock_tangent" in result:
-        paths.draw_displacements(grid[-1, 1], result, direction)
-        grid[-1, 1].set(xlabel="t", ylabel=f"ξ = ∂xₛ/∂{result['parameter'][direction]}")
-    elif columns > 1:
-        grid[-1, 1].remove()
+    entries = grid[0, 0].get_legend_handles_labels()[0]
+    if has_paths:
+        entries += paths.key(result)
+        _draw_paths(grid[-1], result, direction)
+    elif has_jumps:
+        entries += paths.standing_key(result, direction)
+        for axes in grid.flat:
+            paths.mark_standing(axes, result)
+    figure.legend(handles=entries, loc="outside lower center", ncols=3 if paths.is_timeless(result) else 3 * columns)
 
 
 def adjoint(figure: Figure, result: Result, row: int | None, direction: int) -> None:

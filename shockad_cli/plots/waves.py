@@ -22,6 +22,7 @@ def _bands(time: Array) -> Array:
 
 
 def waves(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    paths.require_history(result)
     if "shock" not in result:
         raise InputError(
             'a black-box run seeks no jumps, so it has no waves to draw. Run it with method = "conservative".'
