@@ -1,5 +1,6 @@
 """The memory check beside the measured peak, in each mode."""
 
+import math
 import subprocess
 import sys
 
@@ -50,16 +51,22 @@ GRIDS = {
     "line": ("line", 2_000_000, None),
     "rectangle": ("rectangle", 1200, None),
     "map": ("map", 1000, None),
-    "steady map": ("map", 400, {"cfl": 0.9}),
+    "marched steady map": ("map", 400, {"cfl": 0.9, "solver": "march"}),
 }
+
+
+def print_memory(label, small, large):
+    """One case on a tiny grid, and on the one to measure."""
+    write("small.toml", small)
+    write("large.toml", large)
+    peak = float(subprocess.run([sys.executable, "-c", MEASURING], capture_output=True, check=True).stdout)
+    case = build(large)
+    asked, count = memory_needed(case), math.prod(case.shape)
+    print(f"  {label}: {asked / count:.0f}, {peak / count:.0f}, {asked / peak:.2f}")
 
 
 def memory_check():
     print("Bytes a cell: asked for, measured, and their ratio")
     for name, (grid, cells, steady) in GRIDS.items():
         for mode, tables in MODES.items():
-            write("small.toml", gas(grid, 48, steady) | tables)
-            write("large.toml", large := gas(grid, cells, steady) | tables)
-            peak = float(subprocess.run([sys.executable, "-c", MEASURING], capture_output=True, check=True).stdout)
-            asked, count = memory_needed(build(large)), cells if grid == "line" else cells**2
-            print(f"  {name}, {mode}: {asked / count:.0f}, {peak / count:.0f}, {asked / peak:.2f}")
+            print_memory(f"{name}, {mode}", gas(grid, 48, steady) | tables, gas(grid, cells, steady) | tables)

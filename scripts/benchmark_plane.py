@@ -189,7 +189,7 @@ def ranks():
     print(f"A saved time of a round blast, with its fronts: {1e9 * (many - few) / 8e6:.0f} ns a cell")
 
 
-def steady():
+def marching():
     def plain(case):
         """On the case's grid alone, with no extrapolation."""
         flushed, settling.FLUSHED = settling.FLUSHED, math.inf
@@ -197,9 +197,9 @@ def steady():
         settling.FLUSHED = flushed
         return result
 
-    print("The probe: steps, seconds, stand-off and pitot pressure, and their derivatives by Mach")
+    print("The marched probe: steps, seconds, stand-off and pitot pressure, and their derivatives by Mach")
     for parameters in ([], ["mach"], ["mach", "R"]):
-        case = build("probe", perturbation__parameters=parameters)
+        case = build("probe", perturbation__parameters=parameters, time__solver="march")
         runs = [(plain(case), shockad_cli.run(case, 1)) for _ in range(2)]
         slow, quick = (min(each, key=lambda result: result.attrs["seconds"]) for each in zip(*runs, strict=True))
         for label, result in (("plain local steps", slow), ("default", quick)):
@@ -230,4 +230,4 @@ def memory2():
     print(f"An adjoint on 400² cells and 2000 steps: {peak:.0f} MB, {seconds:.0f} s")
 
 
-PARTS = (jax2, pyclaw2, astronomix, limits2, fronts, sizes2, threads2, ranks, steady, shapes, memory2)
+PARTS = (jax2, pyclaw2, astronomix, limits2, fronts, sizes2, threads2, ranks, marching, shapes, memory2)

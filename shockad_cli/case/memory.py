@@ -1,6 +1,6 @@
 """The memory that a run will need, and the refusal of one that cannot fit.
 
-`scripts/benchmark memory_check` compares it with measured peaks.
+`scripts/benchmark memory_check steady` compares it with measured peaks.
 """
 
 import math
@@ -13,7 +13,8 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 
 METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
-NEWTON_ROWS = 45, 10, 120  # for each field, each entry of a block, and a map
+NEWTON_ROWS = {"field": 45, "block entry": 10, "map": 120}  # for each of those
+NEWTON_ADJOINT_COPIES = 2  # of the kernel's rows, for each objective
 MIXED_STATES = 8  # from which local steps extrapolate
 WITH_COARSE_GRIDS = 1.4
 READ_OUT_STATES, DETECTION_STATES = 2.8, 2
@@ -41,10 +42,11 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
     stepping = kernel_rows * (1 + tangents + (0.5 + adjoints if adjoints else 0))
     if case.solver == "newton" and share.size == 1:
         stepping = (
-            NEWTON_ROWS[0] * fields
-            + NEWTON_ROWS[1] * fields**2
-            + NEWTON_ROWS[2] * mapped
-            + (tangents + adjoints) * fields
+            NEWTON_ROWS["field"] * fields
+            + NEWTON_ROWS["block entry"] * fields**2
+            + (NEWTON_ROWS["map"] if mapped else 0)
+            + tangents * fields
+            + adjoints * NEWTON_ADJOINT_COPIES * kernel_rows
         )
     elif case.time.steady:
         stepping += (MIXED_STATES if case.local_steps else 2) * fields * (1 + tangents)
