@@ -13,7 +13,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 
 METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
-NEWTON_ROWS = {"field": 45, "block entry": 10, "map": 120}  # for each of those
+NEWTON_ROWS = {"field": 20, "block entry": 10, "map": 205}  # for each of those
 NEWTON_ADJOINT_COPIES = 2  # of the kernel's rows, for each objective
 MIXED_STATES = 8  # from which local steps extrapolate
 WITH_COARSE_GRIDS = 1.4
