@@ -14,7 +14,7 @@ from shockad_cli.reading.keys import CaseError
 
 METRIC_ROWS, NODE_ROWS = 15, 4  # numbers for each cell of a map
 NEWTON_ROWS = {"field": 20, "block entry": 10, "map": 205}  # for each of those
-NEWTON_ADJOINT_COPIES = 2  # of the kernel's rows, for each objective
+NEWTON_ADJOINT_COPIES = 2  # of the rows of a kernel, besides one for each objective
 MIXED_STATES = 8  # from which local steps extrapolate
 WITH_COARSE_GRIDS = 1.4
 READ_OUT_STATES, DETECTION_STATES = 2.8, 2
@@ -46,7 +46,7 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
             + NEWTON_ROWS["block entry"] * fields**2
             + (NEWTON_ROWS["map"] if mapped else 0)
             + tangents * fields
-            + adjoints * NEWTON_ADJOINT_COPIES * kernel_rows
+            + (NEWTON_ADJOINT_COPIES + adjoints if adjoints else 0) * kernel_rows
         )
     elif case.time.steady:
         stepping += (MIXED_STATES if case.local_steps else 2) * fields * (1 + tangents)
