@@ -135,7 +135,7 @@ def _in_plane(
     return {"grid": grid, "sides": sides, "pieces": pieces, "regions": regions, "free_stream": stream}
 
 
-def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = ()) -> Case:
+def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) -> Case:
     """`folder` is where the case's files are. `notes` are those of files that are already inlined."""
     file = validated(with_airfoil_defaults(content))
     dimensions = 2 if isinstance(file.grid.cells, list) else 1
@@ -181,12 +181,17 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
     )
     if case.solver == "march":  # Newton's method has other defaults than the marching that it may fall back on
         tables["scheme"] = scheme.table
-    return with_end(case) if file.time.end is None else case
+    return case
+
+
+def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = ()) -> Case:
+    return with_end(_as_stated(content, folder, notes))
 
 
 def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (), share: Share = WHOLE) -> Case:
-    case = build_case(content, folder, notes)
-    check_memory(case, share=share)
+    case = _as_stated(content, folder, notes)
+    check_memory(case, share=share)  # before anything makes the grid's nodes
+    case = with_end(case)
     if isinstance(case, LineCase):
         check_line(case)
     elif isinstance(case, PlaneCase):

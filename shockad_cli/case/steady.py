@@ -10,6 +10,7 @@ from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.case.gauges import Arrival, Onset, Signal
 from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import Integral, PlaneIntegral
+from shockad_cli.case.timing import ENDLESS
 from shockad_cli.problem.speeds import initial_speeds
 from shockad_cli.reading.keys import CaseError, Key
 
@@ -29,7 +30,9 @@ def _needs_history(case: Case) -> Key | None:
 
 
 def with_end(case: Case) -> Case:
-    """For a case that leaves it out."""
+    """Supplies the end of a case that leaves it out."""
+    if case.time.end != ENDLESS:
+        return case
     if case.is_driven_in_time or case.time.steps or _needs_history(case) or len(case.time.saved) > 2:
         cause = "the data, `steps`, an objective or the saved times depend on the course of time, so this is needed"
         raise CaseError(("time", "end"), f"{cause}. Add it to [time].")
