@@ -29,10 +29,18 @@ def _needs_history(case: Case) -> Key | None:
     return next((("fit", "data", index) for index in traces), None)
 
 
+def _refuse_history_in_plane(case: Case) -> None:
+    if (history := _needs_history(case)) and isinstance(case, PlaneCase):
+        raise CaseError(
+            history, "a steady run in two dimensions has no history. Remove time.steady, or this objective."
+        )
+
+
 def with_end(case: Case) -> Case:
     """Supplies the end of a case that leaves it out."""
     if case.time.end != ENDLESS:
         return case
+    _refuse_history_in_plane(case)  # an end would not help
     if case.is_driven_in_time or case.time.steps or _needs_history(case) or len(case.time.saved) > 2:
         cause = "the data, `steps`, an objective or the saved times depend on the course of time, so this is needed"
         raise CaseError(("time", "end"), f"{cause}. Add it to [time].")
@@ -47,11 +55,8 @@ def with_end(case: Case) -> Case:
 
 
 def check_steady(case: Case) -> None:
+    _refuse_history_in_plane(case)
     history = _needs_history(case)
-    if history and isinstance(case, PlaneCase):
-        raise CaseError(
-            history, "a steady run in two dimensions has no history. Remove time.steady, or this objective."
-        )
     refusals = {
         f"{'.'.join(map(str, history or ()))} needs a history in time": history,
         "the sides or the source depend on t": case.is_driven_in_time,
