@@ -1,6 +1,8 @@
 """Airfoils as cases: their forces against theory, and their derivatives against the slopes of the values."""
 
+import csv
 import math
+from pathlib import Path
 
 import exact_plane
 import numpy as np
@@ -156,3 +158,11 @@ def test_a_design_loses_most_of_its_drag_and_keeps_that_on_a_finer_grid(within, 
         values = [{name: objective(each, name)["value"] for name in ("cd", "cl", "area")} for each in (before, after)]
         within(f"{label}drag that is left", values[1]["cd"], 0, 0.2, unit=values[0]["cd"])
         assert all(values[1][name] > (1 - slack) * values[0][name] for name in ("cl", "area"))
+
+
+def test_a_sweep_over_the_mach_number_shows_the_drag_rise(shockad):
+    shockad("new", "airfoil")
+    settings = ["--set", "grid.cells=[96, 48]", "--set", 'objectives={cd={airfoil="drag"}}']
+    shockad("sweep", "airfoil.toml", "--vary", "mach=0.6,0.8", *settings, "-o", "rise")
+    low, high = csv.DictReader(Path("rise/summary.csv").read_text().splitlines())
+    assert float(low["cd"]) < 0.003 and float(high["cd"]) > 0.02 and float(high["d_cd/d_mach"]) > 0.5

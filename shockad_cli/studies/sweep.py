@@ -13,6 +13,7 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
+from shockad_cli.case.airfoil import with_airfoil_defaults
 from shockad_cli.case.case import Case
 from shockad_cli.case.load import case_from_text
 from shockad_cli.case.models import validated
@@ -136,12 +137,11 @@ class Sweep:
         self._origin = hashlib.sha256(origin.encode())
         self._row_folder = RowFolder(folder / ".rows")
         self._summary_is_old, self._summary_due = True, 0.0
-        self._files: dict[str, str] = {}  # the digest of each table that a varied value names
-        for name in (
-            str(value) for key, values in self.lists.items() if fold(key).endswith(".file") for value in values
-        ):
-            with suppress(InputError):
-                self._files[name] = hashlib.sha256(read_text(find_file(source.parent, name)).encode()).hexdigest()
+        self._files: dict[str, str] = {}  # the digest of each file that a varied value names
+        named = (values for key, values in self.lists.items() if fold(key).endswith((".file", ".airfoil")))
+        for name in map(str, chain(*named)):
+            with suppress(InputError, OSError):
+                self._files[name] = hashlib.sha256(find_file(source.parent, name).read_bytes()).hexdigest()
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         data = parse_toml(self.text, str(self.source))
@@ -152,7 +152,7 @@ class Sweep:
         """A bad value fails its own run. A key for which every value is bad is a slip."""
         for value in values[:20]:
             try:
-                validated(self._data({key: value}))
+                validated(with_airfoil_defaults(self._data({key: value})))
                 return
             except CaseError as error:
                 failure = error
