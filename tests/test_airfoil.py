@@ -1,6 +1,8 @@
 """Airfoils as cases: their forces against theory, and their derivatives against the slopes of the values."""
 
+import csv
 import math
+from pathlib import Path
 
 import exact_plane
 import numpy as np
@@ -27,8 +29,8 @@ def shocks(result):
 def test_the_transonic_naca_0012(within):
     """SU2 8.5 gives 0.3516 and 0.02224 on as many nodes, for the section that is extended to a chord of 1.0089."""
     result = solve("airfoil", perturbation={})
-    within("lift", objective(result, "cl")["value"], 0.3516 / 1.0089, 0.05)
-    within("drag", objective(result, "cd")["value"], 0.02224 / 1.0089, 0.05)
+    within("lift", objective(result, "cl")["value"], 0.3516 / 1.0089, 0.03)
+    within("drag", objective(result, "cd")["value"], 0.02224 / 1.0089, 0.04)
     assert sorted(np.sign(result.front_y[result.front_id == each["id"]].mean()) for each in shocks(result)) == [-1, 1]
     normal_force = np.sum(result.surface_cp * -np.diff(result.node_x[0]))
     within("∮Cp dx", normal_force, objective(result, "cl")["value"], 0.01)
@@ -159,3 +161,11 @@ def test_a_design_loses_most_of_its_drag_and_keeps_that_on_a_finer_grid(within, 
         values = [{name: objective(each, name)["value"] for name in ("cd", "cl", "area")} for each in (before, after)]
         within(f"{label}drag that is left", values[1]["cd"], 0, 0.2, unit=values[0]["cd"])
         assert all(values[1][name] > (1 - slack) * values[0][name] for name in ("cl", "area"))
+
+
+def test_a_sweep_over_the_mach_number_shows_the_drag_rise(shockad):
+    shockad("new", "airfoil")
+    settings = ["--set", "grid.cells=[96, 48]", "--set", 'objectives={cd={airfoil="drag"}}']
+    shockad("sweep", "airfoil.toml", "--vary", "mach=0.6,0.8", *settings, "-o", "rise")
+    low, high = csv.DictReader(Path("rise/summary.csv").read_text().splitlines())
+    assert float(low["cd"]) < 0.003 and float(high["cd"]) > 0.02 and float(high["d_cd/d_mach"]) > 0.5
