@@ -24,6 +24,7 @@ SMALLER = {
     "nozzle": {"grid.cells": 200},
     "blast-wave": {"grid.cells": 800},
     "shu-osher": {"grid.cells": 800},
+    "airfoil": {"grid.cells": [96, 48]},
     "airfoil-design": {"grid.cells": [64, 32]},
     "wedge": {"grid.cells": [64, 64]},
     "cone": {"grid.cells": [80, 80]},
