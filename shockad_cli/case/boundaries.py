@@ -1,17 +1,22 @@
 """Builds the sides from [boundary], for one axis or two."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from shockad_cli.ad.graph import Node, given
+from shockad_cli.ad.graph import ALWAYS, Node, given
+from shockad_cli.ad.state import State
+from shockad_cli.case.models import side_kind
 from shockad_cli.case.physics import by_field, space_scope
+from shockad_cli.case.pieces import fixed_region
 from shockad_cli.equations.base import Equation, T
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.parameters import Parameters
-from shockad_cli.reading.keys import CaseError, Key
+from shockad_cli.problem.segments import segments_of_faces
+from shockad_cli.reading.keys import CaseError, Key, matching
 from shockad_cli.schemes.boundaries import SIDES, Segment, Side
 
 
@@ -39,23 +44,67 @@ def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters) -
         raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
     if isinstance(entry, str):
         return Segment(entry)
+    if equation.name == "shallow-water":
+        stated, instead = ("discharge", "q") if equation.dimensions == 1 else ("q", "discharge")
+        if matching(stated, entry):
+            cause = "this is for two dimensions" if equation.dimensions == 1 else "this is for one dimension"
+            raise CaseError((*key, stated), f"{cause}. State `{instead}`, or some of {', '.join(fields)}.")
     named = by_field(key, entry, (*fields, *equation.inlet_keys, *equation.inlet_options))
     scope = (parameters.scope if equation.dimensions == 1 else space_scope(parameters, 2)).plus({"t": T})
-    formulas = {name: given(f"{key[1]} {name}.", scope.parse((*key, name), text)) for name, text in named.items()}
+    formulas = {
+        name: given(f"{' '.join(map(str, key[1:]))} {name}.", scope.parse((*key, name), text))
+        for name, text in named.items()
+    }
     if named.keys() <= set(fields):
         return Segment("imposed", {fields.index(name): formula for name, formula in formulas.items()})
-    if equation.dimensions > 1 and "q" in named:
-        raise CaseError((*key, "q"), f"this is for one dimension. State some of {', '.join(fields)}.")
     _check_inlet(key, named, equation)
     return Segment("imposed", inlet=formulas)
 
 
+def _part(key: Key, table: Mapping[str, Any], is_last: bool, equation: Equation, parameters: Parameters) -> Segment:
+    stated = {matching(word, ("region", "kind")) or word: text for word, text in table.items()}
+    region, kind = stated.pop("region", None), stated.pop("kind", None)
+    if region is None and not is_last:
+        raise CaseError((*key, "region"), "this is missing. Each segment but the last says where it holds.")
+    if region is not None and is_last:
+        raise CaseError(
+            (*key, "region"), 'the last segment fills the rest of the side. Add one, such as { kind = "wall" }.'
+        )
+    if (kind is None) == (not stated):
+        raise CaseError(key, 'give either a `kind`, such as "wall", or the values that are imposed.')
+    try:
+        kind = None if kind is None else side_kind(kind)
+    except ValueError as error:
+        raise CaseError((*key, "kind"), str(error)) from None
+    if kind == "periodic":
+        raise CaseError((*key, "kind"), 'only a whole side can be periodic. Write "periodic" in place of the list.')
+    region = ALWAYS if is_last else fixed_region((*key, "region"), region, parameters)
+    return replace(_segment(key, kind or stated, equation, parameters), region=region)
+
+
+def _segments(key: Key, entry: Any, equation: Equation, parameters: Parameters) -> tuple[Segment, ...]:
+    if not isinstance(entry, list):
+        return (_segment(key, entry, equation, parameters),)
+    return tuple(_part((*key, k), part, k == len(entry) - 1, equation, parameters) for k, part in enumerate(entry))
+
+
 def imposed_fields(table: Mapping[str, Any], equation: Equation, parameters: Parameters) -> list[Mapping[int, Node]]:
-    """For each side, by field. A typed law learns from these, before it knows whether it can have a wall."""
-    entries: dict[str, Any] = {name: {} if isinstance(entry, str) else entry for name, entry in table.items()}
-    return [
-        _segment(("boundary", name), entries[name], equation, parameters).imposed for name in SIDES if name in table
-    ]
+    """For each side, by field, from its first segment that states any.
+
+    A typed law learns from these, before it knows whether it can have a wall.
+    """
+
+    def of_side(name: str) -> Mapping[int, Node]:
+        is_listed = isinstance(table[name], list)
+        for rank, entry in enumerate(table[name] if is_listed else [table[name]]):
+            if isinstance(entry, dict) and not (is_listed and matching("kind", entry)):
+                stated = {word: text for word, text in entry.items() if not (is_listed and matching("region", [word]))}
+                return _segment(
+                    ("boundary", name, *([rank] if is_listed else [])), stated, equation, parameters
+                ).imposed
+        return {}
+
+    return [of_side(name) for name in SIDES if name in table]
 
 
 def periodic_axes(table: Mapping[str, Any]) -> tuple[bool, ...]:
@@ -83,9 +132,36 @@ def build_sides(
         if equation.radial_power and entry == "periodic":
             raise CaseError(key, "a radius cannot be periodic. Use a wall, outflow or imposed values.")
         if (equation.radial_power or entry == "outflow") and _is_centre(grid, equation, axis, end):
-            if not isinstance(entry, str):
+            if isinstance(entry, dict):
                 raise CaseError(key, "nothing can flow in at the centre. Leave this out, or start the grid above 0.")
             entry = "wall" if equation.mirror else "outflow"
-        return Side(axis, end, (_segment(key, entry, equation, parameters),))
+        return Side(axis, end, _segments(key, entry, equation, parameters))
 
     return tuple(build(axis, end) for axis in range(equation.dimensions) for end in (0, 1))
+
+
+def with_one_way_outflows(
+    sides: tuple[Side, ...], equation: Equation, initial: State, grid: PlaneGrid
+) -> tuple[Side, ...]:
+    """An outflow side continues the flow outwards. Over terrain or dry ground, that could make a river of its own.
+
+    So it lets no water in, unless the initial data already flow in there, or continue as a level sea.
+    """
+
+    def checked(side: Side) -> Side:
+        places = grid.side_places(side.axis, side.end, np.arange(grid.cells[1 - side.axis]) + 0.5)
+        h, *velocity = grid.evaluate(initial, places)
+        normals = np.linalg.pinv(np.nan_to_num(grid.edges(places)))[:, side.axis].T * side.inward
+        enters = (h > 0) & ((normals * velocity).sum(axis=0) > 1e-9 * np.hypot(*normals) * np.hypot(*velocity))
+        ranks = segments_of_faces(grid, side)
+        one_way = [
+            segment.kind == "outflow"
+            and not enters[ranks == rank].any()
+            and ("bed" in equation.values or not (h[ranks == rank] > 0).all())
+            for rank, segment in enumerate(side.segments)
+        ]
+        return replace(
+            side, segments=tuple(replace(s, one_way=flag) for s, flag in zip(side.segments, one_way, strict=True))
+        )
+
+    return tuple(map(checked, sides)) if equation.can_vanish else sides

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import NEVER, Node
 from shockad_cli.ad.state import first_that_holds
 from shockad_cli.case.airfoil import build_free_stream, read_airfoil, with_airfoil_defaults
-from shockad_cli.case.boundaries import build_sides, imposed_fields, periodic_axes
+from shockad_cli.case.boundaries import build_sides, imposed_fields, periodic_axes, with_one_way_outflows
 from shockad_cli.case.bounds import build_bounds
 from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.case.constraints import build_constraints
@@ -56,6 +57,11 @@ def _epsilon(entry: Any, parameters: Parameters) -> Array | None:
         for direction in parameters.directions_of((*key, name), name)
     }
     return np.array([sizes.get(direction, 0.0) for direction in parameters.directions])
+
+
+def _maxima(texts: list[str], equation: Equation, parameters: Parameters) -> dict[str, Node]:
+    scope = parameters.scope.plus(dict(zip(equation.fields, equation.symbols, strict=True)))
+    return {text: scope.parse(("output", "maxima"), text) for text in texts}
 
 
 def _check_aims(file: CaseFile, objectives: Objectives, adjoint: bool) -> None:
@@ -133,6 +139,9 @@ def _in_plane(
     _learn(equation, plane_data(first_that_holds(regions, pieces), imposed, small, end, parameters.values), parameters)
     tables["grid"]["cells"] = list(grid.cells)
     sides = build_sides(tables["boundary"], equation, small, parameters)
+    sides = with_one_way_outflows(sides, equation, first_that_holds(regions, pieces), small)
+    if grid.solid is not NEVER and equation.mirror is None:
+        raise CaseError(("grid", "solid"), f"{equation.name} has no mirror image, so it has no wall. Remove this.")
     return {"grid": grid, "sides": sides, "pieces": pieces, "regions": regions, "free_stream": stream}
 
 
@@ -179,6 +188,7 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
         measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),
         deviations=build_deviations(file.uncertainty, parameters),
         notes=(*notes, *new_notes),
+        maxima=_maxima(file.output.maxima or [], equation, parameters),
         newton_scheme=build_scheme(file.scheme, equation, parameters, steady=True),
     )
     if case.solver == "march":  # Newton's method has other defaults than the marching that it may fall back on

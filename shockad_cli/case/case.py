@@ -45,6 +45,7 @@ class Case(Problem):
     deviations: Array | None  # the stated uncertainty of each direction
     notes: tuple[str, ...]  # what was done to the data of its files
     newton_scheme: Scheme  # `scheme` is that of marching
+    maxima: dict[str, Node]  # expressions of the fields, by their texts
 
     @property
     def solver(self) -> str:
@@ -64,6 +65,8 @@ class Case(Problem):
     def identity(self) -> str:
         """The same for two cases that compute the same, however their files were typed."""
         tables = {**self.tables, "title": "", "output": {"times": self.time.saved}, "scheme": self.scheme.table}
+        if self.maxima:
+            tables["output"]["maxima"] = list(self.maxima)
         tables["time"] = {key: value for key, value in tables["time"].items() if key != "solver"}
         content = json.dumps([tables, list(self.tables["objectives"])], sort_keys=True)
         return json.dumps(json.loads(content, parse_int=float))
@@ -72,9 +75,10 @@ class Case(Problem):
         """Every formula that is differentiated, with its key."""
         equation, fields = self.equation, self.equation.fields
         for side in self.sides:
-            for segment in side.segments:
+            for rank, segment in enumerate(side.segments):
+                key = side.key_of(rank)
                 stated = {fields[index]: node for index, node in segment.imposed.items()} | dict(segment.inlet)
-                yield from ((("boundary", side.name, name), node) for name, node in stated.items())
+                yield from (((*key, name), node) for name, node in stated.items())
         yield from ((("equation", name), node) for name, node in equation.values.items())
         yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))
         if isinstance(equation, Custom):

@@ -15,6 +15,7 @@ from shockad_cli.case.physics import coordinates
 from shockad_cli.equations.base import Y
 from shockad_cli.equations.euler import Euler
 from shockad_cli.grids.line import LineGrid
+from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.reading.keys import CaseError, Key
 from shockad_cli.schemes.boundaries import Side
 
@@ -64,13 +65,16 @@ def check_profiles(case: Case) -> None:
             check_values(("equation", name), row, points, constant.above, constant.may_equal)
 
 
-def check_side(case: Case, side: Side, points: Points) -> None:
-    equation, key = case.equation, ("boundary", side.name)
-    for segment in side.segments:
+def check_side(case: Case, side: Side, everywhere: Points, segments: Array | int = 0) -> None:
+    """`segments` has the rank of the one that holds at each point."""
+    equation = case.equation
+    for rank, segment in enumerate(side.segments):
+        key, own = side.key_of(rank), segments == rank
+        points = {name: row[own] if np.ndim(own) else row for name, row in everywhere.items()}
         for field, formula in segment.imposed.items():
             check_field(case, key, field, _row(case, formula, points), points)
         for name, formula in segment.inlet.items():
-            above = -math.inf if name in ("q", "u", "angle") else 0
+            above = -math.inf if name in ("q", "discharge", "u", "angle") else 0
             check_values((*key, name), _row(case, formula, points), points, above, may_equal=name == "h")
         if isinstance(equation, Euler) and segment.inlet.keys() & {"p", "u"}:
             cooling = _row(case, equation.cooling(segment.inlet, equation.symbols), points)
@@ -107,3 +111,9 @@ def check_gauges(case: Case) -> None:
             key, leeway, fix = ("gauges", name), OUTSIDE, "Put the gauge on the grid, or on its edge."
         if not np.isfinite(point).all() or grid.locate(point)[1] > leeway:
             raise CaseError(key, f"{advice.named(point)} is outside the flow. {fix}")
+        if isinstance(grid, PlaneGrid) and grid.solids:  # a slanted wall is a staircase, which it may miss by a cell
+            place = grid.locate(point)[0][:, None]
+            if abs(grid.in_fluid(place) - place).max() > 1:
+                raise CaseError(
+                    key, f"{advice.named(point)} is inside a solid. Put the gauge in the flow, or on a wall."
+                )

@@ -20,11 +20,11 @@ def refuse_plane_keys(tables: Mapping[str, Any]) -> None:
             raise CaseError(("initial", index, "region"), f"this is for two dimensions. {fix}")
     for key, table in [(key, table) for key, table in entries if isinstance(table, dict)]:
         for name, value in table.items():
-            pair = name == "speed" and isinstance(value, list)
+            pair = name in ("speed", *SIDES) and isinstance(value, list)
             if (
-                name in ("y", "map", "airfoil", "far", "displace", "flux_y", "line", *SIDES[2:])
+                name in ("y", "map", "airfoil", "far", "displace", "solid", "flux_y", "line", *SIDES[2:])
                 or pair
-                or (name in ("symmetry", "over") and value in ("axial", *SIDES, *AIRFOIL_SURFACES))
+                or (name in ("symmetry", "over") and value in ("axial", "solid", *SIDES, *AIRFOIL_SURFACES))
             ):
                 raise CaseError((*key, name), "this is for two dimensions. Remove it, or give grid.cells two numbers.")
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from shockad_cli.ad.graph import names_in
+from shockad_cli.ad.graph import NEVER, names_in
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import airfoil_nodes
 from shockad_cli.case.physics import apply_symmetry
+from shockad_cli.case.pieces import fixed_region
 from shockad_cli.equations.base import S1, S2, Equation, T, X, Y
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
@@ -76,4 +77,6 @@ def plane_grid(
             raise CaseError(("grid", key), f"this goes with `{'` or `'.join(owners)}`. Remove it.")
     source = SOURCES[stated](table, parameters)
     moves = not names_in(source.formulas).isdisjoint(parameters.perturbed)
-    return PlaneGrid((first, second), source, parameters.values, moves, table.get("symmetry") == "axial", periodic)
+    solid = source.void | (fixed_region(("grid", "solid"), table["solid"], parameters) if "solid" in table else NEVER)
+    axial = table.get("symmetry") == "axial"
+    return PlaneGrid((first, second), source, parameters.values, moves, axial, periodic, solid=solid)

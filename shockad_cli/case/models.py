@@ -1,7 +1,7 @@
 """The shape of a case file. What needs the parameters' values is checked when the case is built."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
@@ -45,14 +45,29 @@ def _expression(value: Any) -> Any:
     return value
 
 
-def _choice(options: Collection[str]) -> Any:
-    def check(value: Any) -> str:
-        found = matching(value, options) if isinstance(value, str) else None
-        if found is None:
-            raise ValueError(f"unknown choice {quoted(value)}. {suggestion(str(value), options)}")
-        return found
+def _chosen(value: Any, options: Collection[str]) -> str:
+    found = matching(value, options) if isinstance(value, str) else None
+    if found is None:
+        raise ValueError(f"unknown choice {quoted(value)}. {suggestion(str(value), options)}")
+    return found
 
-    return Annotated[str, BeforeValidator(check), WithJsonSchema({"type": "string", "enum": list(options)})]
+
+def _choice(options: Collection[str], check: Callable[[Any], str] | None = None) -> Any:
+    validator = BeforeValidator(check or (lambda value: _chosen(value, options)))
+    return Annotated[str, validator, WithJsonSchema({"type": "string", "enum": list(options)})]
+
+
+WALL_NAMES = ("symmetry", "axis")  # other words for a wall
+
+
+def side_kind(value: Any) -> str:
+    if isinstance(value, str) and matching(value, ("inflow", "inlet", "in")):
+        raise ValueError(
+            f"{quoted(value)} does not say what flows in. Give its state, as in {{ rho = 1, u = 2, p = 1 }}, "
+            'or write "fixed" to hold the initial data there.'
+        )
+    kind = _chosen(value, (*KINDS, *WALL_NAMES))
+    return "wall" if kind in WALL_NAMES else kind
 
 
 def _either(plain: Any, shape: type, structured: Any) -> Any:
@@ -84,7 +99,9 @@ Title = Annotated[
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
-SideEntry: Any = _either(_choice(KINDS), dict, dict[str, Expression])
+SideKind: Any = _choice((*KINDS, *WALL_NAMES), side_kind)
+Segments = Annotated[list[dict[str, Expression]], Field(min_length=1, max_length=limits.SEGMENTS)]
+SideEntry: Any = _either(_either(SideKind, dict, dict[str, Expression]), list, Segments)
 EquationName: Any = _choice(EQUATIONS)
 FluxName: Any = _choice(FLUXES)
 ReconstructionName: Any = _choice(RECONSTRUCTIONS)
@@ -97,7 +114,7 @@ Solver: Any = _choice(("newton", "march"))
 Mode: Any = _choice(("tangent", "adjoint"))
 AIRFOIL_SURFACES = {"lower": (0, 0.5), "upper": (0.5, 1), "airfoil": (0, 1)}  # shares of the bottom side
 Coefficient: Any = _choice(("lift", "drag", "moment", "area"))
-Over: Any = _choice(("space", "space-time", *SIDES, *AIRFOIL_SURFACES))
+Over: Any = _choice(("space", "space-time", "solid", *SIDES, *AIRFOIL_SURFACES))
 Kind: Any = _choice(("shock", "contact"))
 Interpolation: Any = _choice(("linear", "cubic"))
 Epsilon: Any = _either(Expression, dict, dict[str, Expression])
@@ -174,6 +191,7 @@ class GridTable(Table):
     airfoil: AirfoilEntry | None = _doc('a coordinate file, or a NACA name such as "naca0012"')
     far: Expression = _doc("the distance to the outer edge of an airfoil's grid, in chords")
     displace: dict[str, Expression] | None = _doc("added to the y of an airfoil's `upper` and `lower` surface")
+    solid: Expression = _doc("a condition on x and y: the cells whose centres meet it are solid")
     symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
 
@@ -270,6 +288,7 @@ class OptimizeTable(Table):
 class OutputTable(Table):
     times: Times = _doc("the times to save, or a count of equal intervals", 1)
     checkpoint: Expression = _doc("seconds between restart points", 300)
+    maxima: FieldNames | None = _doc("fields, or expressions of them, whose greatest value is kept in each cell")
 
 
 def _block(value: Any) -> Any:

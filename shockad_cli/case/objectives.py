@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import evaluate
-from shockad_cli.ad.graph import ALWAYS, Node, given, names_in, variable
+from shockad_cli.ad.graph import ALWAYS, NEVER, Node, given, names_in, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import FreeStream, coefficient_integrand
 from shockad_cli.case.gauges import Arrival, Onset, Signal, gauge_objective
@@ -21,6 +21,8 @@ from shockad_cli.problem.parameters import Parameters, in_order
 from shockad_cli.problem.problem import Gauge
 from shockad_cli.reading.keys import CaseError
 from shockad_cli.schemes.boundaries import SIDES
+
+SOLID = len(SIDES)  # stands for a side, where the faces of solid cells are meant
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,10 @@ def plane_objective(
     if (table.airfoil or span) and not isinstance(grid.source, AirfoilNodes):
         raise CaseError((*key, "over" if span else "airfoil"), "this needs an airfoil. Name one as grid.airfoil.")
     side = SIDES.index(over) if (over := "bottom" if span or table.airfoil else table.over) in SIDES else None
+    if table.over == "solid":
+        if grid.solid is NEVER:
+            raise CaseError((*key, "over"), "the grid has no solid cells. Give grid.solid, or name a side.")
+        side = SOLID
     if table.airfoil:
         if stream is None:
             raise CaseError((*key, "airfoil"), "a coefficient needs [free_stream]. Add it, or write an integral.")

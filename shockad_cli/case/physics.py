@@ -13,6 +13,7 @@ from shockad_cli.grids.line import LineGrid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, fold, matching, quoted, suggestion
+from shockad_cli.schemes.bed import named_bed
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.scheme import ONSET, Scheme
 
@@ -25,9 +26,14 @@ def space_scope(parameters: Parameters, dimensions: int) -> Scope:
     return parameters.scope.plus(coordinates(dimensions))
 
 
+def bed_scope(scope: Scope, equation: Equation) -> Scope:
+    """A user's own `bed` wins."""
+    return scope if "bed" in scope.names or "bed" in scope.tables else scope.plus(named_bed(equation))
+
+
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
     """For expressions of the fields, x and t."""
-    return space_scope(parameters, equation.dimensions).plus(
+    return bed_scope(space_scope(parameters, equation.dimensions), equation).plus(
         {"t": T, **dict(zip(equation.fields, equation.symbols, strict=True))}
     )
 

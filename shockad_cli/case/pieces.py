@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from shockad_cli.ad.graph import ONE, ZERO, Node
+from shockad_cli.ad.graph import ONE, ZERO, Node, names_in
 from shockad_cli.ad.state import State
-from shockad_cli.case.physics import by_field, coordinates
-from shockad_cli.equations.base import Equation
+from shockad_cli.case.physics import bed_scope, by_field, coordinates
+from shockad_cli.equations.base import S1, S2, Equation, X, Y
+from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, matching
 
@@ -22,12 +23,21 @@ def parsed_condition(key: Key, text: Any, scope: Scope) -> Node:
     return node.args[0]
 
 
+def fixed_region(key: Key, text: Any, parameters: Parameters) -> Node:
+    """A condition on the place that picks whole cells or faces, and so has no derivative."""
+    condition = parsed_condition(key, text, parameters.scope.plus({"x": X, "y": Y, "s1": S1, "s2": S2}))
+    if moving := [name for name in parameters.perturbed if name in names_in([condition])]:
+        cause = f"this picks whole cells, so it may not use the perturbed parameter '{moving[0]}'"
+        raise CaseError(key, f"{cause}. Move the grid instead, with `map` or `displace`, and write this in s1 and s2.")
+    return condition
+
+
 def build_pieces(
     name: str, tables: list[dict[str, Any]], equation: Equation, scope: Scope
 ) -> tuple[tuple[State, ...], tuple[Node, ...]]:
     """The fields of each piece, and the limits of all but the last. The tables get our spelling of their keys."""
     fields, limit = equation.fields, "until" if equation.dimensions == 1 else "region"
-    in_space, pieces, limits = scope.plus(coordinates(equation.dimensions)), [], []
+    in_space, pieces, limits = bed_scope(scope.plus(coordinates(equation.dimensions)), equation), [], []
     for index, table in enumerate(tables):
         key, last = (name, index), index == len(tables) - 1
         if limit == "region" and matching("until", table):

@@ -6,7 +6,7 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import ZERO, substitute, variable, where
+from shockad_cli.ad.graph import ALWAYS, ZERO, substitute, variable, where
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case, PlaneCase
 from shockad_cli.case.checks import (
@@ -19,7 +19,7 @@ from shockad_cli.case.checks import (
 )
 from shockad_cli.case.hidden_jumps import field_samples, refuse_moving_jumps
 from shockad_cli.case.measurements import Series
-from shockad_cli.case.objectives import PlaneIntegral
+from shockad_cli.case.objectives import SOLID, PlaneIntegral
 from shockad_cli.equations.base import NX, NY, T, X, Y
 from shockad_cli.grids.plane import BLOCK, PlaneGrid
 from shockad_cli.grids.switches import SAMPLES
@@ -94,16 +94,33 @@ def _side_points(grid: PlaneGrid, axis: int, end: int, count: int) -> Array:
 
 def _check_angles(case: PlaneCase, side: Side) -> None:
     face, cells = face_of(side.axis, side.end), case.cells_at(side)
-    for angle in (segment.inlet["angle"] for segment in side.segments if "angle" in segment.inlet):
-        (angle,) = substitute([angle], {X: face.middle[0], Y: face.middle[1], T: ZERO})
+    for rank in (rank for rank, segment in enumerate(side.segments) if "angle" in segment.inlet):
+        (angle,) = substitute([side.segments[rank].inlet["angle"]], {X: face.middle[0], Y: face.middle[1], T: ZERO})
         degrees, x, y = case.patch(*cells).evaluate([angle, *face.normal * side.inward]).reshape(3, -1)
-        if (outwards := np.cos(np.radians(degrees) - np.arctan2(y, x)) < 0.01).any():
+        outwards = (np.cos(np.radians(degrees) - np.arctan2(y, x)) < 0.01) & (case.segments_along(side) == rank)
+        if outwards.any():
             inwards = np.degrees(np.arctan2(y, x))[outwards][0]
             raise CaseError(
                 ("boundary", side.name, "angle"),
                 f"{degrees[outwards][0]:g}° from the x axis does not lead into the grid, as {inwards:.3g}° does. "
                 "Change it, or leave it out for an inflow normal to the side.",
             )
+
+
+def _check_segments(side: Side, segments: Array) -> None:
+    """`segments` has the rank of each face's own, or −1 at a solid cell."""
+    for rank, segment in enumerate(side.segments):
+        if rank not in segments and (segment.is_metered or segment.region is not ALWAYS):
+            key = side.key_of(rank)
+            fix = "Move it onto the side, clear of solid cells, and before the segments that cover it."
+            raise CaseError(key, f"this holds at no open face of the {side.name} side. {fix}")
+
+
+def _check_solids(case: PlaneCase) -> None:
+    if case.solids and case.solids.mask.all():
+        raise CaseError(("grid", "solid"), "every cell is solid. Write the condition for the solid, not for the flow.")
+    if case.solids and "solid" in case.tables["grid"] and not case.solids.mask.any():
+        raise CaseError(("grid", "solid"), "no cell's centre meets this. Move it into the grid, or use more cells.")
 
 
 def _check_data(case: PlaneCase) -> None:
@@ -123,8 +140,11 @@ def _check_data(case: PlaneCase) -> None:
     check_source(case, evaluate(case.initial, values, count), points, 0.0)
     times = np.repeat((np.arange(TIME_SAMPLES) + 0.5) * case.time.end / TIME_SAMPLES, SIDE_SAMPLES)
     for side in case.sides:
-        x, y = np.tile(_side_points(case.grid, side.axis, side.end, SIDE_SAMPLES), TIME_SAMPLES)
-        check_side(case, side, {"x": x, "y": y, "t": times})
+        segments = np.where(case.open_faces(side), case.segments_along(side), -1)
+        _check_segments(side, segments)
+        faces = np.linspace(0, len(segments), SIDE_SAMPLES, endpoint=False).astype(np.int64)
+        x, y = np.tile(case.grid.at(case.grid.side_places(side.axis, side.end, faces + 0.5)), TIME_SAMPLES)
+        check_side(case, side, {"x": x, "y": y, "t": times}, np.tile(segments[faces], TIME_SAMPLES))
         _check_angles(case, side)
 
 
@@ -168,12 +188,14 @@ def _check_windows(case: PlaneCase) -> None:
     for name, each in case.objectives.measured.items():
         if not isinstance(each, PlaneIntegral):
             continue
-        for axis, places in zip("xy", np.hstack(sides) if each.side is None else sides[each.side], strict=True):
+        for axis, places in zip(
+            "xy", np.hstack(sides) if each.side in (None, SOLID) else sides[each.side], strict=True
+        ):
             key = ("objectives", name, axis)
             if ends := case.tables["objectives"][name].get(axis):
                 low, high = (parameters.fixed(key, end) for end in ends)
                 if high < places.min() or low > places.max():
-                    part = "the flow" if each.side is None else f"the {SIDES[each.side]} side"
+                    part = "the flow" if each.side in (None, SOLID) else f"the {SIDES[each.side]} side"
                     span = f"where {axis} runs from {places.min():g} to {places.max():g}"
                     raise CaseError(key, f"[{low:g}, {high:g}] misses {part}, {span}. Move it, or remove it.")
 
@@ -201,6 +223,7 @@ def _check_steps(case: PlaneCase) -> None:
 def check_plane(case: PlaneCase) -> None:
     for check in (
         _check_map,
+        _check_solids,
         _check_data,
         _check_hidden_jumps,
         check_gauges,

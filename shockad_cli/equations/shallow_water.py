@@ -33,6 +33,8 @@ class ShallowWater(Equation):
         super().__init__(values, dimensions)
         self.vector, self.mirror = tuple(range(1, dimensions + 1)), (1, *[-1] * dimensions)
         self.contact_families = self.vector[:-1]
+        if dimensions > 1:
+            self.inlet_keys = ("discharge",)
 
     def adapt(self, data: Array, values: Values) -> None:
         self.dry = given("dry", DRY_SHARE * (float(data[0].max()) or 1.0))
@@ -61,13 +63,13 @@ class ShallowWater(Equation):
         return State([w[0] * minimum(ratio * ratio, DEEPEST_PUSH), *w.components[1:]])
 
     def inlet(self, stated: Mapping[str, Node], inside: State) -> State:
-        """With no depth stated, the flow through the boundary is at most critical."""
-        q, inward = stated["q"], self.normal[0]
+        """With no depth stated, the flow through the boundary is at most critical. A discharge is per unit width."""
+        q = stated["discharge"] if "discharge" in stated else self.normal[0] * stated["q"]
         if "h" in stated:
-            return State([stated["h"], q / (stated["h"] + self.dry)])
+            return State([stated["h"], *self.normal * (q / maximum(stated["h"], self.dry))])
         critical = (q * q / self.values["gravity"] + self.dry**3) ** (1 / 3)
-        h = where(inward * q > 0, maximum(inside[0], critical), inside[0])
-        return State([h, inward * maximum(inward * q / (h + self.dry), -self.signal_speed(inside))])
+        h = where(q < 0, inside[0], maximum(inside[0], critical))
+        return State([h, *self.normal * maximum(q / maximum(h, self.dry / 2), -self.signal_speed(inside))])
 
     def squared_scales(self, w: State) -> State:
         depth = w[0] + self.dry

@@ -4,7 +4,7 @@ A place is counted in cells along s1 and s2, and arrays are indexed as [s2, s1].
 """
 
 import math
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values, evaluate, pull, push
+from shockad_cli.ad.graph import NEVER, Node
+from shockad_cli.equations.base import S1, S2, X, Y
+from shockad_cli.grids.solids import Solids
 from shockad_cli.grids.sources import NodeSource
 from shockad_cli.schemes.cell_shape import CORNERS, DY, HANDEDNESS
 from shockad_cli.schemes.stencil import DX
@@ -37,6 +40,7 @@ class PlaneGrid:
     axial: bool
     periodic: tuple[bool, ...]
     is_rigid: bool = True  # or else even a rectangle is treated as a map, whose nodes may slide
+    solid: Node = NEVER  # the condition on a cell's centre, in x, y, s1 and s2
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -76,6 +80,48 @@ class PlaneGrid:
             j, i = np.divmod(np.arange(first, min(first + BLOCK, found.shape[1])), shape[1])
             found[:, first : first + BLOCK] = evaluate(self.source.formulas, self._at_nodes(i, j), len(i))
         return tuple(found.reshape(2, *shape))
+
+    def evaluate(self, formulas: Iterable[Node], places: Array) -> Array:
+        """Formulas in x, y, s1 and s2, as (formula, place)."""
+        coordinates = [*self.at(places), *(places / np.array(self.cells)[:, None])]
+        values = {**self.values, **{node.label: row for node, row in zip((X, Y, S1, S2), coordinates, strict=True)}}
+        return evaluate(formulas, values, places.shape[1])
+
+    @cached_property
+    def solids(self) -> Solids | None:
+        if self.solid is NEVER:
+            return None
+        columns, lines = (np.arange(count) + 0.5 for count in self.cells)
+        parts = np.array_split(lines, min(math.ceil(math.prod(self.cells) / BLOCK), len(lines)))
+        mask = np.concatenate([self.evaluate([self.solid], lattice(columns, part))[0] > 0 for part in parts])
+        return Solids(mask.reshape(self.cells[::-1]), self.periodic)
+
+    @property
+    def fluid(self) -> Array:
+        """Whether each cell is."""
+        return np.broadcast_to(True, self.cells[::-1]) if self.solids is None else ~self.solids.mask
+
+    def flat_cells(self, i: Array, j: Array) -> Array:
+        """Of an endless grid, which wraps round or else repeats its ends. A solid cell stands for the nearest fluid."""
+        modes: Any = tuple("wrap" if wraps else "clip" for wraps in self.periodic[::-1])
+        flat = np.ravel_multi_index((j, i), self.cells[::-1], modes)
+        return flat if self.solids is None else self.solids.nearest_fluid[flat]
+
+    def in_fluid(self, places: Array) -> Array:
+        """Those in a solid cell move onto the nearest fluid one."""
+        if self.solids is None:
+            return places
+        corners = np.array(np.divmod(self.flat_cells(*np.floor(places).astype(np.int64)), self.cells[0]))[::-1]
+        return np.asarray(np.clip(places, corners, np.nextafter(corners + 1, corners)))
+
+    def span(self, axis: Array, places: Array) -> Array:
+        """The first and the last cell of the stretch of fluid at each place, along its axis. A ring's are far away."""
+        counts, wraps = np.array(self.cells)[axis], np.array(self.periodic)[axis]
+        if self.solids is None:
+            return np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
+        i, j = np.floor(places).astype(np.int64)
+        turns = np.where(wraps, np.where(axis, j, i) // counts, 0)
+        return self.solids.span(axis, self.flat_cells(i, j)) + turns * counts
 
     def node_tangents(self, i: Array, j: Array, seeds: Values, directions: int) -> Array:
         """Of some nodes, as (direction, x or y, node). The seeds of NODES are motions of the nodes themselves."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import NEVER, Node
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import S1, S2
 
@@ -17,6 +18,7 @@ class NodeSource:
 
     formulas: State
     rectangle: tuple[tuple[float, float], ...] | None = None  # the ends along x and y, if it is one
+    void: Node = NEVER  # the condition on x and y under which the source itself makes a cell solid
 
     def data(self, cells: tuple[int, int], i: Array, j: Array) -> dict[Any, Array]:
         """At the nodes (i, j) of a grid with so many cells."""

@@ -188,7 +188,7 @@ def advance(team: Team, control: Array, ghosts: Ghosts, steps: Steps, marks: Arr
         speed, broken = _take_peaks(team.scratch)
         courant = speed * run.dt / run.dx
         if speed < math.inf:
-            run.speed = speed
+            run.speed = max(speed, 1e-100)  # dry ground that is skipped reports none
         if run.replay and (broken or courant > run.courant_limit):
             return TOO_LONG if courant > run.courant_limit else UNPHYSICAL
         if broken or not speed < math.inf:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
 from shockad_cli.kernel.lanes import INDEX
-from shockad_cli.kernel.layout import FUNCTION, LINE
+from shockad_cli.kernel.layout import FUNCTION, LINE, RECORD_LENGTH
 
 
 def _operation(generate: Any, returns: Any = types.int64) -> Any:
@@ -37,6 +38,9 @@ def _call(builder: Any, function: Any, *args: Any) -> Any:
 call = _operation(_call)
 read = _operation(lambda builder, base, index: builder.load(_word(builder, base, index)))
 write = _operation(lambda builder, base, index, bits: (builder.store(bits, _word(builder, base, index)), bits)[1])
+reserve_record = _operation(
+    lambda builder, _: builder.ptrtoint(cgutils.alloca_once(builder, INDEX, RECORD_LENGTH), INDEX)
+)
 load_atomic = _operation(lambda builder, base, index: builder.load_atomic(_word(builder, base, index), "acquire", 8))
 increment = _operation(
     lambda builder, base, index: builder.atomic_rmw("add", _word(builder, base, index), INDEX(1), "release")

@@ -9,7 +9,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, number, push
 from shockad_cli.ad.graph import sqrt
 from shockad_cli.ad.state import State
-from shockad_cli.case.objectives import LineCrossing, ShockFoot
+from shockad_cli.case.objectives import SOLID, LineCrossing, ShockFoot
 from shockad_cli.equations.base import TINY
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.shocks import thresholds as limit
@@ -26,7 +26,7 @@ class Meeting:
     length: float  # along the front
     value: float  # of the objective
     order: float  # in which the meetings count
-    place: Array | None = None  # on a side
+    foot: "Foot | None" = None
 
     @property
     def nearest(self) -> int:
@@ -36,24 +36,33 @@ class Meeting:
 
 
 class Foot(NamedTuple):
-    side: int
+    side: int  # or SOLID
+    axis: int  # across which that lies
     length: float  # along the front
     place: Array
 
 
 def feet_of(front: Front) -> Iterator[Foot]:
-    """Where an open curve, taken straight on from each end, comes to a side."""
+    """Where an open curve, taken straight on from each end, comes to a side or a solid."""
     curve, grid = front.curve, front.problem.grid
     ends, places = curve.lengths[[0, -1]], np.cumsum(grid.shortest(np.diff(curve.places, prepend=0)), axis=1)
     for end, way in enumerate(() if curve.closed else (-1, 1)):
         place, heading = ((curve.fit(ends[[end]], front.trusted, power=k) @ places.T)[0] for k in (0, 1))
         heading *= way / curve.width
-        walls = np.where(heading > 0, grid.cells, 0)
-        lengths = np.where(grid.periodic, np.inf, (walls - place) / (heading + np.copysign(TINY, heading)))
+        first, last = grid.span(np.arange(2), np.repeat(place[:, None], 2, axis=1))
+        walls = np.where(heading > 0, last + 1, first)
+        lengths = (walls - place) / (heading + np.copysign(TINY, heading))
+        lengths[last - first >= grid.cells] = np.inf
         axis = int(lengths.argmin())
         if abs(walls - place)[axis] < REACH * front.normal_width[-end] and lengths[axis] < curve.lengths[-1]:
             reached = grid.within((place + lengths[axis] * heading)[:, None])
-            yield Foot(2 * axis + int(heading[axis] > 0), float(ends[end] + way * lengths[axis]), reached)
+            is_side = walls[axis] in (0, grid.cells[axis]) and not grid.periodic[axis]
+            yield Foot(
+                2 * axis + int(heading[axis] > 0) if is_side else SOLID,
+                axis,
+                float(ends[end] + way * lengths[axis]),
+                reached,
+            )
 
 
 def _line_meetings(front: Front, objective: LineCrossing) -> Iterator[Meeting]:
@@ -78,11 +87,11 @@ def _foot_meetings(own: FrontSet, objective: ShockFoot) -> list[Meeting]:
     grid, found = own.problem.grid, list[Meeting]()
     for front in own.fronts:
         for foot in feet_of(front):
-            along = float(foot.place[1 - foot.side // 2, 0])
+            along = float(foot.place[0 if foot.side == SOLID else 1 - foot.axis, 0])
             reach = REACH * front.points.width.max() / limit.SQUARELY
             is_new = all(abs(along - each.order) > reach or each.front.kind != front.kind for each in found)
             if foot.side == objective.side and is_new:
-                found.append(Meeting(front, foot.length, float(grid.at(foot.place)[0, 0]), along, foot.place))
+                found.append(Meeting(front, foot.length, float(grid.at(foot.place)[0, 0]), along, foot))
     if objective.span is None:
         return found
     first, last = np.multiply(objective.span, grid.cells[0])
@@ -103,9 +112,9 @@ def meeting_functional(objective: LineCrossing | ShockFoot, meeting: Meeting) ->
     at = np.array([meeting.length])
     normal, (weights, direct) = front.normals(at)[:, 0], front.displacement(meeting.length)
     if isinstance(objective, ShockFoot):  # it slides along the side, which may itself move
-        assert meeting.place is not None
-        along = grid.edges(meeting.place)[0, :, 1 - objective.side // 2]
-        velocity = grid.velocity(meeting.place, parameters.seeds, len(parameters.directions))[..., 0]
+        assert meeting.foot is not None
+        along = grid.edges(meeting.foot.place)[0, :, 1 - meeting.foot.axis]
+        velocity = grid.velocity(meeting.foot.place, parameters.seeds, len(parameters.directions))[..., 0]
         lever = float(along[0] / (along @ normal))
         return Functional(meeting.value, lever * weights, lever * (direct - velocity @ normal) + velocity[:, 0]), abs(
             lever

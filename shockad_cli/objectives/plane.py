@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.ad.graph import ALWAYS, Node, maximum, substitute, where
-from shockad_cli.ad.state import State
-from shockad_cli.case.objectives import PlaneIntegral
+from shockad_cli.ad.graph import ALWAYS, Node, maximum, substitute, variable, where
+from shockad_cli.ad.state import State, choose
+from shockad_cli.case.objectives import SOLID, PlaneIntegral
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.grids.cut_cells import blended, cell_average
 from shockad_cli.grids.patch import Patch
@@ -18,29 +18,33 @@ from shockad_cli.grids.plane import NODES
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.integrand import jumps_between
 from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.schemes.bed import with_bed
 from shockad_cli.schemes.cell_shape import cell_area, cell_centre, face_of
 from shockad_cli.schemes.residual import FACE_FLOOR
+from shockad_cli.schemes.walls import FLUID
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.finding import FrontSet
 from shockad_cli.shocks.plane.front import Front
+
+IS_WALL = variable(("side", "is wall"))
 
 
 def _fields(equation: Equation, row: str) -> State:
     return equation.primitive(State.named((row, name) for name in equation.fields))
 
 
-def _at_side(equation: Equation, inward: State, is_wall: bool) -> State:
+def _at_side(equation: Equation, inward: State) -> State:
     """The fields as a scheme that extrapolates has them. A wall stops what is left of the flow into it."""
     own, facing = _fields(equation, "conserved"), equation.facing(inward)
     w = own + (own - _fields(equation, "inner")) / 2
     w = State(maximum(value, FACE_FLOOR * own[k]) if k in equation.positive else value for k, value in enumerate(w))
-    if not (is_wall and equation.vector):
+    if not equation.vector:
         return w
-    return facing.pushed(w, -facing.normal_part(w)) - facing.along_normal(facing.normal_part(w))
+    return choose(IS_WALL > 0, facing.pushed(w, -facing.normal_part(w)) - facing.along_normal(facing.normal_part(w)), w)
 
 
 @lru_cache(maxsize=64)
-def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapolates: bool, is_wall: bool) -> Node:
+def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapolates: bool, masked: bool) -> Node:
     """One cell's part of an integral, in its corners and its conserved state, and that of the next cell inwards."""
     w, inside = _fields(equation, "conserved"), State([where(objective.inside, 1, 0)])
     if objective.side is None:
@@ -51,12 +55,14 @@ def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapo
         names = dict(zip((X, Y, NX, NY), [*face.middle, *face.normal * outward], strict=True))
         weight = face.length * substitute(blended(inside, [dict(zip((X, Y), face.edge, strict=True))], {}), names)[0]
         if extrapolates:
-            w = _at_side(equation, face.normal * -outward, is_wall)
-    return where(weight > 0, substitute(equation.at(State([objective.integrand]), w), names)[0] * weight, 0)
+            w = _at_side(equation, face.normal * -outward)
+    (integrand,) = with_bed([objective.integrand], lambda bed: cell_average(State([bed]), rectangle, axial=False)[0])
+    counts = (weight > 0) & (FLUID > 0) if masked else weight > 0
+    return where(counts, substitute(equation.at(State([integrand]), w), names)[0] * weight, 0)
 
 
 def _cells_of(problem: PlaneProblem, objective: PlaneIntegral) -> list[Array]:
-    if objective.side is None:
+    if objective.side is None or objective.side == SOLID:
         return [np.arange(count) for count in problem.grid.cells]
     side = problem.sides[objective.side]
     cells, (first, last) = (
@@ -94,65 +100,91 @@ def lies_in_smear(own: FrontSet, cell: Array, integrand: Node) -> bool:
     return any(((front.wide.cells == cell).any(axis=0) & jumps_across(front, integrand)).any() for front in own.fronts)
 
 
-def _read_cells(problem: PlaneProblem, objective: PlaneIntegral) -> dict[str, tuple[Array, Array]]:
-    """For each row of states that a term reads, the lines and the columns of its cells."""
-    cells = _cells_of(problem, objective)
-    found = {"conserved": (cells[1][:, None], cells[0])}
+class _Part(NamedTuple):
+    """Some cells' terms of an integral. `reads` has the flat cells of each row of states that the term reads."""
+
+    patch: Patch
+    term: list[Node]
+    reads: dict[str, Array]
+
+
+def _part(
+    problem: PlaneProblem, objective: PlaneIntegral, cells: list[Array], marks: dict[Node, Array], solution: Array
+) -> _Part:
+    grid, (i, j) = problem.grid, np.meshgrid(*cells)
+    reads = {"conserved": grid.flat_cells(i, j)}
     if objective.side is not None and problem.scheme.steady:
         axis, end = divmod(objective.side, 2)
-        cells[axis] = cells[axis] + 1 - 2 * end
-        found["inner"] = cells[1][:, None], cells[0]
-    return found
-
-
-def _terms_on(
-    problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
-) -> tuple[Patch, list[Node]]:
+        reads["inner"] = grid.flat_cells(i + (1 - axis) * (1 - 2 * end), j + axis * (1 - 2 * end))
     rows = {
-        (row, name): component[cells]
-        for row, cells in _read_cells(problem, objective).items()
+        (row, name): component.take(flat)
+        for row, flat in reads.items()
         for name, component in zip(problem.equation.fields, solution, strict=True)
     }
-    patch = problem.patch(*_cells_of(problem, objective), rows=rows)
-    patch.values["t"] = time
-    is_wall = objective.side is not None and problem.sides[objective.side].kind == "wall"
-    rectangle = problem.grid.rectangle is not None
-    return patch, [_term(problem.equation, objective, rectangle, problem.scheme.steady, is_wall)]
+    rows |= {mark.label: np.broadcast_to(1.0 * own, i.shape) for mark, own in marks.items()}
+    term = _term(problem.equation, objective, grid.rectangle is not None, problem.scheme.steady, FLUID in marks)
+    return _Part(problem.patch(*cells, rows=rows), [term], reads)
+
+
+def _parts(problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float) -> list[_Part]:
+    """The faces of solids are like parts of four sides."""
+    solids, parts = problem.solids, []
+    if objective.side != SOLID:
+        cells, marks = _cells_of(problem, objective), {}
+        if solids:
+            marks[FLUID] = ~solids.mask[cells[1][:, None], cells[0]]
+        if objective.side is not None:
+            side = problem.sides[objective.side]
+            walls = problem.faces_where(side, lambda segment: segment.is_wall)[cells[1 - side.axis]]
+            marks[IS_WALL] = np.expand_dims(walls, 1 - side.axis)
+        parts.append(_part(problem, objective, cells, marks, solution))
+    for facing in range(4) if objective.side == SOLID else ():
+        if solids and (beside := solids.beside(*divmod(facing, 2))).any():
+            cells = [np.flatnonzero(beside.any(axis=axis)) for axis in (0, 1)]
+            marks = {FLUID: beside[cells[1][:, None], cells[0]], IS_WALL: np.ones(1)}
+            parts.append(_part(problem, replace(objective, side=facing), cells, marks, solution))
+    for part in parts:
+        part.patch.values["t"] = time
+    return parts
 
 
 def plane_value(problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float) -> float:
-    patch, term = _terms_on(problem, objective, solution, time)
-    return float(patch.evaluate(term).sum())
+    return sum(float(part.patch.evaluate(part.term).sum()) for part in _parts(problem, objective, solution, time))
 
 
 def plane_integral(
     problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
 ) -> tuple[Functional, float]:
     """Also returns its scale, ∫|g|. Every cell is summed, so the raw tangent's spikes add up to the fronts' terms."""
-    parameters, (patch, term) = problem.parameters, _terms_on(problem, objective, solution, time)
-    terms = patch.evaluate(term)
-    found = Functional(float(terms.sum()), np.zeros_like(solution))
-    if parameters.directions:
-        by_name = patch.pull(term, np.ones_like(terms)[None], parameters.perturbed)
-        found.weights = _on_state(problem, objective, by_name)
-        found.direct = parameters.by_direction(by_name)[0]
+    parameters, found, scale = problem.parameters, Functional(0.0, np.zeros(solution.shape)), 0.0
+    for part in _parts(problem, objective, solution, time):
+        terms = part.patch.evaluate(part.term)
+        found.value += float(terms.sum())
+        scale += float(abs(terms).sum())
+        if parameters.directions:
+            by_name = part.patch.pull(part.term, np.ones_like(terms)[None], parameters.perturbed)
+            found.weights += _on_state(problem, part, by_name)
+            found.direct = found.direct + parameters.by_direction(by_name)[0]
     if objective.magnitude is not None:
-        patch, term = _terms_on(problem, replace(objective, integrand=objective.magnitude), solution, time)
-        terms = patch.evaluate(term)
-    return found, float(abs(terms).sum())
+        scale = plane_value(problem, replace(objective, integrand=abs(objective.magnitude)), solution, time)
+    return found, scale
 
 
 def integral_by_nodes(
     problem: PlaneProblem, objective: PlaneIntegral, solution: Array, time: float
 ) -> tuple[Array, Array]:
     """Its derivatives by the state, and by the flat nodes of a grid that moves."""
-    patch, term = _terms_on(problem, objective, solution, time)
-    by_name = patch.pull(term, np.ones((1, 1, *patch.shape)), [NODES])
-    return _on_state(problem, objective, by_name), by_name[NODES][0]
+    on_state, on_nodes = np.zeros(solution.shape), np.zeros(2 * problem.grid.nodes[0].size)
+    for part in _parts(problem, objective, solution, time):
+        by_name = part.patch.pull(part.term, np.ones((1, 1, *part.patch.shape)), [NODES])
+        on_state += _on_state(problem, part, by_name)
+        on_nodes += by_name[NODES][0]
+    return on_state, on_nodes
 
 
-def _on_state(problem: PlaneProblem, objective: PlaneIntegral, by_name: Mapping[Any, Array]) -> Array:
+def _on_state(problem: PlaneProblem, part: _Part, by_name: Mapping[Any, Array]) -> Array:
     weights = np.zeros((len(problem.equation.fields), *problem.shape))
-    for row, cells in _read_cells(problem, objective).items():
-        weights[(..., *cells)] += [by_name[row, name][0] for name in problem.equation.fields]
+    for row, flat in part.reads.items():
+        for own, name in zip(weights, problem.equation.fields, strict=True):
+            own += np.bincount(flat.ravel(), by_name[row, name].ravel(), own.size).reshape(own.shape)
     return weights

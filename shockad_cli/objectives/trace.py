@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, pull, push
-from shockad_cli.ad.graph import Node
+from shockad_cli.ad.graph import Node, custom, variable
 from shockad_cli.grids.resampling import Resampling
 from shockad_cli.problem.problem import Problem
+from shockad_cli.schemes.bed import with_bed
 from shockad_cli.shocks.sharpen import in_fields
 
 FEWEST_INTERVALS, MOST_INTERVALS = 200, 20_000  # between them, an interval is the mean step
 TAILS = 5  # standard deviations of a sensor's response
+BED = ("gauge", "bed")
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Trace:
     from_steps: Resampling
     copies: Array  # as (copy, component, time): the conserved state, then parts of its tangents
     mix: Array  # how much of each part there is in each direction
+    bed: float = 0.0  # under the gauge, if there is one
 
     @property
     def interval(self) -> float:
@@ -37,15 +40,20 @@ class Trace:
 
     def _values(self, rows: Array) -> dict[Any, Any]:
         named = dict(zip(self.problem.equation.fields, rows, strict=True))
-        return self.problem.parameters.values | named | {"t": self.times}
+        return self.problem.parameters.values | named | {"t": self.times, BED: self.bed}
+
+    def _on_bed(self, formulas: Iterable[Node]) -> list[Node]:
+        if "bed" not in self.problem.equation.values:
+            return list(formulas)
+        return with_bed(formulas, lambda bed: custom(variable(BED), bed))
 
     def values(self, formulas: Iterable[Node], rows: Array) -> Array:
         """Formulas in the fields' names and t, with one row of numbers for each name."""
-        return evaluate(formulas, self._values(rows), len(self.times))
+        return evaluate(self._on_bed(formulas), self._values(rows), len(self.times))
 
     def pushed(self, formulas: Iterable[Node], copies: Array) -> Array:
         """The same with tangents."""
-        values, formulas = self._values(copies[0]), list(formulas)
+        values, formulas = self._values(copies[0]), self._on_bed(formulas)
         if len(copies) == 1:
             return self.values(formulas, copies[0])[None]
         seeds = dict(zip(self.problem.equation.fields, copies[1:].swapaxes(0, 1), strict=True))
@@ -57,7 +65,7 @@ class Trace:
         fields, parameters = self.problem.equation.fields, self.problem.parameters
         used = np.flatnonzero(weights.any(axis=0))  # a formula may be undefined elsewhere
         values = self._values(rows[:, used]) | {"t": self.times[used]}
-        by_name = pull(formulas, values, weights[None][..., used], [*fields, *parameters.perturbed])
+        by_name = pull(self._on_bed(formulas), values, weights[None][..., used], [*fields, *parameters.perturbed])
         on_rows = np.zeros_like(rows)
         on_rows[:, used] = [by_name[name][0] for name in fields]
         return on_rows, parameters.by_direction(by_name)[0] if parameters.directions else 0.0
@@ -89,7 +97,7 @@ class Trace:
         return self.sensed(in_fields(self.problem, self.state))
 
 
-def traces_of(problem: Problem, recorded: list[Array], mix: Array, moves: Array) -> dict[str, Trace]:
+def traces_of(problem: Problem, recorded: list[Array], mix: Array, moves: Array, beds: Array) -> dict[str, Trace]:
     """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction.
 
     `moves` are the gauges' motions through the grid, as (gauge, direction, axis).
@@ -103,5 +111,5 @@ def traces_of(problem: Problem, recorded: list[Array], mix: Array, moves: Array)
     for rank, (name, gauge) in enumerate(problem.gauges.items()):
         channels = from_steps(readings[..., rank, :].T).swapaxes(1, 2)  # as (channel, copy, component, time)
         copies = np.concatenate([channels[0], channels[1:, 0]])
-        traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves[rank]]))
+        traces[name] = Trace(problem, gauge.rise, times, from_steps, copies, np.hstack([mix, moves[rank]]), beds[rank])
     return traces

@@ -33,8 +33,8 @@ class LineProblem(Problem):
 
     @property
     def residual(self) -> Residual:
-        metered = tuple("q" in side.segments[0].inlet for side in self.sides)
-        return Residual(self.equation, self.scheme, line_metric(self.equation), walled=(False,), metered=metered)
+        metric, metered = line_metric(self.equation), self.has_segments(lambda segment: segment.is_metered)
+        return Residual(self.equation, self.scheme, metric, walled=(False,), metered=metered, one_way=(False,))
 
     @property
     def samples(self) -> dict[Any, Any]:

@@ -8,22 +8,30 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import ONE, Node, names_in, substitute, variable
+from shockad_cli.ad.graph import NEVER, ONE, Node, names_in, substitute, variable
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, first_that_holds
-from shockad_cli.equations.base import T, X, Y
+from shockad_cli.equations.base import TINY, T, X, Y
 from shockad_cli.grids.cut_cells import blended, cell_average, switches
 from shockad_cli.grids.patch import Patch
 from shockad_cli.grids.plane import PlaneGrid
+from shockad_cli.grids.solids import Solids
 from shockad_cli.problem.cell_states import levelled, shore_terms
 from shockad_cli.problem.problem import Problem
-from shockad_cli.schemes.boundaries import Side
+from shockad_cli.problem.segments import segments_of_faces
+from shockad_cli.schemes.boundaries import PER_WIDTH, SEGMENT, Side
 from shockad_cli.schemes.cell_shape import cell_centre, cell_volume, face_of
 from shockad_cli.schemes.metric import mapped_metric, uniform_metric
 from shockad_cli.schemes.residual import Residual
 from shockad_cli.schemes.stencil import DT, profile
 
 SAMPLED = 256  # places along each axis, at which the data is looked at before a run
+PORTION = variable(("side", "portion"))  # of its segment's discharge, which a face keeps if the grid moves
+
+
+def per_width(side: Side) -> Node:
+    """PER_WIDTH, as a formula for a side's patch."""
+    return PORTION / face_of(side.axis, side.end).length
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +50,46 @@ class PlaneProblem(Problem):
         return self.is_set_by_sides
 
     @property
+    def solids(self) -> Solids | None:
+        return self.grid.solids
+
+    @property
     def residual(self) -> Residual:
-        grid = self.grid
+        grid, has_solids = self.grid, self.grid.solid is not NEVER
         metric = uniform_metric() if grid.is_uniform else mapped_metric(grid.axial)
-        mirrors_itself = grid.is_uniform and self.equation.source is None
-        walled = tuple(not mirrors_itself and any(side.kind == "wall" for side in self.sides_of(k)) for k in (0, 1))
-        return Residual(self.equation, self.scheme, metric, walled, metered=())
+        ghosts_mirror = grid.is_uniform and self.equation.source is None and all(s.kind != "mixed" for s in self.sides)
+        walled = self.has_segments(lambda segment: has_solids or (segment.is_wall and not ghosts_mirror))
+        return Residual(
+            self.equation,
+            self.scheme,
+            metric,
+            walled,
+            metered=self.has_segments(lambda segment: segment.is_metered),
+            one_way=self.has_segments(lambda segment: segment.one_way),
+            has_solids=has_solids,
+        )
+
+    @cached_property
+    def _segments(self) -> dict[str, Array]:
+        return {side.name: segments_of_faces(self.grid, side) for side in self.sides}
+
+    def segments_along(self, side: Side) -> Array:
+        return self._segments[side.name]
+
+    def open_faces(self, side: Side) -> Array:
+        """Whether the cell at each face of a side is fluid."""
+        return self.grid.fluid.take(-side.end, 1 - side.axis)
+
+    def side_patch(self, side: Side, along: Array | None = None) -> Patch:
+        """The cells at a side, or some of them, with the SEGMENT and the PORTION of their faces."""
+        cells, segments = self.cells_at(side), self.segments_along(side)
+        portions = np.zeros(len(segments))
+        if any(segment.is_metered for segment in side.segments):
+            lengths = self.patch(*cells).evaluate([face_of(side.axis, side.end).length]).ravel() * self.open_faces(side)
+            portions = lengths / (np.bincount(segments, lengths)[segments] + TINY)
+        along = cells[1 - side.axis] = cells[1 - side.axis] if along is None else along
+        rows = {SEGMENT.label: segments, PORTION.label: portions}
+        return self.patch(*cells, rows={name: np.expand_dims(row[along], 1 - side.axis) for name, row in rows.items()})
 
     def _held(self, side: Side) -> State:
         """The initial fields of the cells at a side, or at the side itself if slopes reach up to that."""
@@ -68,7 +110,8 @@ class PlaneProblem(Problem):
         middle, edge = (dict(zip((X, Y), on_side(part), strict=True)) for part in (face.middle, face.edge))
         held = on_side(self._held(side)) if side.is_fed else copied
         ghost = blended(side.ghost(self.equation, copied, held, normal), [edge, {T: DT}], {})
-        return State(substitute(ghost, middle))
+        of_face = dict(zip((SEGMENT, PER_WIDTH), on_side(State([SEGMENT, per_width(side)])), strict=True))
+        return State(substitute(ghost, middle | of_face))
 
     def patch(
         self, *indices: Array, rows: Mapping[Any, Array] | None = None, moved: Mapping[str, float] | None = None
@@ -94,7 +137,10 @@ class PlaneProblem(Problem):
 
     @cached_property
     def sampled_places(self) -> Array:
-        return self.grid.spread_places(SAMPLED)
+        places = self.grid.spread_places(SAMPLED)
+        return (
+            places if self.grid.solid is NEVER else places[:, ~(self.grid.evaluate([self.grid.solid], places)[0] > 0)]
+        )
 
     @cached_property
     def samples(self) -> dict[Any, Any]:

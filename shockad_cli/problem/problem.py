@@ -1,5 +1,6 @@
 """What a problem has in any number of dimensions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,10 @@ from shockad_cli.grids.averages import LinePatch
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.patch import Patch
 from shockad_cli.grids.plane import PlaneGrid
+from shockad_cli.grids.solids import Solids
 from shockad_cli.problem.methods import MethodKind
 from shockad_cli.problem.parameters import Parameters
-from shockad_cli.schemes.boundaries import Side
+from shockad_cli.schemes.boundaries import Segment, Side
 from shockad_cli.schemes.residual import Residual
 from shockad_cli.schemes.scheme import Scheme
 from shockad_cli.schemes.stencil import DT, Stencil
@@ -139,6 +141,32 @@ class Problem:
 
     def sides_of(self, axis: int) -> tuple[Side, ...]:
         return self.sides[2 * axis : 2 * axis + 2]
+
+    def has_segments(self, chosen: Callable[[Segment], bool]) -> tuple[bool, ...]:
+        """For each axis, whether a side across it has such a segment."""
+        pairs = map(self.sides_of, range(self.equation.dimensions))
+        return tuple(any(map(chosen, low.segments + high.segments)) for low, high in pairs)
+
+    def segments_along(self, side: Side) -> Array:
+        """The rank of the segment of each of its faces."""
+        return np.zeros(1, np.int64)
+
+    def faces_where(self, side: Side, chosen: Callable[[Segment], bool]) -> Array:
+        return np.array([chosen(segment) for segment in side.segments])[self.segments_along(side)]
+
+    @property
+    def solids(self) -> Solids | None:
+        return None
+
+    def filled(self, rows: Array) -> Array:
+        """Rows over the cells, in which each solid cell takes the value of the nearest fluid."""
+        if self.solids is None:
+            return rows
+        return rows.reshape(*rows.shape[:-2], self.solids.mask.size)[..., self.solids.nearest_fluid].reshape(rows.shape)
+
+    def blanked(self, rows: Array) -> Array:
+        """The same with NaN there, as results have them."""
+        return rows if self.solids is None else np.where(self.solids.mask, np.nan, rows)
 
     def origins(self, axis: int, cells: Array) -> Array:
         """The cell whose data each cell of an endless axis shares."""

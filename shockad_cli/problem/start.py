@@ -100,15 +100,27 @@ class PlaneStart(Start):
         self.problem, self._columns = problem, np.arange(problem.grid.cells[0])
         self._names, self.moves = list(problem.displaced), list(problem.displaced.values())
 
+    def _with_solids(self, state: Array, lines: Array) -> Array:
+        """The data need not be physical in a solid cell. That holds dry ground, or else the state of some fluid."""
+        problem = self.problem
+        if problem.solids is None:
+            return state
+        j, i = np.divmod(problem.solids.nearest_fluid[:1], len(self._columns))
+        held = 0 if problem.equation.can_vanish else problem.patch(i, j).evaluate(problem.initial_cells)
+        return np.where(problem.solids.mask[lines], held, state)
+
     def state(self, lines: Array) -> Array:
-        return self.problem.patch(self._columns, lines).evaluate(self.problem.initial_cells)
+        return self._with_solids(self.problem.patch(self._columns, lines).evaluate(self.problem.initial_cells), lines)
 
     def displaced(self, jump: int, way: int, lines: Array) -> Array:
         moved = {self._names[jump]: way * self.moves[jump]}
-        return self.problem.patch(self._columns, lines, moved=moved).evaluate(self.problem.initial_cells)
+        patch = self.problem.patch(self._columns, lines, moved=moved)
+        return self._with_solids(patch.evaluate(self.problem.initial_cells), lines)
 
     def push(self, seeds: Values, directions: int, lines: Array) -> Array:
-        return self.problem.patch(self._columns, lines).push(self.problem.initial_cells, seeds, directions)
+        tangents = self.problem.patch(self._columns, lines).push(self.problem.initial_cells, seeds, directions)
+        tangents[..., ~self.problem.grid.fluid[lines]] = 0
+        return tangents
 
     def pull(self, bars: Array, path_bars: Array) -> Array:
         problem, parameters = self.problem, self.problem.parameters

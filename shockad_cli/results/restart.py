@@ -32,7 +32,11 @@ def without_states(value: Any, key: str = "") -> Any:
         return {name: without_states(entry, name) for name, entry in value.items()}
     if isinstance(value, list):
         return [without_states(entry, key) for entry in value]
-    return np.zeros(0) if key in ("state", "displaced", "before", "ends", "residuals") and value is not None else value
+    return (
+        np.zeros(0)
+        if key in ("state", "displaced", "before", "ends", "residuals", "peaks") and value is not None
+        else value
+    )
 
 
 def _packed(value: Any, arrays: dict[str, Array]) -> Any:

@@ -10,7 +10,7 @@ Record = dict[str, Any]
 
 _KEYS = {
     "run": "seconds finished flows mixing observer adjoints note",  # mixing: each flow's last ends and residuals
-    "flow": "cells stepper history integrals settling",
+    "flow": "cells stepper history integrals settling peaks",  # peaks: the states at the maxima, if any are kept
     "steady flow": "state iterations newton",  # of Newton's method, in place of a flow
     "settling": "before changes flow_changes",
     "line observer": "source_rate wave_speed sharp_at method",  # method: a tracker

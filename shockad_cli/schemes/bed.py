@@ -1,11 +1,12 @@
 """How the bed under shallow water enters the balance of a cell, along one axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from shockad_cli.ad.graph import ONE, ZERO, Node, maximum, minimum, where
+from shockad_cli.ad.graph import ONE, ZERO, Node, given, maximum, minimum, rewrite, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import Equation, X
 from shockad_cli.schemes.stencil import profile, shifted
+from shockad_cli.schemes.walls import Walls
 
 BED_ONSET = 15  # times the step of the bed over the depth: at 3, the tangent of a sloshing lake still ran away
 RELIEF = 10  # times the relief of the bed under three cells: a greater change of depth is a bore, and no shore
@@ -17,8 +18,8 @@ FaceFlux = Callable[[State, State], State]
 class Flat:
     """No bed: a plain conservation law."""
 
-    def __init__(self, equation: Equation, axis: int) -> None:
-        self.equation, self.axis = equation, axis
+    def __init__(self, equation: Equation, walls: Walls) -> None:
+        self.equation, self.walls, self.axis = equation, walls, walls.axis
 
     def behind(self, values: State) -> State:
         return shifted(values, -1, self.axis)
@@ -33,7 +34,8 @@ class Flat:
 
     def jump(self, state: State, w: State) -> State:
         """The difference of U across a face, on which the viscosity acts."""
-        return state - self.behind(state)
+        left, right = self.walls.across(state)
+        return right - left
 
     def face(self, left: State, right: State, rise: Node, is_wall: Node, flux: FaceFlux) -> tuple[State, State]:
         """The flux out of the cell on the left of a face, and that into the cell on its right."""
@@ -55,8 +57,8 @@ class Bed(Flat):
     A film that is thinner than a step of the bed feels the whole step, as Chen and Noelle (2017) showed how.
     """
 
-    def __init__(self, equation: Equation, axis: int) -> None:
-        super().__init__(equation, axis)
+    def __init__(self, equation: Equation, walls: Walls) -> None:
+        super().__init__(equation, walls)
         weight = X**equation.radial_power
         self.bed = profile(equation.values["bed"] * weight) / (profile(weight) if equation.radial_power else 1)
 
@@ -68,12 +70,13 @@ class Bed(Flat):
         return self.equation.along_normal(-(self.equation.values["gravity"] * w[0] * rise))
 
     def unevenness(self, w: State) -> Node:
-        step = abs(self.bed - self.behind(State([self.bed]))[0])
-        return BED_ONSET * step / (minimum(w[0], self.behind(w)[0]) + self.equation.dry)
+        left, right = self.walls.across(State([w[0], self.bed]), scalars=True)
+        return BED_ONSET * abs(right[1] - left[1]) / (minimum(right[0], left[0]) + self.equation.dry)
 
     def slope_share(self, w: State) -> Node:
         """None at a shore, where the bed rises and the depth cannot fall to match. All where the depth is smooth."""
-        depths, beds = zip(*(shifted(State([w[0], self.bed]), side, self.axis) for side in (-1, 0, 1)), strict=True)
+        own = State([w[0], self.bed])
+        depths, beds = zip(own, *self.walls.around(own, scalars=True), strict=True)
         least, relief = minimum(*depths), maximum(*beds) - minimum(*beds)
         shoaling = minimum(maximum(*depths) - least, RELIEF * relief) + self.equation.dry
         share = minimum(2 * least / (least + shoaling), 1)
@@ -86,7 +89,8 @@ class Bed(Flat):
         return State([depths[0], *left.components[1:]]), State([depths[1], *right.components[1:]])
 
     def jump(self, state: State, w: State) -> State:
-        left, right = self._over(self.behind(w), w, self.bed - self.behind(State([self.bed]))[0])
+        behind, own = self.walls.across(State([self.bed]), scalars=True)
+        left, right = self._over(*self.walls.across(w), own[0] - behind[0])
         return self.equation.conserved(right) - self.equation.conserved(left)
 
     def face(self, left: State, right: State, rise: Node, is_wall: Node, flux: FaceFlux) -> tuple[State, State]:
@@ -101,5 +105,17 @@ class Bed(Flat):
         )
 
 
-def bed_along(equation: Equation, axis: int, normal: State) -> Flat:
-    return (Bed if "bed" in equation.values else Flat)(equation.facing(normal), axis)
+def bed_along(equation: Equation, walls: Walls, normal: State) -> Flat:
+    return (Bed if "bed" in equation.values else Flat)(equation.facing(normal), walls)
+
+
+def named_bed(equation: Equation) -> dict[str, Node]:
+    """The name `bed` for users' expressions, if there is one."""
+    return {"bed": given("the bed", equation.values["bed"])} if "bed" in equation.values else {}
+
+
+def with_bed(formulas: Iterable[Node], change: Callable[[Node], Node]) -> list[Node]:
+    """A depth is a mean over some cells, so a level needs the same mean of the bed. `change` makes that."""
+    return rewrite(
+        formulas, lambda node: change(node.args[0]) if (node.op, node.label) == ("given", "the bed") else None
+    )

@@ -12,6 +12,8 @@ from shockad_cli.equations.base import Equation
 
 KINDS = ("outflow", "wall", "periodic", "fixed")
 SIDES = ("left", "right", "bottom", "top")  # the low and the high end of the first axis, then of the second
+# Of each face of a side: the rank of its segment, and its share of that segment's length over its own length.
+SEGMENT, PER_WIDTH = State.named(("side", name) for name in ("segment", "per width"))
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,19 @@ class Segment:
     imposed: Mapping[int, Node] = field(default_factory=dict)  # by field, in space and time
     inlet: Mapping[str, Node] = field(default_factory=dict)  # by key, where any is one of the equation's `inlet_keys`
     region: Node = ALWAYS  # where it holds, unless an earlier segment does
+    one_way: bool = False  # of an outflow: whether it lets nothing in
 
     @property
     def formulas(self) -> list[Node]:
         return [*self.imposed.values(), *self.inlet.values()]
+
+    @property
+    def is_wall(self) -> bool:
+        return self.kind == "wall"
+
+    @property
+    def is_metered(self) -> bool:
+        return not self.inlet.keys().isdisjoint({"q", "discharge"})
 
     @property
     def is_fed(self) -> bool:
@@ -39,6 +50,8 @@ class Segment:
         if self.kind == "fixed":
             return inward.conserved(held)
         w = inward.primitive(copied)
+        if "discharge" in self.inlet:
+            return inward.conserved(inward.inlet({**self.inlet, "discharge": self.inlet["discharge"] * PER_WIDTH}, w))
         if self.inlet:
             return inward.conserved(inward.inlet(self.inlet, w))
         if self.imposed:
@@ -58,6 +71,10 @@ class Side:
     @property
     def name(self) -> str:
         return SIDES[2 * self.axis + self.end]
+
+    def key_of(self, segment: int) -> tuple[str | int, ...]:
+        """In a case file."""
+        return ("boundary", self.name, segment) if self.segments[1:] else ("boundary", self.name)
 
     @property
     def inward(self) -> int:
@@ -80,7 +97,7 @@ class Side:
         """`normal` points along the side's axis."""
         inward = equation.facing(normal * self.inward)
         ghosts = [segment.ghost(inward, copied, held) for segment in self.segments]
-        return first_that_holds([segment.region for segment in self.segments[:-1]], ghosts)
+        return first_that_holds([rank + 0.5 > SEGMENT for rank in range(len(ghosts) - 1)], ghosts)
 
     def origins(self, depths: Array, count: int) -> Array:
         """The cells that the ghosts at these depths copy, on an axis of so many cells. The first ghost has depth 0."""

@@ -3,29 +3,25 @@
 It is a MUSCL scheme: limited slopes give the fields at each face, and a numerical flux joins the two sides.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 from typing import NamedTuple
 
-from shockad_cli.ad.graph import ZERO, Node, custom, maximum, minimum, total, variable, where
+from shockad_cli.ad.graph import ZERO, Node, custom, maximum, minimum, total, where
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation
 from shockad_cli.schemes.bed import Flat, bed_along
 from shockad_cli.schemes.fluxes import FLUXES
-from shockad_cli.schemes.integrators import INTEGRATORS
 from shockad_cli.schemes.limiters import RECONSTRUCTIONS, SMALL_SHARE, STEADY_SMALL_SHARE, smoothness
 from shockad_cli.schemes.metric import Axis, Metric
 from shockad_cli.schemes.scheme import Scheme
 from shockad_cli.schemes.sources import SOURCE_STEPS, friction_factors, in_cell, source_in_cell, source_rate
 from shockad_cli.schemes.stencil import FACING, SPEED, Stencil, profile, shifted
 from shockad_cli.schemes.viscosity import face_speeds
+from shockad_cli.schemes.walls import FLUID, METERED, NEARNESS, ONE_WAY, WALLS, Walls
 
 FACE_FLOOR = 0.1  # a positive field keeps this share of its cell's value at each face
-WALLS = [variable(("grid", "wall", axis)) for axis in (0, 1)]  # in a profile: 1 on a low wall, and −1 on a high one
-# In a profile: 1 between two cells, 2 where the ghost holds the state at the face itself, and 0 where it holds no news.
-NEARNESS = [variable(("grid", "nearness", axis)) for axis in (0, 1)]
 
 
 class Reconstructed(NamedTuple):
@@ -59,12 +55,22 @@ class Residual:
     scheme: Scheme
     metric: Metric
     walled: tuple[bool, ...]  # for each axis: whether it has walls whose ghosts are not an exact mirror image
-    metered: tuple[bool, ...]  # for each end of the first axis: whether it states the discharge
+    metered: tuple[bool, ...]  # whether a side across it states the discharge
+    one_way: tuple[bool, ...]  # whether a side across it only lets the flow out
+    has_solids: bool = False
 
     @property
     def extrapolates(self) -> bool:
         """Whether a cell at a side takes its slope from within. A mirror image is first order at a curved wall."""
         return self.scheme.steady and len(self.metric.axes) > 1
+
+    def _walls(self, axis: Axis) -> Walls:
+        marks = profile(WALLS[axis.index]) if self.walled[axis.index] else ZERO
+        return Walls(self.equation.facing(axis.normal), axis.index, marks)
+
+    def _in_fluid(self, rates: State) -> State:
+        """A solid cell keeps its state, which nothing reads."""
+        return choose(profile(FLUID) > 0, rates, rates * 0) if self.has_solids else rates
 
     def stencil(self) -> Stencil:
         return Stencil(len(self.equation.fields), dimensions=len(self.metric.axes))
@@ -80,12 +86,11 @@ class Residual:
             filling += metric.filling(flux.speed, shifted(State([flux.speed]), 1, axis.index)[0])
         inflow, outflow = fluxes[0].entering, shifted(fluxes[0].leaving, 1)
         widening = metric.widening(self.equation, inflow, outflow, cells[0].low, cells[0].high)
-        return Rates(
-            transport * metric.per_volume + widening, self.with_source(filling * metric.per_volume, w, time), middle
-        )
+        (filling,) = self._in_fluid(State([self.with_source(filling * metric.per_volume, w, time)]))
+        return Rates(self._in_fluid(transport * metric.per_volume + widening), filling, middle)
 
     def source(self, w: State, time: Node) -> State:
-        return source_in_cell(self.equation, w, time) * self.metric.unit
+        return self._in_fluid(source_in_cell(self.equation, w, time) * self.metric.unit)
 
     def with_source(self, filling: Node, w: State, time: Node) -> Node:
         """A quick source counts as a fast wave."""
@@ -113,14 +118,15 @@ class Residual:
         share = bed.slope_share(w) * (profile(FACING) if self.extrapolates else 1)
 
         def differences(value: Node) -> tuple[Node, Node]:
-            before, after = (shifted(State([value]), side, bed.axis)[0] for side in (-1, 1))
             if not self.extrapolates:
+                own = w if value in w.components else State([value])
+                before, after = (each[own.components.index(value)] for each in bed.walls.around(own, own is not w))
                 return value - before, after - value
-            face = State([profile(NEARNESS[bed.axis]), value - before])
+            face = State([profile(NEARNESS[bed.axis]), value - bed.behind(State([value]))[0]])
             far_behind, behind, ahead, far_ahead = (shifted(face, side, bed.axis) for side in (-1, 0, 1, 2))
 
             def continued(near: State, far: State) -> Node:
-                return near[0] * near[1] + where(far[0] > 0, near[1] - far[1], 0)
+                return near[0] * near[1] + where(far[0] * near[0] > 0, near[1] - far[1], 0)
 
             return (
                 where(behind[0] > 0, behind[0] * behind[1], continued(ahead, far_ahead)),
@@ -146,14 +152,14 @@ class Residual:
         radial = equation.facing(metric.outward)
         drift = self.source(w, time) + (radial.thrust(w) - radial.flux(w)) * metric.hoop
         for axis, (slope, rise) in zip(metric.axes, slopes, strict=True):
-            bed = bed_along(equation, axis.index, axis.gradient)
+            bed = bed_along(equation, self._walls(axis), axis.gradient)
             drift += bed.force(w, rise) - along(bed.equation.flux(w), dict(zip(w, slope, strict=True)))
         later = w + equation.field_change(w, drift) * (lead / metric.unit)
         return later * friction_factors(equation, later, lead)
 
     def _reconstruct(self, stencil: Stencil, w: State, time: Node, lead: Node | None) -> list[Reconstructed]:
         equation, metric, middle = self.equation, self.metric, w
-        beds = [bed_along(equation, axis.index, axis.gradient) for axis in metric.axes]
+        beds = [bed_along(equation, self._walls(axis), axis.gradient) for axis in metric.axes]
         slopes = [self._slopes(w, bed) for bed in beds]
         if lead is not None:
             slopes = [stencil.keep_together(each) for each in slopes]
@@ -165,39 +171,32 @@ class Residual:
             if lead is not None:
                 low, high = self.floored(low, w), self.floored(high, w)
             if self.scheme.viscosity and len(beds) > 1:
-                compression = bed.equation.compression(bed.behind(w), shifted(w, 1, bed.axis)) * 0.5 - spreading
+                compression = bed.equation.compression(*bed.walls.around(w)) * 0.5 - spreading
             cells.append(Reconstructed(low, high, rise, compression))
         return stencil.keep_together(cells)
 
     def _fluxes(
         self, stencil: Stencil, axis: Axis, state: State, w: State, cells: list[Reconstructed], time: Node
     ) -> Fluxes:
-        bed, cell = bed_along(self.equation, axis.index, axis.normal), cells[axis.index]
-        equation, left, right, jump = bed.equation, bed.behind(cell.high), cell.low, bed.jump(state, w)
+        walls, cell = self._walls(axis), cells[axis.index]
+        bed = bed_along(self.equation, walls, axis.normal)
+        equation, jump = bed.equation, bed.jump(state, w)
         if self.extrapolates:
-            jump = equation.viscous_jump(bed.behind(w), w, jump)
-        wall = profile(WALLS[axis.index]) if self.walled[axis.index] else ZERO
-        if self.walled[axis.index]:
-            left, right = (
-                choose(wall > 0, equation.reflected(right), left),
-                choose(wall < 0, equation.reflected(left), right),
-            )
-            if len(INTEGRATORS[self.scheme.integrator].stages) > 1 and not self.scheme.steady:
-                jump = choose(abs(wall) > 0, (jump - equation.reflected(jump)) / 2, jump)
+            jump = equation.viscous_jump(*walls.across(w), jump)
+        left, right, is_side = self._face_states(walls, bed.behind(cell.high), cell.low)
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
-        across = State([total(other.compression for k, other in enumerate(cells) if k != axis.index)])
-        sizes = State([axis.spacing, axis.slenderness])
-        if self.extrapolates:  # of both cells at the face, so that a mirrored grid has the mirrored flow
-            sizes = State(map(minimum, sizes, bed.behind(sizes)))
-        spacing, slenderness = sizes
-        sideways = (across + bed.behind(across))[0] * (0.5 * spacing)
+        across = total(other.compression for k, other in enumerate(cells) if k != axis.index)
+        behind, ahead = walls.across(State([across, axis.spacing, axis.slenderness]), scalars=True)
+        # A steady flow takes the sizes of both cells, so that a mirrored grid gives the mirrored flow.
+        _, spacing, slenderness = State(map(minimum, behind, ahead)) if self.extrapolates else ahead
+        sideways = (ahead[0] + behind[0]) * (0.5 * spacing)
         if self.scheme.steady and self.scheme.space_order == 1:  # a preconditioner has no room for diagonal neighbours
             sideways = custom(sideways, ZERO)
-        own = equation.compression(bed.behind(w), w)
+        own = equation.compression(*walls.across(w))
         felt = minimum(own + sideways * slenderness, own + sideways)
         nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), bed.unevenness(w), felt)
-        sides = bed.face(left, right, cell.rise, abs(wall) > 0, partial(self._numerical_flux, equation, nu, jump))
-        leaving, entering = (self._with_discharge(flux, stencil) * axis.weight for flux in sides)
+        sides = bed.face(left, right, cell.rise, is_side, partial(self._numerical_flux, equation, nu, jump))
+        leaving, entering = (self._with_discharge(flux, stencil, walls) * axis.weight for flux in sides)
         waves = State([*equation.speed_range(left, right), nu])
         if len(cells) == 1:  # with no other axis to add, each face reports its own speed
             peaks = {SPEED: self.with_source(self.metric.face_speed(speed), w, time)}
@@ -215,20 +214,29 @@ class Residual:
         standing = equation.standing  # the dissipation must not smear them
         return State(ZERO if index in standing else value for index, value in enumerate(through))
 
-    def _with_discharge(self, flux: State, stencil: Stencil) -> State:
+    def _face_states(self, walls: Walls, left: State, right: State) -> tuple[State, State, Node]:
+        """The fields on both sides of a face, and whether one of them was made from the other."""
+        is_side = abs(walls.marks) > 0
+        if self.one_way[walls.axis]:  # where the flow would come in, such a side is a wall
+            inward = profile(ONE_WAY[walls.axis])
+            left, right = replace(walls, marks=inward).mirrored(left, right, scalars=True)
+            walls = replace(walls, marks=where(inward * walls.equation.normal_part(left) > 0, inward, walls.marks))
+            is_side |= abs(inward) > 0
+        return *walls.mirrored(left, right), is_side
+
+    def _with_discharge(self, flux: State, stencil: Stencil, walls: Walls) -> State:
         """A stated discharge passes the boundary exactly. The ghost beside it holds that."""
-        mass = flux[0]
-        for ghost, inside in compress([(-1, 0), (0, -1)], self.metered):
-            row = State([profile(FACING), stencil.source[1]])
-            facing, discharge = shifted(row, ghost)
-            mass = where((abs(facing) <= 0) & (shifted(row, inside)[0] > 0), discharge, mass)
-        return State([mass, *flux.components[1:]])
+        if not self.metered[walls.axis]:
+            return flux
+        inward, discharge = profile(METERED[walls.axis]), walls.equation.normal_part
+        behind, own = discharge(shifted(stencil.source, -1, walls.axis)), discharge(stencil.source)
+        return State([where(inward > 0, behind, where(inward < 0, own, flux[0])), *flux.components[1:]])
 
     def _bed_force(self, axis: Axis, cell: Reconstructed, middle: State) -> State:
         """Each half of the cell pushes along its own face's normal, so a lake stays at rest on any grid."""
         force = middle * 0
         for side, face in enumerate((cell.low, cell.high)):
             *normal, weight = shifted(State([*axis.normal, axis.weight]), side, axis.index)
-            bed = bed_along(self.equation, axis.index, State(normal))
+            bed = bed_along(self.equation, self._walls(axis), State(normal))
             force += bed.force((face + middle) / 2, cell.rise / 2) * weight
         return force

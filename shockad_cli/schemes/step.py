@@ -1,6 +1,7 @@
 """One time step: an integrator applied to the residual."""
 
 from shockad_cli.ad.graph import Node, maximum, total, variable, where
+from shockad_cli.ad.state import choose
 from shockad_cli.equations.base import T
 from shockad_cli.schemes.integrators import INTEGRATORS
 from shockad_cli.schemes.residual import Residual
@@ -10,6 +11,7 @@ from shockad_cli.schemes.stencil import BROKEN, DT, SPEED, Stencil
 CFL = variable(("grid", "cfl"))
 LONGEST_LOCAL = 100  # times the shortest step: a cell at rest sets no limit of its own
 LARGEST = 1e300
+THINNEST = 1e-12  # of the depth at which water comes to rest. Less than this is lost in round-off anyway
 
 
 def step_stencil(residual: Residual, local: bool) -> Stencil:
@@ -33,6 +35,8 @@ def step_stencil(residual: Residual, local: bool) -> Stencil:
             source = residual.source(residual.floored(equation.primitive(halfway), w), time)
         state = start + (state - start) * stage.carry + (rates.transport + source) * (dt / metric.unit)
         state *= friction_factors(equation, equation.primitive(state), dt)
+    if equation.can_vanish and len(metric.axes) > 1:  # an endless film would keep dry ground from being skipped
+        state = choose((state[0] > 0) & (state[0] < THINNEST * equation.dry), state * 0, state)
     sound = equation.admissible(state) & (total(map(abs, state)) < LARGEST)
     peaks = {SPEED: rates.filling} if len(metric.axes) > 1 else {}
     return stencil.finish(state, peaks | {BROKEN: where(sound, 0, 1)})

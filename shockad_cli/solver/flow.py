@@ -41,6 +41,14 @@ class Snapshot:
     state: Array  # the solution, then the case's tangents
     undisplaced: Array  # without the part of the tangents that comes from displaced runs
     displaced: Sequence[Array] = ()  # in a plane, their solutions
+    earlier_peaks: Array | None = None
+
+    @property
+    def peaks(self) -> Array:
+        """The states at which the case's maxima were reached. A flow with no history has only its last."""
+        if self.earlier_peaks is None:
+            return np.broadcast_to(self.state, (len(self.flow.case.maxima), *self.state.shape))
+        return self.earlier_peaks
 
     def differenced(self, value_of: Callable[[Array], float], weights: Array) -> Array | float:
         """What `contract` misses of a nonlinear function: a strong shock of a displaced run is no small change."""

@@ -6,6 +6,7 @@ from shockad_cli.ad.arrays import Array, evaluate, push
 from shockad_cli.ad.state import State
 from shockad_cli.grids.splines import SPAN, spline_weights
 from shockad_cli.objectives.trace import Trace, traces_of
+from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.problem.problem import Problem
 
 SQUARE = 1e-6  # of a wall's normal: a component that is round-off
@@ -20,15 +21,21 @@ def _wall_signs(problem: Problem, normal: Array) -> Array:
     return evaluate(signs, {})[:, 0]
 
 
-def _along_axis(problem: Problem, axis: int, place: float, normal: Array) -> tuple[Array, Array]:
+def _along_axis(problem: Problem, axis: int, place: Array, normal: Array) -> tuple[Array, Array]:
     """The cells that a gauge reads along one axis, and their weights as (component, cell, value or slope)."""
-    endless, values, slopes = spline_weights(place)
+    endless, values, slopes = spline_weights(float(place[axis, 0]))
     cells, signs = problem.origins(axis, endless), np.ones((len(problem.equation.fields), SPAN))
-    for side in problem.sides_of(axis):
-        beyond = endless >= problem.grid.counts[axis] if side.end else endless < 0
-        if side.kind == "wall":
-            signs[:, beyond] = _wall_signs(problem, normal)[:, None]
-        elif side.kind != "periodic" and beyond.any():  # the copies beyond an open end have no slope
+    bounds = [0, problem.grid.counts[axis] - 1]
+    if isinstance(problem, PlaneProblem):
+        bounds = problem.grid.span(np.array([axis]), place)[:, 0].tolist()
+    for side, bound in zip(problem.sides_of(axis), bounds, strict=True):
+        beyond = endless > bound if side.end else endless < bound
+        at_side = bound == side.end * (problem.grid.counts[axis] - 1) and side.kind != "periodic"
+        walls = problem.faces_where(side, lambda segment: segment.is_wall)
+        if not at_side or walls.take(int(place[axis - 1, 0]), mode="clip"):
+            images = np.clip(2 * bound - side.inward - endless[beyond], bounds[0], bounds[1])
+            cells[beyond], signs[:, beyond] = problem.origins(axis, images), _wall_signs(problem, normal)[:, None]
+        elif beyond.any():  # the copies beyond an open end have no slope
             slopes = slopes / (slopes @ cells or 1)
     return cells, signs[..., None] * np.transpose([values, slopes])
 
@@ -45,13 +52,16 @@ class Recorder:
         ranks = np.indices([SPAN] * len(axes)).reshape(len(axes), -1)
         for rank, gauge in enumerate(problem.gauges.values()):
             place = grid.locate(evaluate(gauge.place, parameters.values)[:, 0])[0][:, None]
+            place = problem.grid.in_fluid(place) if isinstance(problem, PlaneProblem) else place
             gradients = np.linalg.pinv(grid.edges(place)[0])
             for axis in axes:
-                cells, weights = _along_axis(problem, axis, float(place[axis, 0]), gradients[axis])
+                cells, weights = _along_axis(problem, axis, place, gradients[axis])
                 self.cells[axis, rank] = cells[ranks[axis]]
                 self.weights[:, rank] *= weights[:, ranks[axis]][..., [0, *(int(k == axis) for k in axes)]]
             own = push(gauge.place, parameters.values, parameters.seeds, (directions, 1))
             self.moves[rank] = (own - grid.velocity(place, parameters.seeds, directions))[..., 0] @ gradients.T
+        if isinstance(problem, PlaneProblem):
+            self.cells[::-1] = np.divmod(problem.grid.flat_cells(*self.cells), problem.shape[1])
         self.times: list[Array] = []
         self.readings: list[Array] = []  # each as (step, copy, component, gauge, channel)
 
@@ -70,9 +80,18 @@ class Recorder:
         """The transpose of `add`, from weights on the gauges' states as (step, copy, component, gauge)."""
         return (weights[..., None] * self.weights[..., 0]).reshape(*weights.shape[:-1], self.cells[0].size)
 
+    def _beds(self) -> Array:
+        """Under each gauge, as the mean over the cells that it reads."""
+        problem, found = self.problem, np.zeros(len(self.problem.gauges))
+        for rank in range(len(found)) if "bed" in problem.equation.values else ():
+            cells, ranks = zip(*(np.unique(each, return_inverse=True) for each in self.cells[:, rank]), strict=True)
+            beds = problem.patch(*cells).evaluate(problem.averaged(State([problem.equation.values["bed"]])))[0]
+            found[rank] = self.weights[0, rank, :, 0] @ beds[ranks[::-1]]
+        return found
+
     def traces(self, mix: Array) -> dict[str, Trace]:
         """`mix` gives the share of each recorded tangent in each of the case's directions."""
-        return traces_of(self.problem, self.saved(), mix, self.moves)
+        return traces_of(self.problem, self.saved(), mix, self.moves, self._beds())
 
     def saved(self) -> list[Array]:
         """All times and all readings, if there are any."""

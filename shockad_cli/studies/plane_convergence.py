@@ -116,13 +116,13 @@ class PlaneStudy(Study):
         return at_points(truth, moved.grid, moved.parameters.values, moved.grid.centres)
 
     def _norm(self, values: Array, reference: Array) -> float:
-        """Over the cells that the reference covers."""
+        """Over the fluid cells that the reference covers."""
         areas = self.case.on_grid((reference.shape[1], reference.shape[0])).patch().evaluate([cell_area()])[0]
         known = np.isfinite(reference)
         area, mass, missing = (
             _coarsened(areas * each, values.shape) for each in (1, np.where(known, reference, 0), ~known)
         )
-        covered = missing <= 1e-9 * area
+        covered = (missing <= 1e-9 * area) & np.isfinite(values)
         return float(abs(values * area - mass)[covered].sum() * areas.size / area.size) if covered.any() else math.nan
 
     def _epsilon_row(self, epsilon: float, row: ErrorRow) -> None:

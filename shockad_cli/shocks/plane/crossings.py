@@ -48,18 +48,16 @@ class Crossings:
 
     def cells(self, problem: PlaneProblem, along: Array) -> Array:
         """The flat index of cells on the lines, given as (…, crossing)."""
-        return flat_cells(problem, np.where(self.axis, self.line, along), np.where(self.axis, along, self.line))
+        return problem.grid.flat_cells(np.where(self.axis, self.line, along), np.where(self.axis, along, self.line))
+
+    def span(self, grid: PlaneGrid) -> Array:
+        """The first and the last cell of the fluid round each, along its line."""
+        return grid.span(self.axis, self.place(self.centre))
 
     @property
     def squareness(self) -> Array:
         """The cosine between the normal and the line."""
         return abs(np.choose(self.axis, self.across))
-
-
-def flat_cells(problem: PlaneProblem, i: Array, j: Array) -> Array:
-    """Of an endless grid, which wraps round or else repeats its ends."""
-    modes: Any = tuple("wrap" if wraps else "clip" for wraps in problem.grid.periodic[::-1])
-    return np.ravel_multi_index((j, i), problem.shape, modes)
 
 
 def _peaks(slopes: Array, sizes: Array, widest: float, periodic: bool) -> Array:
@@ -82,6 +80,8 @@ def _steep_places(markers: Markers, kind: int, axis: int, widest: float) -> Cros
     line, centre, width, low, high = peaks.T[: 1 + scan.BEFORE]
     same, edges = np.ones(len(line), np.int64), np.array([low, high], np.int64)
     found = Crossings(axis * same, line.astype(np.int64), centre, width, edges, kind * same, *[width] * 5)
+    if markers.problem.solids:
+        found.edges = edges = np.clip(edges, *found.span(markers.problem.grid))
     found.strength = markers.summed(found, edges, power=1) / markers.sizes[kind].take(
         found.cells(markers.problem, edges)
     ).max(axis=0)
@@ -93,7 +93,7 @@ def _steep_places(markers: Markers, kind: int, axis: int, widest: float) -> Cros
 def _direction(problem: PlaneProblem, rows: Array, place: Array) -> Array:
     """The one in which some rows change most: the main axis of their structure tensor."""
     i, j = np.floor(place).astype(np.int64)[..., None, None]
-    near = rows.reshape(len(rows), -1)[:, flat_cells(problem, i + NEAR, j + NEAR[:, None])]
+    near = rows.reshape(len(rows), -1)[:, problem.grid.flat_cells(i + NEAR, j + NEAR[:, None])]
     along_i, along_j = (np.diff(near, axis=axis) for axis in (-1, -2))
     along_i, along_j = along_i[..., 1:, :] + along_i[..., :-1, :], along_j[..., 1:] + along_j[..., :-1]
     weights = np.outer(*[np.hanning(len(NEAR) + 1)[1:-1]] * 2)
@@ -148,9 +148,8 @@ def find_crossings(markers: Markers, widest: float) -> Crossings:
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     found = _classified(markers, Crossings(*(np.concatenate(column, axis=-1) for column in columns)))
     # A shock makes entropy, and a wall carries what the scheme made upstream. Neither is a contact.
-    other, counts = neighbours(markers.problem.grid, found, found), np.array(markers.problem.grid.cells)[found.axis]
+    other, (first, last) = neighbours(markers.problem.grid, found, found), found.span(markers.problem.grid)
     in_shock = (other.kind == SHOCK) & (other.strength > found.strength / 2)
     in_shock &= (other.edges[0] <= found.centre) & (found.centre <= other.edges[1] + 1)
-    inside = np.minimum(found.centre, counts - found.centre) - found.width
-    on_side = (inside < limit.BOUNDARY_CELLS) & ~np.array(markers.problem.grid.periodic)[found.axis]
+    on_side = np.minimum(found.centre - first, last + 1 - found.centre) - found.width < limit.BOUNDARY_CELLS
     return found[(found.kind == SHOCK) | ~(in_shock.any(axis=0) | on_side)]

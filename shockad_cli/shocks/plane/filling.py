@@ -2,30 +2,38 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.plane.crossings import flat_cells
 from shockad_cli.shocks.plane.finding import FrontSet
 from shockad_cli.shocks.plane.linking import tree_of
 from shockad_cli.shocks.plane.reading import Windows, window_edges
 from shockad_cli.shocks.sharpen import in_fields
 
 
-def slopes_of(fields: Array, periodic: tuple[bool, ...]) -> Array:
-    """By central differences, as (axis, field, line, column)."""
-    return np.array(
+def slopes_of(fields: Array, grid: PlaneGrid) -> Array:
+    """By central differences, or one-sided ones at a side or a solid, as (axis, field, line, column)."""
+    slopes = np.array(
         [
             (np.roll(fields, -1, axis) - np.roll(fields, 1, axis)) / 2
             if wraps
             else np.gradient(fields, axis=axis, edge_order=1 + (fields.shape[axis] > 2))
-            for axis, wraps in zip((2, 1), periodic, strict=True)
+            for axis, wraps in zip((2, 1), grid.periodic, strict=True)
         ]
     )
+    for axis, end in product((0, 1), repeat=2) if grid.solids else ():
+        assert grid.solids
+        (j, i), inward = np.nonzero(grid.solids.beside(axis, end)), 1 - 2 * end
+        depths = inward * np.arange(3)[:, None]
+        near = fields.reshape(len(fields), -1)[:, grid.flat_cells(i + depths * (1 - axis), j + depths * axis)]
+        slopes[axis][:, j, i] = inward * np.gradient(near, axis=1, edge_order=2)[:, 0]
+    return slopes
 
 
 def _at_fixed_points(problem: PlaneProblem, tangents: Array, slopes: Array) -> Array:
@@ -78,7 +86,7 @@ def smooth_fields(own: FrontSet, fields: Array) -> Array:
     """The solution with sharp jumps, and v. Unless the grid moves, only the cells in a front's windows change."""
     problem = own.problem
     if len(fields) > 1 and problem.grid.moves:
-        moved = _at_fixed_points(problem, fields[1:], slopes_of(fields[0], problem.grid.periodic))
+        moved = _at_fixed_points(problem, fields[1:], slopes_of(fields[0], problem.grid))
         fields = np.concatenate([fields[:1], moved])
     return sharpened_fields(own, fields)
 
@@ -105,8 +113,8 @@ def shifted_fields(own: FrontSet, epsilons: Array) -> Array:
             ]
             share = np.clip(ahead - move + 0.5, 0, 1)
             fields[:, near[1].astype(int), near[0].astype(int)] = sides[0] + share * (sides[1] - sides[0])
-    return shifted
+    return problem.blanked(shifted)
 
 
 def _cells_at(problem: PlaneProblem, fields: Array, i: Array, j: Array) -> Array:
-    return fields.reshape(len(fields), -1)[:, flat_cells(problem, i, j)]
+    return fields.reshape(len(fields), -1)[:, problem.grid.flat_cells(i, j)]

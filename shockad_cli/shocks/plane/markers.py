@@ -23,7 +23,8 @@ class Markers:
     """`slopes[kind][axis]` is (line, cell), at each cell's low face. `sizes[kind]` is what a slope is small against."""
 
     def __init__(self, problem: PlaneProblem, solution: Array) -> None:
-        self.problem, self.solution, equation = problem, solution, problem.equation
+        self.problem, equation = problem, problem.equation
+        self.solution = solution = problem.filled(solution)
         self.tell_kinds = equation.marker is not None
         local = self._rows(component_sizes(equation), solution)
         units = local.max(axis=(1, 2), keepdims=True) + TINY
@@ -40,7 +41,11 @@ class Markers:
 
     def _change(self, rows: Array, axis: int) -> Array:
         lines = rows.swapaxes(-1, -2) if axis else rows
-        return np.diff(lines, prepend=lines[..., -1:] if self.problem.grid.periodic[axis] else lines[..., :1])
+        change = np.diff(lines, prepend=lines[..., -1:] if self.problem.grid.periodic[axis] else lines[..., :1])
+        if solids := self.problem.solids:
+            shut = solids.mask | solids.beside(axis, 0)
+            change[..., shut.T if axis else shut] = 0
+        return change
 
     def _measure_fluid(self, scaled: Array) -> None:
         problem, equation = self.problem, self.problem.equation

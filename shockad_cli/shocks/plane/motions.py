@@ -36,19 +36,25 @@ def _corners(grid: PlaneGrid) -> Array:
 
 
 def _gaps(grid: PlaneGrid, places: Array) -> Array:
-    """To the nearer side along each axis. A ring has none."""
+    """To the nearest side or solid face across each axis. A ring has no side."""
     gaps = np.minimum(places, np.array(grid.cells)[:, None] - places)
-    return np.where(grid.rings[:, None], np.inf, gaps)
+    gaps = np.where(grid.rings[:, None], np.inf, gaps)
+    if grid.solids is None:
+        return gaps
+    return np.minimum(gaps, [tree_of(grid, grid.solids.wall_nodes(axis)).query(places.T)[0] for axis in (0, 1)])
 
 
 def _stands_on_wall(front: Front, end: int) -> bool:
     """Squarely. A motion must be level there: to tilt the grid at such a foot changes the entropy along the wall."""
-    grid, axis = front.problem.grid, 1 - front.points.axis[end]
-    place, count = front.curve.places[axis, end], grid.cells[axis]
-    side = front.problem.sides_of(axis)[int(place > count / 2)]
-    along = np.hypot(*grid.edges(front.curve.places[:, [end]])[0, :, 1 - axis])
-    is_square = abs(front.stretch[end]) > math.cos(2 * limit.CORNER) * along
-    return bool(side.kind == "wall" and min(place, count - place) < limit.BOUNDARY_CELLS and is_square)
+    problem, axis, place = front.problem, 1 - front.points.axis[end], front.curve.places[:, [end]]
+    grid, count = problem.grid, problem.grid.cells[axis]
+    walls = problem.faces_where(
+        problem.sides_of(axis)[int(place[axis, 0] > count / 2)], lambda segment: segment.is_wall
+    )
+    at_side = min(place[axis, 0], count - place[axis, 0]) < limit.BOUNDARY_CELLS
+    is_wall = not at_side or walls.take(int(place[1 - axis, 0]), mode="clip")
+    is_square = abs(front.stretch[end]) > math.cos(2 * limit.CORNER) * np.hypot(*grid.edges(place)[0, :, 1 - axis])
+    return bool(is_wall and _gaps(grid, place)[axis, 0] < limit.BOUNDARY_CELLS and is_square)
 
 
 def _splines(front: Front, lengths: Array) -> Array:

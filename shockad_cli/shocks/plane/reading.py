@@ -93,10 +93,9 @@ class Edges(NamedTuple):
 
 
 def window_edges(problem: PlaneProblem, points: Crossings, others: Crossings) -> Edges:
-    counts, wraps = np.array(problem.grid.cells)[points.axis], np.array(problem.grid.periodic)[points.axis]
-    bounds = np.where(wraps, [-counts, 2 * counts], [0 * counts, counts - 1])
-    other = neighbours(problem.grid, points, others)
+    bounds, other = points.span(problem.grid), neighbours(problem.grid, points, others)
     matters = (other.strength > limit.DISTURBING * points.strength) & (other.centre != points.centre)
+    matters &= (bounds[0] <= other.centre) & (other.centre <= bounds[1] + 1)
     if problem.scheme.steady:  # much wider than a shock, it is the flow beside that
         matters &= other.width < limit.SIMILAR * points.width
         matters &= other.strength / other.width > limit.DISTURBING * points.strength / points.width

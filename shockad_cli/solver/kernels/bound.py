@@ -17,11 +17,14 @@ from shockad_cli.errors import ComputationError
 from shockad_cli.grids.patch import CORNER_NAMES
 from shockad_cli.kernel import driver, layout, team
 from shockad_cli.kernel.cache import compiled
+from shockad_cli.kernel.dry import BAND, dry_skipper
 from shockad_cli.kernel.program import Call, Mode, Program, aligned, compile_stencil, whole_vectors
 from shockad_cli.parallel.ranks import ALONE, Ranks
 from shockad_cli.problem.initial_jumps import Followed
 from shockad_cli.problem.line import LineProblem
+from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.problem.problem import Problem
+from shockad_cli.problem.springs import springs
 from shockad_cli.schemes.stencil import Stencil
 from shockad_cli.schemes.step import CFL, step_stencil
 from shockad_cli.shocks.line.path_rule import DELTA, path_stencil
@@ -32,6 +35,7 @@ WORK_PER_THREAD = 320_000  # cells times operations, below which another thread 
 SLICE_LINES = 24  # a thread's slice of a plane is twice as long, and starts by working out about two lines again
 
 _programs: weakref.WeakKeyDictionary[Any, dict[Hashable, Program]] = weakref.WeakKeyDictionary()
+_springs: weakref.WeakKeyDictionary[Problem, Array] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,23 @@ class Kernels:
         self.step = self._bind(layout.STEP, "step", partial(stencil, problem), mode, key=stencil)
         self._gathering[layout.STEP] = partial(self.padding.cells, reach=self.padding.halo)
         self._fill(self.step, step_profiles(problem, self.padding, self.step))
+        self._busy: Array | None = None
+        if isinstance(problem, PlaneProblem) and problem.equation.can_vanish and stencil is marching_stencil:
+            self._skip_dry_ground(problem)
         self._form_team(resources.threads)
+
+    def _skip_dry_ground(self, problem: PlaneProblem) -> None:
+        padding, record, halo = self.padding, self.step.record, self.padding.halo
+        if problem not in _springs:
+            _springs[problem] = springs(problem)
+        if _springs[problem].all():
+            return
+        self._busy = busy = np.zeros(padding.width, np.int64)
+        i, j = (problem.origins(axis, index) for axis, index in enumerate(padding.indices(halo)))
+        padding.cells(busy, halo)[:] = _springs[problem][j[:, None], i]
+        record[layout.INNER_FUNCTION], record[layout.FUNCTION] = record[layout.FUNCTION], dry_skipper().address
+        record[layout.BUSY] = busy.ctypes.data + 8 * padding.origin
+        record[layout.DRY_REACH] = 2 * halo if self.mode == "adjoint" else halo
 
     def _bind(
         self,
@@ -169,6 +189,8 @@ class Kernels:
                 math.ceil((last - first) / math.ceil((last - first) / layout.TILE))
             )
             first, last, grain, piece = -reach, len(padding.lines) + reach, 1, SLICE_LINES
+            if self._busy is not None:  # the blocks must not depend on the number of threads
+                grain = piece = BAND
         elif not self.step.program.scatters:
             record[layout.REACH] = padding.halo + reach
         self.threads = thread_count(threads, padding.columns * len(padding.lines), self.step.program, self.directions)

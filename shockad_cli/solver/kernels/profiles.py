@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
 from shockad_cli.grids.averages import LinePatch
 from shockad_cli.grids.patch import Patch
 from shockad_cli.kernel.program import Call
+from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.metric import is_shaped
-from shockad_cli.schemes.residual import NEARNESS, WALLS
-from shockad_cli.schemes.stencil import FACING
+from shockad_cli.solver.kernels.marks import MARKS, Marks
 from shockad_cli.solver.kernels.padding import GhostList, Padding
 
 
@@ -58,30 +57,13 @@ def _patch_of(problem: Problem, indices: Sequence[Array]) -> tuple[Patch | LineP
     return problem.patch(*cells), ranks[0] if len(ranks) == 1 else ranks[1][:, None] * len(cells[0]) + ranks[0]
 
 
-def _marks(problem: Problem, formula: Node, indices: list[Array]) -> Array:
-    """FACING, or the WALLS or the NEARNESS of one axis."""
-    marks = np.full([len(each) for each in indices[::-1]], float(formula not in WALLS))
-    for side in problem.sides:
-        index, count = indices[side.axis], problem.grid.counts[side.axis]
-        along, beyond = marks if side.axis else marks.T, index >= count if side.end else index < 0
-        if formula is FACING and side.is_fed:
-            along[beyond] = 0
-        elif formula is FACING and side.kind == "wall" and len(indices) == 1:  # a plane's walls need no mirrored source
-            along[beyond] = -1
-        elif formula is WALLS[side.axis] and side.kind == "wall":
-            along[index == side.end * count] = side.inward
-        elif formula is NEARNESS[side.axis] and side.kind != "periodic":
-            along[index == side.end * count] = 2 if side.is_fed else 0
-    return marks
-
-
 def step_profiles(problem: Problem, padding: Padding, call: Call) -> Iterator[Profiles]:
     """A ghost has a shape of its own, and the other profiles of the cell that it copies."""
     halo, reach = padding.halo, padding.line_margin or padding.side_margin
     indices, shapes, averages = padding.indices(reach), {}, {}
     for formula, row in call.program.arguments.profiles.items():
-        if formula is FACING or formula in (*WALLS, *NEARNESS):
-            padding.cells(call.profiles[0, row], reach)[:] = _marks(problem, formula, indices)
+        if formula in MARKS:
+            padding.cells(call.profiles[0, row], reach)[:] = Marks(problem, indices).of(formula)
         elif is_shaped(formula):
             shapes[row] = formula
         else:
@@ -101,7 +83,9 @@ def ghost_profiles(problem: Problem, axis: int, ghosts: GhostList, call: Call) -
     for side in problem.sides_of(axis):
         own = {row: formula for formula, row in call.program.arguments.profiles.items() if formula.label == side.name}
         if own:
-            indices = [np.array([side.end * (problem.grid.counts[axis] - 1)]), problem.origins(1 - axis, ghosts.along)]
-            patch, taken = _patch_of(problem, indices[::-1] if axis else indices)
+            assert isinstance(problem, PlaneProblem)
+            along, taken = np.unique(problem.origins(1 - axis, ghosts.along), return_inverse=True)
             entries = operator.itemgetter(np.s_[..., : len(ghosts.along)])
-            yield Profiles(list(own), State(own.values()), patch, taken.ravel(), entries, slice(ghosts.read))
+            yield Profiles(
+                list(own), State(own.values()), problem.side_patch(side, along), taken, entries, slice(ghosts.read)
+            )

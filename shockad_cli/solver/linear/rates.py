@@ -16,6 +16,7 @@ from shockad_cli.solver.linear.blocks import Lattice
 from shockad_cli.solver.linear.evaluation import Evaluation
 
 SAMPLED = 1000  # cells
+SOLID_SHARE = 1e-6  # of its volume, with which a solid cell counts where the preconditioner joins it to fluid
 
 
 def _second_order(problem: Problem) -> Stencil:
@@ -34,7 +35,8 @@ class Rates:
         self._own = Evaluation(problem, resources, _second_order, 1)
         self.first_order = Evaluation(problem, resources, _first_order, len(problem.equation.fields))
         self.lattice, volumes = Lattice(problem.shape, problem.periodic_axes[::-1]), problem.cell_volumes()
-        self.volumes = volumes / volumes.max()
+        self.fluid = np.ones(1, bool) if problem.solids is None else ~problem.solids.mask
+        self.volumes = volumes / volumes.max() * np.where(self.fluid, 1, SOLID_SHARE)
 
     def natural_sizes(self) -> Array:
         """Of the components, over the grid."""

@@ -29,7 +29,7 @@ class Jacobian:
             rates.first_order, rates.lattice, rates.state, units, rates.volumes
         )
         self.units = units.reshape(-1, *[1] * self.crossing.ndim)
-        self.row_scales = 1 / (self.units * self.crossing)
+        self.row_scales, self.column_scales = rates.fluid / (self.units * self.crossing), rates.fluid * self.units
 
     def times(self, change: Array, transposed: bool = False) -> Array:
         if np.iscomplexobj(change):
@@ -41,8 +41,8 @@ class Jacobian:
 class System:
     def __init__(self, jacobian: Jacobian, shift: Array | complex = 0, transposed: bool = False) -> None:
         self.jacobian, self.shift, self.transposed = jacobian, shift, transposed
-        self._rows = jacobian.units if transposed else jacobian.row_scales
-        self._columns = jacobian.row_scales if transposed else jacobian.units
+        self._rows = jacobian.column_scales if transposed else jacobian.row_scales
+        self._columns = jacobian.row_scales if transposed else jacobian.column_scales
         self._weights = (jacobian.crossing * jacobian.rates.volumes).ravel().astype(np.float32)
         self._shape, self._cycle, self._damping = jacobian.row_scales.shape, CYCLE, DAMPING
         self._shares = np.broadcast_to(shift / jacobian.crossing, self._shape).ravel() if np.any(shift) else None

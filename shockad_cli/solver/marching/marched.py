@@ -19,6 +19,7 @@ from shockad_cli.solver.kernels.bound import Resources
 from shockad_cli.solver.marching.checkpoints import Checkpoints
 from shockad_cli.solver.marching.settling import Settling, mixed_seeds
 from shockad_cli.solver.marching.stepper import Stepper
+from shockad_cli.solver.maxima import Maxima
 
 
 class MarchedFlow(Flow):
@@ -35,6 +36,9 @@ class MarchedFlow(Flow):
         self.stepper = Stepper(case, resources, start_of(case, follows=leader), seeds)
         self.recorder = self.stepper.recorder
         self.checkpoints = Checkpoints(self.stepper) if case.adjoint and not case.local_steps else None
+        self.maxima = None
+        if case.maxima and leader and not case.time.steady:
+            self.maxima = Maxima(case, np.array([self.stepper.state[: self.copies]] * len(case.maxima)))
 
     @property
     def time(self) -> float:
@@ -64,12 +68,16 @@ class MarchedFlow(Flow):
     def advance(self, stop: float, pause: float = math.inf, most: float = math.inf) -> Array | None:
         """A fraction of a second's work. Returns the change of the state, if that has just been checked."""
         stepper, period, most = self.stepper, max(self.case.shape), int(min(self.stepper.chunk, most))
+        if self.maxima:
+            most = 1
         if self._settles:
             most = min(most, period - stepper.steps % period)
         if self.checkpoints:
             self.history.log.append(stepper.advance(stop, pause, min(most, self.checkpoints.take())).copy())
         else:
             stepper.advance(stop, pause, most)
+        if self.maxima:
+            self.maxima.add(stepper.whole_state()[: self.copies])
         if not self._settles or stepper.steps % period:
             return None
         stepper.check_tangents()
@@ -90,9 +98,13 @@ class MarchedFlow(Flow):
         own = whole = self.ranks.gathered(stepper.whole_state()[: self.copies])
         if stepper.displaced and not stepper.steps:
             own = self.ranks.gathered(stepper.state[: self.copies])
+        peaks = self._gathered_peaks() if self.time >= self.case.time.end else None
         if self.case.equation.dimensions == 1 or not self.case.objectives.measured:
-            return Snapshot(self, whole, own)
-        return Snapshot(self, whole, own, [self.ranks.gathered(state[0]) for state in stepper.displaced.states])
+            return Snapshot(self, whole, own, earlier_peaks=peaks)
+        return Snapshot(self, whole, own, [self.ranks.gathered(state[0]) for state in stepper.displaced.states], peaks)
+
+    def _gathered_peaks(self) -> Array | None:
+        return self.ranks.gathered(self.maxima.peaks) if self.maxima else None
 
     def differenced(self, values: Sequence[float]) -> Array:
         return self.jump_tangents @ self.stepper.displaced.differenced(values)
@@ -118,6 +130,7 @@ class MarchedFlow(Flow):
             self,
             cells=self.case.grid.cells,
             stepper=self.stepper.saved(),
+            peaks=self._gathered_peaks(),
             history=record_of(
                 "history", self.history, windows=[[record_of("window", w) for w in row] for row in windows]
             ),
@@ -134,3 +147,5 @@ class MarchedFlow(Flow):
         if self.settling.before is not None:
             self.settling.before = self.ranks.scattered(self.settling.before)
         self.stepper.restore(record["stepper"])
+        if self.maxima:
+            self.maxima = Maxima(self.case, np.array(self.ranks.scattered(record["peaks"])))

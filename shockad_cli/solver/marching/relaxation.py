@@ -72,7 +72,8 @@ class Relaxation(MarchedRun):
                 flow.stepper.check_tangents()
                 self._mixing[rank].forget()
                 if rank and not self._is_warm:
-                    self._start_from(self.flows[rank - 1], self.ranks.gathered(flow.stepper.state))
+                    whole = self.ranks.gathered(flow.stepper.state)
+                    self._start_from(self.flows[rank - 1], flow.case.filled(whole) if self.ranks.is_first else whole)
         if self._is_done(self.leader):
             self.finished = True
             self.sample(self.flows, saved=True)

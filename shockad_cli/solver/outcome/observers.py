@@ -119,7 +119,7 @@ class PlaneObserver(Observer):
             smooth = smooth_fields(
                 found[0], fields if own.undisplaced is own.state else in_fields(case, own.undisplaced)
             )
-            self.frames.append(own.flow.time, fields[:1], smooth[1:], fields[1:])
+            self.frames.append(own.flow.time, *map(case.blanked, (fields[:1], smooth[1:], fields[1:])))
             if own.flow.steps and case.shocks.seeks_jumps:
                 self.columns.append(front_columns(found[0], own.flow.time))
             self.last = found if final else []

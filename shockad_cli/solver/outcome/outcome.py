@@ -16,6 +16,7 @@ from shockad_cli.results.result import Result
 from shockad_cli.schemes.cell_shape import cell_area
 from shockad_cli.solver.flow import Adjoint, Seeds, Snapshot
 from shockad_cli.solver.marching.forward import ForwardRun
+from shockad_cli.solver.maxima import maxima_datasets
 from shockad_cli.solver.outcome.gradients import Gradients
 from shockad_cli.solver.outcome.growth import runaway
 from shockad_cli.solver.outcome.sides import SideFault, faults_of_sides
@@ -110,7 +111,7 @@ class Outcome:
         ) if copies.any() else ""
 
     def _adjoint_datasets(self) -> dict[str, Array]:
-        return {"adjoint": np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1)}
+        return {"adjoint": self.case.blanked(np.tensordot(self.objectives.combined.by_measured, self._adjoints[0], 1))}
 
     @cached_property
     def side_faults(self) -> list[SideFault]:
@@ -123,7 +124,7 @@ class Outcome:
             self.objectives.flag_all("side")
         arrays, of_jumps = self._own_datasets()
         arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.fields)}
-        arrays |= frames.datasets() | self.gauges.datasets()
+        arrays |= frames.datasets() | self.gauges.datasets() | maxima_datasets(case, self.last[0].peaks)
         warnings = [*case.notes, *map(advice.no_effect, case.without_effect()), *self.run.warnings()]
         warnings += [
             *(fault.warning for fault in self.side_faults),

@@ -7,9 +7,10 @@ import numpy as np
 
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, evaluate
+from shockad_cli.ad.state import State
 from shockad_cli.case.case import PlaneCase
 from shockad_cli.case.gauges import Signal
-from shockad_cli.case.objectives import LineCrossing, PlaneIntegral, ShockFoot
+from shockad_cli.case.objectives import SOLID, LineCrossing, PlaneIntegral, ShockFoot
 from shockad_cli.objectives.arrivals import Crossing
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.history_jumps import history_crossings
@@ -17,7 +18,7 @@ from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.meetings import meeting_functional, meetings_of
 from shockad_cli.objectives.plane import ends_in_smear, lies_in_smear
 from shockad_cli.shocks import thresholds as limit
-from shockad_cli.shocks.plane.crossings import KINDS, flat_cells
+from shockad_cli.shocks.plane.crossings import KINDS
 from shockad_cli.shocks.plane.filling import shifted_fields
 from shockad_cli.shocks.plane.judging import own_error
 from shockad_cli.solver.flow import Adjoint, Snapshot
@@ -64,6 +65,8 @@ class PlaneOutcome(Outcome):
 
     def _starts_in_corner(self, side: int) -> bool:
         """Whether a shock starts at an end of a side. Its smear then has only one half."""
+        if side == SOLID:
+            return False
         grid, (axis, end) = self.case.grid, divmod(side, 2)
         corners = grid.side_places(axis, end, np.array([0, grid.cells[1 - axis]]))
         ends = [front.curve.places[:, [0, -1], None] for front in self.fronts[0].fronts if front.kind == "shock"]
@@ -84,7 +87,7 @@ class PlaneOutcome(Outcome):
         case = self.case
         if objective.high >= self.last[0].flow.time:
             place = case.grid.locate(evaluate(case.gauges[objective.gauge].place, case.parameters.values)[:, 0])[0]
-            if lies_in_smear(self.fronts[0], flat_cells(case, *place.astype(np.int64)), objective.integrand):
+            if lies_in_smear(self.fronts[0], case.grid.flat_cells(*place.astype(np.int64)), objective.integrand):
                 self.objectives.measured[name].at_end = 1
 
     def _meet(self, name: str, objective: LineCrossing | ShockFoot) -> None:
@@ -176,6 +179,10 @@ class PlaneOutcome(Outcome):
             arrays[f"node_{axis}"] = np.arange(count + 1) / count
             arrays |= {} if grid.rectangle else {axis: (np.arange(count) + 0.5) / count}
         arrays |= {"node_x": nodes[0], "node_y": nodes[1]}
+        if grid.solids:
+            arrays["solid"] = grid.solids.mask.astype(np.int8)
+        if "bed" in case.equation.values:
+            arrays["bed"] = case.blanked(case.patch().evaluate(case.averaged(State([case.equation.values["bed"]])))[0])
         if self.frames.directions and case.epsilon is not None:
             arrays |= {"epsilon": case.epsilon, "shifted": shifted_fields(own, case.epsilon)}
         if case.has_airfoil:

@@ -11,9 +11,9 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import NX, NY, TINY, Equation, T, X, Y
 from shockad_cli.problem.line import LineProblem
-from shockad_cli.problem.plane import PlaneProblem
+from shockad_cli.problem.plane import PlaneProblem, per_width
 from shockad_cli.problem.problem import Problem
-from shockad_cli.schemes.boundaries import Segment, Side
+from shockad_cli.schemes.boundaries import PER_WIDTH, Segment, Side
 from shockad_cli.schemes.cell_shape import face_of
 
 STANDING = 0.2  # of the fastest wave: a slower one may count either way, as at a critical inflow
@@ -33,9 +33,9 @@ def _along_side(problem: Problem, side: Side, solution: Array) -> tuple[Array, d
         assert isinstance(problem, LineProblem)
         held = State(problem.fields_of(problem.initial_state[:, [-side.end]])[:, 0].tolist())
         return inside, {}, problem.equation.facing(State([side.inward])), held
-    face, cells = face_of(side.axis, side.end), problem.cells_at(side)
-    rows = problem.patch(*cells).evaluate([*face.middle, *face.normal * side.inward]).reshape(4, -1)
-    coordinates = dict(zip((X.label, Y.label, NX.label, NY.label), rows, strict=True))
+    face = face_of(side.axis, side.end)
+    rows = problem.side_patch(side).evaluate([*face.middle, *face.normal * side.inward, per_width(side)]).reshape(5, -1)
+    coordinates = {node.label: row for node, row in zip((X, Y, NX, NY, PER_WIDTH), rows, strict=True)}
     return inside, coordinates, problem.equation.facing(State([NX, NY])), problem.initial
 
 
@@ -44,10 +44,11 @@ def faults_of_sides(problem: Problem, solution: Array, time: float) -> Iterator[
     for side in (side for side in problem.sides if side.is_fed):
         inside, coordinates, inward, held = _along_side(problem, side, solution)
         rows = partial(inward.on_rows, values=problem.parameters.values | coordinates | {T.label: time})
-        w, free = inward.symbols, np.ones(inside.shape[1], bool)
-        for segment in side.segments:
-            own = free & (rows(State([segment.region]), inside)[0] > 0)
-            free &= ~own
+        w = inward.symbols
+        for rank, segment in enumerate(side.segments):
+            own = problem.segments_along(side) == rank
+            if isinstance(problem, PlaneProblem):
+                own &= problem.open_faces(side)
             if segment.is_fed and own.any():
                 outside = rows(inward.primitive(segment.ghost(inward, inward.conserved(w), held)), inside)
                 sizes = np.maximum(rows(inward.squared_scales(w), inside), TINY)

@@ -85,7 +85,7 @@ class NewtonRun(Run[SteadyFlow]):
 
     def _settle(self, flow: SteadyFlow, neighbour: SteadyFlow | None) -> Iterator[float]:
         """From the state that it has, or from that of another grid, or by marching: each if the last has failed."""
-        start = None if neighbour is None else on_finer_grid(neighbour.state[0], flow.case.shape)
+        start = None if neighbour is None else on_finer_grid(neighbour.case.filled(neighbour.state[0]), flow.case.shape)
         if flow.newton:
             yield from flow.iterate()
         if start is not None and not flow.has_settled:
@@ -108,7 +108,7 @@ class NewtonRun(Run[SteadyFlow]):
             raise MarchInstead(advice.NEWTON_STALLED)
         for finer, flow in pairwise(ladder[:needed]):
             if finer.has_settled and not flow.has_settled:
-                flow.state[0], flow.newton = on_finer_grid(finer.state[0], flow.case.shape), Newton()
+                flow.state[0], flow.newton = on_finer_grid(finer.case.filled(finer.state[0]), flow.case.shape), Newton()
                 yield from flow.iterate()
 
     def _check_stability(self, flows: list[SteadyFlow]) -> None:
@@ -136,7 +136,8 @@ class NewtonRun(Run[SteadyFlow]):
     def _report(self) -> None:
         case, leader = self.case, self.flows[0]
         start = in_fields(case, start_of(case).state(np.arange(case.shape[0]))[None])
-        self.observer.frames.append(0.0, start, np.zeros((2 * (leader.copies - 1), *start.shape[1:])))
+        tangents = np.zeros((2 * (leader.copies - 1), *start.shape[1:]))
+        self.observer.frames.append(0.0, case.blanked(start), case.blanked(tangents))
         self.observer.begin(leader.age)
         for time in (times := leader.sample_times()):
             self.finished = time == times[-1]
