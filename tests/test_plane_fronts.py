@@ -169,7 +169,7 @@ def test_double_mach_reflection(within, cells):
     result = solve("double-mach", grid__cells=cells)
     shocks = [front["id"] for front in result.summary()["fronts"] if front["kind"] == "shock"]
     fronts = [front_of(result, rank=rank) for rank in range(len(shocks))]
-    incident = max(fronts, key=lambda front: (abs(math.sqrt(3) * front["x"] - front["y"] - 4) < 0.02).sum())
+    incident = max(fronts, key=lambda front: (abs(math.sqrt(3) * (front["x"] - 1 / 6) - front["y"] - 4) < 0.02).sum())
     exact = 0.2 * np.array([[math.sqrt(3) / 2, -0.5]]) @ incident["normal"]
     assert (abs(incident["tangent"] - exact) < 3 * incident["error"])[:, incident["resolved"]].all()
     low = incident["y"] < 0.8  # above, it has felt the top, which states a shock that is not smeared

@@ -101,6 +101,11 @@ class PlaneGrid:
         """Whether each cell is."""
         return np.broadcast_to(True, self.cells[::-1]) if self.solids is None else ~self.solids.mask
 
+    @cached_property
+    def extent(self) -> int:
+        """The cells that the fluid spans along its longer axis."""
+        return max(self.cells) if self.solids is None else max(int(self.fluid.any(axis).sum()) for axis in (0, 1))
+
     def flat_cells(self, i: Array, j: Array) -> Array:
         """Of an endless grid, which wraps round or else repeats its ends. A solid cell stands for the nearest fluid."""
         modes: Any = tuple("wrap" if wraps else "clip" for wraps in self.periodic[::-1])

@@ -21,7 +21,7 @@ class Curve:
         self.grid, self.places, self.closed, self.positions = grid, places, closed, grid.at(places)
         lengths = np.cumsum(np.hypot(*grid.shortest(np.diff(places, append=places[:, :1]))))
         self.lengths, self.period = np.append(0, lengths[:-1]), float(lengths[-1])
-        self.width = max(limit.FIT_CELLS, limit.FIT_SHARE * max(grid.cells))
+        self.width = max(limit.FIT_CELLS, limit.FIT_SHARE * grid.extent)
 
     def _parabolas(self, lengths: Array, trusted: Array | None, share: float) -> tuple[Array, Array]:
         """The points near each length, and their weights as (length, power, point)."""

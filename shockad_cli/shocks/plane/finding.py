@@ -52,16 +52,18 @@ def _is_front(front: Front, others: Crossings) -> bool:
     gaps = abs(other.centre - points.centre)
     near = (gaps > 0) & (gaps < limit.JUNCTION * (points.width + other.width)) & (other.strength > points.strength / 2)
     if np.median(points.strength) < limit.STRONG:
-        grid = front.problem.grid
-        to_side = np.minimum(points.centre, np.array(grid.cells)[points.axis] - points.centre)
-        is_alone = (to_side > limit.JUNCTION * points.width) | np.array(grid.periodic)[points.axis]
+        first, last = points.span(front.problem.grid)
+        is_alone = np.minimum(points.centre - first, last + 1 - points.centre) > limit.JUNCTION * points.width
         is_alone &= ~(near & (other.kind == points.kind)).any(axis=0)
         return bool(
             (is_alone & front.trusted & (front.smoothness < limit.SURELY_SHARP[front.kind])).mean() > limit.MOSTLY
         )
     # Two jumps that the coarse grid merges look like one smooth wave.
     may_merge = near.any(axis=0) & (points.strength > limit.DISTURBING) & front.wide.is_step
-    is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | may_merge
+    # So does a shock inside a strong fan of the other family. A thin step in a fluid is therefore kept, and flagged.
+    is_thin = (front.normal_width < limit.CAPTURED / 2) & (points.strength > limit.DISTURBING) & front.wide.is_step
+    is_thin &= front.kind == "shock" and front.problem.equation.marker is not None
+    is_sharp = (front.smoothness < limit.SMOOTH[front.kind]) | may_merge | is_thin
     return bool(is_sharp.mean() > limit.MOSTLY or is_sharp.sum() > limit.SHORTEST)
 
 
@@ -97,9 +99,9 @@ def front_sets(problems: Sequence[PlaneProblem], states: Sequence[Array], steps:
     markers = [Markers(problem, state[0]) for problem, state in zip(problems, states, strict=True)]
     found = []
     for rank, (problem, state) in enumerate(zip(problems, states, strict=True)):
-        age = max(problem.grid.cells) if problem.time.steady else steps
+        age = problem.grid.extent if problem.time.steady else steps
         widest = limit.IN_VIEW * smearing(age, problem.scheme.space_order, problem.scheme.viscosity > 0)
-        crossings = find_crossings(markers[rank], min(widest, max(problem.grid.cells) / 4))
+        crossings = find_crossings(markers[rank], min(widest, problem.grid.extent / 4))
         fronts = [
             Front(problem, state, crossings[chosen], closed, crossings)
             for chosen, closed in curves_of(problem.grid, crossings)

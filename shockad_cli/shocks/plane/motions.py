@@ -24,7 +24,7 @@ MOST_SHOCKS = 8  # the strongest
 
 
 def _corners(grid: PlaneGrid) -> Array:
-    """The places on the sides at which those turn sharply."""
+    """The places on the sides and the solids at which those turn sharply."""
     found, points = [np.zeros((2, 0))], grid.nodes[0] + 1j * grid.nodes[1]
     for axis in np.flatnonzero(~np.array(grid.periodic)).tolist():
         for end in (0, 1):
@@ -32,6 +32,11 @@ def _corners(grid: PlaneGrid) -> Array:
             turns = abs(np.angle(edges * np.roll(edges, 1).conj()))
             turns[0] *= grid.periodic[1 - axis]
             found.append(grid.side_places(axis, end, np.flatnonzero(turns > limit.CORNER)))
+    for axis in (0, 1) if grid.solids else ():
+        assert grid.solids
+        nodes, step = grid.solids.wall_nodes(axis), np.eye(2)[:, [1 - axis]]
+        before, at, after = ([1, 1j] @ grid.at(nodes + way * step) for way in (-1, 0, 1))
+        found.append(nodes[:, abs(np.angle((after - at) * (at - before).conj())) > limit.CORNER])
     return np.hstack(found)
 
 
@@ -41,7 +46,10 @@ def _gaps(grid: PlaneGrid, places: Array) -> Array:
     gaps = np.where(grid.rings[:, None], np.inf, gaps)
     if grid.solids is None:
         return gaps
-    return np.minimum(gaps, [tree_of(grid, grid.solids.wall_nodes(axis)).query(places.T)[0] for axis in (0, 1)])
+    for axis in (0, 1):
+        on_lines = np.where(np.arange(2) == axis, places.T, places.T.round())
+        gaps[axis] = np.minimum(gaps[axis], tree_of(grid, grid.solids.wall_nodes(axis)).query(on_lines)[0])
+    return gaps
 
 
 def _stands_on_wall(front: Front, end: int) -> bool:
