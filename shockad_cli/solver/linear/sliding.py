@@ -79,7 +79,7 @@ def sliding_in_plane(problem: PlaneProblem, rates: Rates, motions: Motions) -> P
     forced, volumes = rates.forcing(moving, [NODES]), problem.cell_volumes()
     rows: dict[str, list[Any]] = {"defects": [], "motions": [], "passings": []}
     for motion in motions.of_nodes():
-        forced.source[1] = passing = passing_by(problem.grid, volumes, rates.state, motion)
+        forced.source[1] = passing = passing_by(problem.grid, volumes, problem.filled(rates.state), motion)
         forced.kernels.seed({NODES: motion[None]})
         forced.run()
         for name, new in {"defects": forced.target[1], "motions": motion, "passings": passing}.items():
