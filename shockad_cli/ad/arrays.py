@@ -29,6 +29,8 @@ def _value(node: Node, args: list[Any], values: Values) -> Any:
         case "locate":
             knots = values[node.label]
             return np.clip(np.searchsorted(knots, args[0], side="right") - 1, 0, len(knots) - 2)
+        case "inside":
+            return values[node.label](*args)
         case "entry":
             return values[node.label][..., np.atleast_1d(args[0]).astype(int)]
     return OPERATIONS[node.op](*args)

@@ -175,28 +175,28 @@ def custom(value: Node, surrogate: Node) -> Node:
     return apply("custom", value, surrogate)
 
 
-def _entries(name: str, first: Node, count: int) -> list[Node]:
+def entries(name: str, first: Node, count: int) -> list[Node]:
     return [Node("entry", (first + k,), name) for k in range(count)]
 
 
-def _interval(knots: str, at: Node) -> tuple[Node, Node, Node]:
+def interval(knots: str, at: Node) -> tuple[Node, Node, Node]:
     """The index and the length of the nearest interval between the named knots, and the share of it before `at`."""
     index = Node("locate", (at,), knots)
-    x0, x1 = _entries(knots, index, 2)
+    x0, x1 = entries(knots, index, 2)
     return index, x1 - x0, maximum(0, minimum(1, (at - x0) / (x1 - x0)))
 
 
 def interpolate(knots: str, values: str, at: Node) -> Node:
     """The piecewise linear function through two named arrays, constant beyond their ends."""
-    index, _, share = _interval(knots, at)
-    y0, y1 = _entries(values, index, 2)
+    index, _, share = interval(knots, at)
+    y0, y1 = entries(values, index, 2)
     return y0 + share * (y1 - y0)
 
 
 def interpolate_hermite(knots: str, values_and_slopes: str, at: Node) -> Node:
     """The same in cubic pieces. The second array holds each knot's value and slope in turn."""
-    index, length, share = _interval(knots, at)
-    y0, slope0, y1, slope1 = _entries(values_and_slopes, 2 * index, 4)
+    index, length, share = interval(knots, at)
+    y0, slope0, y1, slope1 = entries(values_and_slopes, 2 * index, 4)
     rise, rest = y1 - y0, 1 - share
     return y0 + share * (rise + rest * (rest * (length * slope0 - rise) - share * (length * slope1 - rise)))
 

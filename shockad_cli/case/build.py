@@ -21,6 +21,7 @@ from shockad_cli.case.gauges import Arrival, build_gauges
 from shockad_cli.case.grids import line_grid, plane_grid
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.line_checks import check_line
+from shockad_cli.case.maps import read_maps, with_cells
 from shockad_cli.case.measurements import build_deviations, build_measurements
 from shockad_cli.case.memory import WHOLE, Share, check_memory
 from shockad_cli.case.models import CaseFile, validated
@@ -93,9 +94,11 @@ def _parameters(file: CaseFile, tables: dict[str, Any], folder: Path, dimensions
     }
     kind, plane = EQUATIONS[file.equation.name], dimensions > 1
     check_names(groups, (plane and kind.plane_fields) or getattr(kind, "fields", ()), PLANE_NAMES if plane else ())
-    points, notes = table_points(file.tables, folder)
-    tables["tables"] = {name: table.resolved for name, table in points.items()}
-    return Parameters(file.parameters, points, file.perturbation.parameters), notes
+    maps, of_maps = read_maps(file.tables, folder)
+    points, notes = table_points({name: table for name, table in file.tables.items() if name not in maps}, folder)
+    functions = points | maps
+    tables["tables"] = {name: table.resolved for name, table in functions.items()}
+    return Parameters(file.parameters, functions, file.perturbation.parameters), notes + of_maps
 
 
 def _learn(equation: Equation, data: Array, parameters: Parameters) -> None:
@@ -148,9 +151,10 @@ def _in_plane(
 def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) -> Case:
     """`folder` is where the case's files are. `notes` are those of files that are already inlined."""
     file = validated(with_airfoil_defaults(content))
-    dimensions = 2 if isinstance(file.grid.cells, list) else 1
+    dimensions = 2 if isinstance(file.grid.cells, list) or (file.grid.raster and file.grid.cells is None) else 1
     tables = file.model_dump(exclude_none=True) | {"equation": equation_keys(file.equation)}
     parameters, new_notes = _parameters(file, tables, folder, dimensions)
+    tables["grid"] = with_cells(tables["grid"], parameters)
     new_notes += read_airfoil(tables["grid"], folder)
     if dimensions == 1:
         refuse_plane_keys(tables)

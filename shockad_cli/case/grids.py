@@ -6,6 +6,7 @@ from typing import Any
 from shockad_cli.ad.graph import NEVER, names_in
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import airfoil_nodes
+from shockad_cli.case.maps import raster_nodes
 from shockad_cli.case.physics import apply_symmetry
 from shockad_cli.case.pieces import fixed_region
 from shockad_cli.equations.base import S1, S2, Equation, T, X, Y
@@ -54,6 +55,7 @@ def _map(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
 
 SOURCES: dict[tuple[str, ...], Callable[[Mapping[str, Any], Parameters], NodeSource]] = {
     ("x", "y"): _rectangle,
+    ("raster",): raster_nodes,
     ("map",): _map,
     ("airfoil",): airfoil_nodes,
 }  # by the keys of [grid] that choose each
@@ -71,7 +73,9 @@ def plane_grid(
             if set(stated) < {"x", "y"}
             else "Keep one of them alone."
         )
-        raise CaseError(("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `airfoil`. {fix}")
+        raise CaseError(
+            ("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `airfoil`, or `raster`. {fix}"
+        )
     for key, owners in OWN_KEYS.items():
         if key in table and stated[0] not in owners:
             raise CaseError(("grid", key), f"this goes with `{'` or `'.join(owners)}`. Remove it.")

@@ -83,7 +83,7 @@ def case_from_mapping(tables: Mapping[str, Any], settings: Mapping[str, Any] | N
 def changed(case: Case, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Case:
     data = {name: table for name, table in case.tables.items() if name not in without}
     # Copying a long table number by number would take longer than a run.
-    columns = [table[key] for table in data.get("tables", {}).values() for key in ("at", "values")]
+    columns = [table[key] for table in data.get("tables", {}).values() for key in ("at", "values") if key in table]
     points = {id(column): list(column) for column in columns}
     data = copy.deepcopy(data, points)
     for key, value in settings.items():

@@ -55,7 +55,7 @@ def build_measurements(
                 key, "give either `table` and `field` (with `gauge` for a trace), or `objective` and `value`."
             )
         field = _known(key, "field", matching(data.field or fields[0], fields) or data.field or "", fields)
-        name = _known(key, "table", data.table or "", parameters.scope.tables)
+        name = _known(key, "table", data.table or "", parameters.tables)
         if name in parameters.perturbed:
             raise CaseError((*key, "table"), f"'{name}' holds measurements. Remove it from perturbation.parameters.")
         gauge = data.gauge and known_gauge((*key, "gauge"), data.gauge, gauges)

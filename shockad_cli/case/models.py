@@ -186,11 +186,12 @@ class FreeStreamTable(Table):
 class GridTable(Table):
     x: Range | None = _doc("the two ends of the domain")
     y: Range | None = _doc("the same along y, for a rectangle")
-    cells: OneOrTwo = _doc("the number of cells; two numbers make the case two-dimensional", ...)
+    cells: OneOrTwo | None = _doc("the number of cells; two numbers make the case two-dimensional")
     map: MapTable | None = _doc("a curved grid, in place of x and y")
     airfoil: AirfoilEntry | None = _doc('a coordinate file, or a NACA name such as "naca0012"')
     far: Expression = _doc("the distance to the outer edge of an airfoil's grid, in chords")
     displace: dict[str, Expression] | None = _doc("added to the y of an airfoil's `upper` and `lower` surface")
+    raster: str | None = _doc("a raster in [tables], which gives the rectangle, and the cells unless `cells` does")
     solid: Expression = _doc("a condition on x and y: the cells whose centres meet it are solid")
     symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
@@ -300,10 +301,24 @@ def _block(value: Any) -> Any:
 BlockName = Annotated[Any, BeforeValidator(_block), WithJsonSchema({"type": ["integer", "string"]})]
 
 
+class RasterTable(Table):
+    x: tuple[float, float] = _doc("the outer edges of the first and of the last column", ...)
+    y: tuple[float, float] = _doc("the same of the rows", ...)
+    values: str
+
+
+class PolygonsTable(Table):
+    corners: str
+    counts: str
+
+
 class FunctionTable(Table):
     at: list[Any] | None = None
     values: list[Any] | None = None
-    file: str | None = _doc("a CSV, LabVIEW or Tecplot file, relative to the case")
+    file: str | None = _doc("a CSV, LabVIEW, Tecplot, raster or GeoJSON file, relative to the case")
+    projected: bool | None = _doc("true if the coordinates of a raster or of polygons are lengths, and not degrees")
+    raster: RasterTable | None = _doc("a raster's file, as shockad packs it into a result")
+    polygons: PolygonsTable | None = _doc("a GeoJSON file, as shockad packs it into a result")
     columns: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = _doc("two names, or numbers from 1")
     decimal: str | None = _doc("the file's decimal mark, where it cannot be told", pattern="^[.,]$")
     block: BlockName | None = _doc('one of several blocks, zones or curves: its name, its number from 1, or "all"')

@@ -12,9 +12,11 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.graph import Node, names_in, variable, walk
+from shockad_cli.problem.polygons import Polygons
+from shockad_cli.problem.rasters import Raster
 from shockad_cli.problem.tables import Table
 from shockad_cli.reading import limits
-from shockad_cli.reading.expressions import RESERVED, Scope
+from shockad_cli.reading.expressions import RESERVED, Function, Scope
 from shockad_cli.reading.keys import CaseError, Key, quoted, suggestion
 
 
@@ -62,12 +64,17 @@ class Direction:
 
 
 class Parameters:
-    def __init__(self, expressions: Mapping[str, Any], tables: Mapping[str, Table], perturbed: list[str]) -> None:
-        self.tables = tables
+    def __init__(
+        self, expressions: Mapping[str, Any], tables: Mapping[str, Table | Raster | Polygons], perturbed: list[str]
+    ) -> None:
+        self.tables = {name: table for name, table in tables.items() if isinstance(table, Table)}
+        self.rasters = {name: table for name, table in tables.items() if isinstance(table, Raster)}
         self.values: dict[Any, Any] = {}  # of the variables and arrays that graphs read; a table's own are in `tables`
+        functions = {}
         for name, table in tables.items():
             self.values |= table.arrays(name)
-        functions = {name: partial(table.formula, name) for name, table in tables.items()}
+            arguments = 1 if name in self.tables else 2
+            functions[name] = Function(partial(table.formula, name), fewest=arguments, most=arguments)
         base = {}
         for name, text in expressions.items():
             if not isinstance(text, str):
@@ -94,7 +101,12 @@ class Parameters:
     def directions_of(self, key: Key, name: str) -> list[Direction]:
         """What a parameter, a table or one value of a table stands for."""
         table, _, index = name.strip().removesuffix("]").partition("[")
-        if table in self.scope.tables:
+        if table in self.rasters:
+            fix = f"Only perturbation.parameters may name it, as a whole: '{table}'."
+            raise CaseError(key, f"'{table}' is a raster, whose gradient is one map. {fix}")
+        if table in self.scope.tables.keys() - self.tables.keys():
+            raise CaseError(key, f"'{table}' holds polygons, which have no derivative. Perturb a factor of it.")
+        if table in self.tables:
             count = len(self.tables[table].values)
             if index and not (index.isdecimal() and int(index[:9]) < count):
                 raise CaseError(key, f"there is no {quoted(name)}: the values are {table}[0] to {table}[{count - 1}].")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate
-from shockad_cli.ad.graph import NEVER, ONE, Node, names_in, substitute, variable
+from shockad_cli.ad.graph import NEVER, ONE, Node, names_in, rewrite, substitute, variable
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, first_that_holds
 from shockad_cli.equations.base import TINY, T, X, Y
@@ -111,7 +111,13 @@ class PlaneProblem(Problem):
         held = on_side(self._held(side)) if side.is_fed else copied
         ghost = blended(side.ghost(self.equation, copied, held, normal), [edge, {T: DT}], {})
         of_face = dict(zip((SEGMENT, PER_WIDTH), on_side(State([SEGMENT, per_width(side)])), strict=True))
-        return State(substitute(ghost, middle | of_face))
+
+        def polygons_at_face(node: Node) -> Node | None:
+            if node.op != "inside":
+                return None
+            return on_side(State(substitute([node], dict(zip((X, Y), face.middle, strict=True)))))[0]
+
+        return State(substitute(rewrite(ghost, polygons_at_face), middle | of_face))
 
     def patch(
         self, *indices: Array, rows: Mapping[Any, Array] | None = None, moved: Mapping[str, float] | None = None

@@ -56,7 +56,7 @@ class Scope:
     """The names that an expression may use."""
 
     names: Mapping[str, Node] = field(default_factory=dict)
-    tables: Mapping[str, Callable[[Node], Node]] = field(default_factory=dict)
+    tables: Mapping[str, Function] = field(default_factory=dict)
 
     def plus(self, names: Mapping[str, Node]) -> "Scope":
         return Scope({**self.names, **names}, self.tables)
@@ -170,7 +170,8 @@ class _Parser:
         if name.lower() in ("pi", "π"):
             return lift(math.pi)
         if name in FUNCTIONS or name in self.scope.tables:
-            raise self.error(f"'{name}' has no argument", f"Write {name}(x).")
+            arguments = "x, y" if (self.scope.tables.get(name) or FUNCTIONS[name]).fewest == 2 else "x"
+            raise self.error(f"'{name}' has no argument", f"Write {name}({arguments}).")
         if name in ("x", "t"):
             raise self.error(f"'{name}' cannot be used here, as it is", "This key takes a value that does not vary so.")
         hint = suggestion(name, [*self.scope.names, "pi"])
@@ -183,7 +184,7 @@ class _Parser:
         self.close()
 
     def call(self, name: str) -> Node:
-        function = Function(self.scope.tables[name]) if name in self.scope.tables else FUNCTIONS.get(name.lower())
+        function = self.scope.tables.get(name) or FUNCTIONS.get(name.lower())
         if function is None:
             hint = (
                 f"Write {name} * (…)."

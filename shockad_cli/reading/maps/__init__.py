@@ -1,0 +1,1 @@
+"""Rasters and polygons, as a geographic information system (GIS) writes them."""
