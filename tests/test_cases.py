@@ -35,7 +35,7 @@ SMALLER = {
     "nose": {"grid.cells": [26, 24]},
     "fit-probe": {"grid.cells": [24, 64]},
     "forward-step": {"grid.cells": [120, 40]},
-    "double-mach": {"grid.cells": [120, 40]},
+    "double-mach": {"grid.cells": [130, 40]},
 }
 
 

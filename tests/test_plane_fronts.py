@@ -164,7 +164,7 @@ def test_round_fronts_move_as_in_a_radial_run(within, name, cells, settings, kin
         check_front(within, front, np.outer(list(jump["tangent"].values()), outward), cells, kind, UNRESOLVED_ROUND)
 
 
-@pytest.mark.parametrize("cells", [[240, 80], pytest.param([480, 160], marks=LONG)])
+@pytest.mark.parametrize("cells", [[260, 80], pytest.param([520, 160], marks=LONG)])
 def test_double_mach_reflection(within, cells):
     result = solve("double-mach", grid__cells=cells)
     shocks = [front["id"] for front in result.summary()["fronts"] if front["kind"] == "shock"]

@@ -84,12 +84,19 @@ def _steep_stretches(front: Front, others: Crossings) -> Iterator[Front]:
             yield part
 
 
+def _lies_behind(front: Front, positions: Array) -> Array:
+    """One for each of a shock's points. Its normal points ahead."""
+    return np.asarray(((positions - front.curve.positions) * front.normal).sum(axis=0) < 0)
+
+
 def _mark_junctions(fronts: list[Front]) -> None:
     for front, other in permutations(fronts, 2):
         grid, reach = front.problem.grid, limit.JUNCTION * front.normal_width + 2
         gaps, nearest = tree_of(grid, other.curve.places).query(front.curve.places.T, distance_upper_bound=reach.max())
         nearest = np.minimum(nearest, len(other.points) - 1)
         strong = other.points.strength[nearest] > limit.DISTURBING * front.points.strength
+        if (front.kind, other.kind) == ("shock", "contact"):  # a shock is read blind to the waves that it leaves behind
+            strong &= ~_lies_behind(front, other.curve.positions[:, nearest])
         parallel = abs((other.points.across[:, nearest] * front.points.across).sum(axis=0)) > math.cos(limit.CORNER)
         front.crowded |= strong & (gaps < reach) & ~parallel
 

@@ -35,7 +35,8 @@ class Front:
         self.narrow, self.wide = (Windows(problem, state[0], points, each) for each in (edges.narrow, edges.wide))
         self.crowded, self.is_steady_shock = edges.crowded, problem.scheme.steady and self.kind == "shock"
         self.readers: Sequence[Reader] = self.wide, self.narrow  # the second checks the first
-        position, self._is_readable = self.narrow.position(state[0]), self.narrow.is_step & self.wide.is_step
+        position = self.narrow.position(state[0], sloping=not self.is_steady_shock)
+        self._is_readable = self.narrow.is_step & self.wide.is_step
         if self.is_steady_shock:
             self._hats = hats = [Hats(problem, state[0], points, share * points.width, edges.free) for share in SPREADS]
             # The mass gives the place exactly between flat sides. The inflection is a little off, between any sides.
@@ -43,7 +44,7 @@ class Front:
             position = flatness * position + (1 - flatness) * hats[0].position
             self._is_readable = hats[0].has_converged & (self._is_readable | (points.strength > limit.STRONG))
         self._is_readable &= abs(position - points.centre) < limit.OFF_CENTRE * points.width + 1  # a ripple's is not
-        self.curve = Curve(problem.grid, problem.grid.within(points.place(position)), closed)
+        self.curve = Curve(problem.grid, problem.grid.in_fluid(problem.grid.within(points.place(position))), closed)
 
     def follow(self) -> None:
         """The grid will slide with this steady shock, so it can be read at its inflection."""

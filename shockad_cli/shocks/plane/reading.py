@@ -18,6 +18,8 @@ from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import Crossings, neighbours
 
+PLACINGS = 3  # steps of Newton's method for the place of a jump
+
 
 class Reader:
     """Weights on some cells of each point's line, which take a tangent to that point's displacement."""
@@ -68,13 +70,31 @@ class Windows(Reader):
         """The change of some rows in the windows, if they move by one cell along the line."""
         return (flat[..., self._neighbours[0]] - flat[..., self._neighbours[1]]) / 2
 
-    def position(self, solution: Array) -> Array:
-        """Along each line. It is where the components, each against its own size, have the least mass in excess."""
-        rows, (low, high) = solution.reshape(len(solution), -1)[:, self.cells], self.sides(solution).swapaxes(0, 1)
-        weights = (low - high) / (self.points.sizes**2 + TINY)
-        masses = ((rows - high[:, None]) * self.inside).sum(axis=1)
-        length = (weights * masses).sum(axis=0) / ((weights * (low - high)).sum(axis=0) + TINY)
-        return self.edges[0] + np.clip(length, 0, self.inside.sum(axis=0))
+    def _side_slopes(self, flat: Array) -> Array:
+        """At both ends, as (component, low or high, point): the lesser of the two differences there, if they agree."""
+        own, (behind, ahead) = flat[:, self.cells], (flat[:, cells] for cells in self._neighbours)
+        before, after = (np.einsum("ckp,skp->csp", each, self.ends) for each in (own - behind, ahead - own))
+        return np.asarray(np.median([before, after, 0 * after], axis=0))
+
+    def position(self, solution: Array, sloping: bool) -> Array:
+        """Along each line. It is where the components, each against its own size, have the least mass in excess.
+
+        Unless the step joins two `sloping` sides, that place depends a little on the length of the window.
+        """
+        flat, count = solution.reshape(len(solution), -1), self.inside.sum(axis=0)
+        ends = self.sides(solution)
+        slopes = self._side_slopes(flat) if sloping else np.zeros_like(ends)
+        middles = (self.ends * (self.steps + 0.5)).sum(axis=1)
+        mass, length = (flat[:, self.cells] * self.inside).sum(axis=1), self.low_length
+        for _ in range(PLACINGS):
+            halves = np.array([length, length + count]) / 2
+            means, (low, high) = ends + slopes * (halves - middles), (ends + slopes * (length - middles)).swapaxes(0, 1)
+            excess = mass - means[:, 0] * length - means[:, 1] * (count - length)
+            weights = (low - high) / (self.points.sizes**2 + TINY)
+            length = np.clip(
+                length + (weights * excess).sum(axis=0) / ((weights * (low - high)).sum(axis=0) + TINY), 0, count
+            )
+        return self.edges[0] + length
 
     def sides(self, rows: Array) -> Array:
         """The values at both ends, of rows over the grid, as (…, low or high, point)."""
