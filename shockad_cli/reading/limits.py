@@ -9,6 +9,7 @@ FILE_BYTES = 256 * 2**20
 TABLE_ROWS = 2_500_000  # over all tables, so that a resolved case stays under FILE_BYTES
 TABLE_LINES = 2 * TABLE_ROWS + 1000  # a blank one may follow each row
 TABLE_CELLS = 25_000_000  # in a table's file
+PACKED_NUMBERS = 20_000_000  # in one array of a resolved case, which then stays under FILE_BYTES
 VALUES = 500_000  # in a case file, where a key counts as three and the points of tables do not count
 EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 100
