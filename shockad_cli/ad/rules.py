@@ -7,6 +7,12 @@ from collections.abc import Callable
 
 from shockad_cli.ad.graph import Node, Operand, apply, where
 
+
+def _share(part: Node, size: Node) -> Node:
+    """Zero at the origin, where both vanish."""
+    return part / where(size > 0, size, 1)
+
+
 PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "add": lambda y, a, b: (1, 1),
     "sub": lambda y, a, b: (1, -1),
@@ -21,7 +27,13 @@ PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "cos": lambda y, a: (-apply("sin", a),),
     "tan": lambda y, a: (1 + y * y,),
     "tanh": lambda y, a: (1 - y * y,),
+    "sinh": lambda y, a: (apply("cosh", a),),
+    "cosh": lambda y, a: (apply("sinh", a),),
+    "asin": lambda y, a: (1 / apply("sqrt", (1 - a) * (1 + a)),),
+    "acos": lambda y, a: (-1 / apply("sqrt", (1 - a) * (1 + a)),),
     "atan": lambda y, a: (1 / (1 + a * a),),
+    "atan2": lambda y, a, b: (_share(b, a * a + b * b), _share(-a, a * a + b * b)),
+    "hypot": lambda y, a, b: (_share(a, y), _share(b, y)),
     # Zero at the kink: the only choice that treats a flow and its mirror image alike.
     "abs": lambda y, a: (where(a > 0, 1, where(a < 0, -1, 0)),),
     "given": lambda y, a: (1,),

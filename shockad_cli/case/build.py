@@ -18,6 +18,7 @@ from shockad_cli.case.constraints import build_constraints
 from shockad_cli.case.data_samples import IN_PLANE, line_data, plane_data
 from shockad_cli.case.dimensions import refuse_line_keys, refuse_plane_keys
 from shockad_cli.case.gauges import Arrival, build_gauges
+from shockad_cli.case.grid_file import with_grid_file
 from shockad_cli.case.grids import line_grid, plane_grid
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.line_checks import check_line
@@ -147,6 +148,7 @@ def _in_plane(
 
 def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) -> Case:
     """`folder` is where the case's files are. `notes` are those of files that are already inlined."""
+    content, grid_notes = with_grid_file(content, folder)
     file = validated(with_airfoil_defaults(content))
     dimensions = 2 if isinstance(file.grid.cells, list) else 1
     tables = file.model_dump(exclude_none=True) | {"equation": equation_keys(file.equation)}
@@ -187,7 +189,7 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
         gauges=gauges,
         measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),
         deviations=build_deviations(file.uncertainty, parameters),
-        notes=(*notes, *new_notes),
+        notes=(*notes, *grid_notes, *new_notes),
         maxima=_maxima(file.output.maxima or [], equation, parameters),
         newton_scheme=build_scheme(file.scheme, equation, parameters, steady=True),
     )

@@ -22,7 +22,7 @@ def refuse_plane_keys(tables: Mapping[str, Any]) -> None:
         for name, value in table.items():
             pair = name in ("speed", *SIDES) and isinstance(value, list)
             if (
-                name in ("y", "map", "airfoil", "far", "displace", "solid", "flux_y", "line", *SIDES[2:])
+                name in ("y", "map", "block", "airfoil", "far", "displace", "solid", "flux_y", "line", *SIDES[2:])
                 or pair
                 or (name in ("symmetry", "over") and value in ("axial", "solid", *SIDES, *AIRFOIL_SURFACES))
             ):

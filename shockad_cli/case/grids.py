@@ -6,13 +6,15 @@ from typing import Any
 from shockad_cli.ad.graph import NEVER, names_in
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import airfoil_nodes
+from shockad_cli.case.grid_file import displaced, file_nodes
 from shockad_cli.case.physics import apply_symmetry
 from shockad_cli.case.pieces import fixed_region
-from shockad_cli.equations.base import S1, S2, Equation, T, X, Y
+from shockad_cli.equations.base import S1, S2, Equation
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.grids.sources import NodeSource
 from shockad_cli.problem.parameters import Parameters
+from shockad_cli.reading.expressions import TOKEN
 from shockad_cli.reading.keys import CaseError
 from shockad_cli.schemes.scheme import Scheme
 
@@ -43,21 +45,21 @@ def _rectangle(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
 
 
 def _map(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
-    scope = parameters.scope.plus({"s1": S1, "s2": S2, "x": X, "y": Y, "t": T})
-    formulas = State(scope.parse(("grid", "map", axis), table["map"][axis]) for axis in "xy")
-    for axis, formula in zip("xy", formulas, strict=True):
-        if names_in([formula]) & {X.label, Y.label, T.label}:
+    for axis in "xy":
+        if {"x", "y", "t"} & set(TOKEN.findall(str(table["map"][axis]))):
             fix = "Write it in s1 and s2, which run from 0 to 1 along the grid's two axes."
             raise CaseError(("grid", "map", axis), f"a map cannot use x, y or t. {fix}")
-    return NodeSource(formulas)
+    scope = parameters.scope.plus({"s1": S1, "s2": S2})
+    return NodeSource(State(scope.parse(("grid", "map", axis), table["map"][axis]) for axis in "xy"))
 
 
 SOURCES: dict[tuple[str, ...], Callable[[Mapping[str, Any], Parameters], NodeSource]] = {
     ("x", "y"): _rectangle,
     ("map",): _map,
+    ("file",): file_nodes,
     ("airfoil",): airfoil_nodes,
 }  # by the keys of [grid] that choose each
-OWN_KEYS = {"far": ("airfoil",), "displace": ("airfoil",)}  # that only some sources take
+OWN_KEYS = {"far": ("airfoil",), "block": ("file",)}  # that only some sources take
 
 
 def plane_grid(
@@ -71,11 +73,15 @@ def plane_grid(
             if set(stated) < {"x", "y"}
             else "Keep one of them alone."
         )
-        raise CaseError(("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `airfoil`. {fix}")
+        raise CaseError(
+            ("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `file`, or `airfoil`. {fix}"
+        )
     for key, owners in OWN_KEYS.items():
         if key in table and stated[0] not in owners:
             raise CaseError(("grid", key), f"this goes with `{'` or `'.join(owners)}`. Remove it.")
     source = SOURCES[stated](table, parameters)
+    if "displace" in table and "airfoil" not in table:  # which displaces its two surfaces
+        source = displaced(source, table["displace"], parameters)
     moves = not names_in(source.formulas).isdisjoint(parameters.perturbed)
     solid = source.void | (fixed_region(("grid", "solid"), table["solid"], parameters) if "solid" in table else NEVER)
     axial = table.get("symmetry") == "axial"

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Collection, Mapping, Sequence
+from datetime import date, time
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,11 @@ def plain(value: Any, key: Key = ()) -> Any:
     if len(key) > DEEPEST:
         raise CaseError(key[:2], "this is nested too deeply, or contains itself. Simplify it.")
     if hasattr(value, "__array__"):
-        value = np.asanyarray(value).tolist()  # a masked entry becomes None, which is refused later
-    if value is None or isinstance(value, bool):
+        array = np.asanyarray(value)
+        if array.dtype.kind == "M":  # dates in nanoseconds would become integers
+            array = array.astype("datetime64[us]")
+        value = array.tolist()  # a masked entry becomes None, which is refused later
+    if value is None or isinstance(value, bool | date | time):
         return value
     if isinstance(value, str | os.PathLike):
         return os.fsdecode(value)

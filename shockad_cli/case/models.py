@@ -23,6 +23,7 @@ from shockad_cli.equations import EQUATIONS
 from shockad_cli.problem.methods import CONSERVATIVE, METHOD_KINDS
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
+from shockad_cli.reading.tables.dates import DATE_ORDERS
 from shockad_cli.schemes.boundaries import KINDS, SIDES
 from shockad_cli.schemes.fluxes import FLUXES
 from shockad_cli.schemes.integrators import INTEGRATORS
@@ -117,6 +118,7 @@ Coefficient: Any = _choice(("lift", "drag", "moment", "area"))
 Over: Any = _choice(("space", "space-time", "solid", *SIDES, *AIRFOIL_SURFACES))
 Kind: Any = _choice(("shock", "contact"))
 Interpolation: Any = _choice(("linear", "cubic"))
+DateOrder: Any = _choice(DATE_ORDERS)
 Epsilon: Any = _either(Expression, dict, dict[str, Expression])
 Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
 
@@ -178,6 +180,13 @@ class PointsTable(Table):
 AirfoilEntry: Any = _either(str, dict, PointsTable)
 
 
+class NodesTable(Table):
+    nodes: str = _doc("those of a grid file, as shockad packs them", ...)
+
+
+GridFile: Any = _either(str, dict, NodesTable)
+
+
 class FreeStreamTable(Table):
     mach: Expression = _doc("its Mach number; its pressure and its speed of sound are 1", ...)
     angle: Expression = _doc("from the x axis, in degrees", 0)
@@ -188,9 +197,11 @@ class GridTable(Table):
     y: Range | None = _doc("the same along y, for a rectangle")
     cells: OneOrTwo = _doc("the number of cells; two numbers make the case two-dimensional", ...)
     map: MapTable | None = _doc("a curved grid, in place of x and y")
+    file: GridFile | None = _doc("a Plot3D grid, relative to the case")
+    block: int | None = _doc("one of the file's blocks, counted from 1")
     airfoil: AirfoilEntry | None = _doc('a coordinate file, or a NACA name such as "naca0012"')
     far: Expression = _doc("the distance to the outer edge of an airfoil's grid, in chords")
-    displace: dict[str, Expression] | None = _doc("added to the y of an airfoil's `upper` and `lower` surface")
+    displace: dict[str, Expression] | None = _doc("added to the nodes' `x` and `y`; of an airfoil: `upper`, `lower`")
     solid: Expression = _doc("a condition on x and y: the cells whose centres meet it are solid")
     symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
@@ -306,6 +317,7 @@ class FunctionTable(Table):
     file: str | None = _doc("a CSV, LabVIEW or Tecplot file, relative to the case")
     columns: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = _doc("two names, or numbers from 1")
     decimal: str | None = _doc("the file's decimal mark, where it cannot be told", pattern="^[.,]$")
+    date_order: DateOrder | None = _doc("of day, month and year, where the dates leave it in doubt")
     block: BlockName | None = _doc('one of several blocks, zones or curves: its name, its number from 1, or "all"')
     scale: Range | None = _doc("factors for the places and for the values")
     offset: Range | None = _doc("added to the places and to the values, after `scale`")

@@ -36,7 +36,7 @@ def _check_map(case: PlaneCase) -> None:
     """A cell must turn the same way at all its corners. One of its edges may have no length."""
     grid, key = (
         case.grid,
-        ("grid", next(name for name in ("displace", "map", "airfoil", "y") if name in case.tables["grid"])),
+        ("grid", next(name for name in ("displace", "map", "file", "airfoil", "y") if name in case.tables["grid"])),
     )
     ring = [CORNERS[corner] for corner in ((0, 0), (1, 0), (1, 1), (0, 1))]
     turns = [cross(ring[k - 1] - ring[k - 2], ring[k] - ring[k - 1]) for k in range(4)]

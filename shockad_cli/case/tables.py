@@ -1,6 +1,8 @@
 """The points of [tables], typed in the case or read from a file."""
 
+import re
 from collections.abc import Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.expressions import Scope
 from shockad_cli.reading.keys import CaseError, Key, dotted, quoted
 from shockad_cli.reading.paths import find_file
+from shockad_cli.reading.tables.dates import STAMP, StampError, seconds_of
 from shockad_cli.reading.tables.file import read_points
 from shockad_cli.reading.tables.order import ascending
 
@@ -35,6 +38,18 @@ def _numbers(key: Key, entries: list[Any]) -> Array:
     return numbers
 
 
+def _in_seconds(key: Key, places: list[Any], order: str | None) -> list[Any]:
+    """Typed dates and clock times. In quotes, what could be arithmetic is a date only if it has a recent year."""
+    first = places[0] if places else None
+    in_quotes = isinstance(first, str) and STAMP.fullmatch(first) and re.search(r"[:a-zA-Z]|(19|20)\d\d", first)
+    if not (in_quotes or isinstance(first, date | time)):
+        return places
+    try:
+        return list(seconds_of(list(map(str, places)), order).tolist())
+    except StampError as error:
+        raise CaseError((*key, error.index), str(error)) from error
+
+
 def _typed(key: Key, typed_at: list[Any], typed_values: list[Any]) -> tuple[Array, Array]:
     """Typed places out of order are a slip, and sorting them would renumber the values."""
     at, values = _numbers((*key, "at"), typed_at), _numbers((*key, "values"), typed_values)
@@ -46,7 +61,7 @@ def _typed(key: Key, typed_at: list[Any], typed_values: list[Any]) -> tuple[Arra
 
 def _from_file(key: Key, name: str, table: FunctionTable, folder: Path) -> tuple[Array, Array, list[str]]:
     try:
-        points = read_points(find_file(folder, name), table.columns, table.decimal, table.block)
+        points = read_points(find_file(folder, name), table.columns, table.decimal, table.block, table.date_order)
     except InputError as error:
         raise CaseError((*key, "file"), str(error)) from error
     at, values, notes = ascending(points.at, points.values, points.lines)
@@ -76,7 +91,7 @@ def _points(key: Key, table: FunctionTable, folder: Path) -> tuple[Array, Array,
     elif table.file is None and table.at is not None and table.values is not None:
         if table.block is not None:
             raise CaseError((*key, "block"), "this chooses a part of a file, and there is no `file`. Remove it.")
-        at, values = _typed(key, table.at, table.values)
+        at, values = _typed(key, _in_seconds((*key, "at"), table.at, table.date_order), table.values)
     else:
         raise CaseError(key, "give either `at` and `values`, or `file`.")
     if len(at) != len(values) or len(at) < 2:

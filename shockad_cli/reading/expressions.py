@@ -23,6 +23,11 @@ def _as_condition(node: Node) -> Node:
     return node if node.op in CONDITIONS else abs(node) > 0
 
 
+def _angle(y: Node, x: Node) -> Node:
+    """It jumps across the negative x axis. A condition shows that jump to the checks and to the cell averages."""
+    return where(y < 0, -apply("atan2", -y, x), apply("atan2", y, x))
+
+
 @dataclass(frozen=True)
 class Function:
     build: Callable[..., Node]
@@ -40,6 +45,11 @@ FUNCTIONS = {
     "where": Function(where, 3, 3),
 }
 RESERVED = frozenset({*FUNCTIONS, "x", "t", "pi", "and", "or"})
+FUNCTIONS |= {  # a case may use these names for its own ends, and then they are the case's
+    **{name: Function(partial(apply, name)) for name in ("asin", "acos", "sinh", "cosh")},
+    "atan2": Function(_angle, 2, 2),
+    "hypot": Function(partial(apply, "hypot"), 2, 2),
+}
 COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
     "<": operator.lt,
     ">": operator.gt,

@@ -36,7 +36,7 @@ def _decoded(data: bytes) -> str:
     return data.decode("utf-8", "surrogateescape").translate(WESTERN)
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             too_long = path.stat().st_size > limits.FILE_BYTES
@@ -47,6 +47,14 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is an HDF5 file, not text. To see a result, use `shockad show`.")
     if too_long or len(data) > limits.FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 20} MB. Thin out its data.")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return text_of(read_bytes(path), path)
+
+
+def text_of(data: bytes, path: Path) -> str:
     text = _decoded(data).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text (TOML or CSV) in UTF-8.")

@@ -7,6 +7,7 @@ from itertools import count, groupby
 
 from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
+from shockad_cli.reading.tables.dated_rows import set_dates_aside, without_dates
 from shockad_cli.reading.tables.numbers import LOOKS_NUMERIC
 from shockad_cli.reading.tables.rows import SNIFFED_LINES, Block, TextRow, rows_of, separator_of, split
 from shockad_cli.reading.tables.sampling import PLACES, is_setting, sampling_in
@@ -179,8 +180,9 @@ def _refuse_summary(file: str, block: Block) -> None:
 
 def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
     separator, decimal = _declared(texts)
-    separator = separator or separator_of(texts)
+    separator = separator or separator_of(without_dates(texts))
     _join_quoted(file, texts, separator)
+    stamps = set_dates_aside(texts, separator)
     side = _clear_side_settings(texts, separator)
     shape = _shape(file, texts, separator)
     blocks: list[Block] = []
@@ -207,4 +209,6 @@ def delimited_blocks(file: str, texts: list[str]) -> list[Block]:
     _extend(blocks[-1], _divided(gap, shape, None, last=True)[0])
     for block in blocks if shape.has_labels else ():
         _refuse_summary(file, block)
+    for block in blocks:
+        block.stamps = stamps
     return _without_stray_blanks(blocks)

@@ -14,6 +14,7 @@ from shockad_cli.errors import InputError
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import fold, quoted
 from shockad_cli.reading.tables.columns import COUNTED, Choice, cells_of, choose, curves_of
+from shockad_cli.reading.tables.dated_rows import dated_places, with_dates_chosen
 from shockad_cli.reading.tables.delimited import delimited_blocks
 from shockad_cli.reading.tables.numbers import decimal_mark, values_of
 from shockad_cli.reading.tables.order import sweeps
@@ -36,6 +37,15 @@ class Points:
 
     def part(self, rows: slice | Array) -> "Points":
         return replace(self, at=self.at[rows], values=self.values[rows], lines=self.lines[rows])
+
+
+@dataclass(frozen=True)
+class _Keys:
+    """What the case says of how to read a block."""
+
+    columns: list[Any] | None
+    decimal: str | None
+    date_order: str | None
 
 
 def _blocks(path: Path) -> list[Block]:
@@ -131,25 +141,31 @@ def _filled(file: str, points: Points, cells: tuple[list[str], list[str]], mark:
     return points.part(kept)
 
 
-def _points(
-    file: str, blocks: list[Block], columns: list[Any] | None, decimal: str | None, curve: int | None
-) -> Points:
+def _points(file: str, blocks: list[Block], keys: _Keys, curve: int | None) -> Points:
     places: list[str] = []
     values: list[str] = []
     choices: list[Choice] = []
     for block in blocks:
         if block.refusal:
             raise InputError(block.refusal)
-        choices.append(choices[-1] if choices and block.continues else choose(file, block, columns, curve))
+        if choices and block.continues:
+            choices.append(choices[-1])
+        else:
+            choice = choose(file, block, keys.columns, curve)
+            choices.append(with_dates_chosen(file, block, choice, by_default=keys.columns is None))
         for column, cells in zip((places, values), cells_of(file, block, choices[-1]), strict=True):
             column += cells
     lines = list(chain.from_iterable(block.lines[: len(block.texts)] for block in blocks))
     if not any(values):
         raise InputError(f"{file}: column {choices[0].values + 1} is empty. Choose another with `columns`.")
     both = chain.from_iterable(zip(zip(lines, places, strict=True), zip(lines, values, strict=True), strict=True))
-    mark = decimal or blocks[0].decimal or decimal_mark(file, both, blocks[0].separator)
+    mark = keys.decimal or blocks[0].decimal or decimal_mark(file, both, blocks[0].separator)
     notes: list[str] = []
-    at = _timed(blocks, choices[0], values_of(places, mark), notes)
+    if dated := dated_places(file, blocks[0].stamps, places, lines, keys.date_order):
+        at, note = dated
+        notes.append(note)
+    else:
+        at = _timed(blocks, choices[0], values_of(places, mark), notes)
     return _filled(file, Points(at, values_of(values, mark), np.array(lines), notes), (places, values), mark)
 
 
@@ -160,13 +176,13 @@ def _follow_on(points: Points, blocks: list[Block]) -> bool:
     return any(all(a[1] <= b[0] for a, b in pairwise(order)) for order in (ranges, ranges[::-1]))
 
 
-def _of_one_block(file: str, only: Block, columns: list[Any] | None, decimal: str | None, block: Any) -> Points:
+def _of_one_block(file: str, only: Block, keys: _Keys, block: Any) -> Points:
     """It may still hold curves side by side, or sweeps one after another."""
     if curves := curves_of(only):
-        if block is None and columns is None:
+        if block is None and keys.columns is None:
             raise _several(file, "curves", curves, [])
-        return _points(file, [only], columns, decimal, None if block is None else _picked(file, block, curves, []))
-    points = _points(file, [only], columns, decimal, None)
+        return _points(file, [only], keys, None if block is None else _picked(file, block, curves, []))
+    points = _points(file, [only], keys, None)
     if passes := sweeps(points.at):
         names, lines = [""] * len(passes), [points.lines[rows.start] for rows in passes]
         if block is None:
@@ -178,20 +194,25 @@ def _of_one_block(file: str, only: Block, columns: list[Any] | None, decimal: st
 
 
 def read_points(
-    path: Path, columns: list[Any] | None = None, decimal: str | None = None, block: int | str | None = None
+    path: Path,
+    columns: list[Any] | None = None,
+    decimal: str | None = None,
+    block: int | str | None = None,
+    date_order: str | None = None,
 ) -> Points:
     file = str(path)
+    keys = _Keys(columns, decimal, date_order)
     try:
         blocks = _blocks(path)
         names, lines = [each.name for each in blocks], [each.lines[0] for each in blocks]
         if fold(str(block)) == ALL and ALL not in map(fold, names):
-            return _points(file, blocks, columns, decimal, None)
+            return _points(file, blocks, keys, None)
         if len(blocks) == 1:
-            return _of_one_block(file, blocks[0], columns, decimal, block)
+            return _of_one_block(file, blocks[0], keys, block)
         if block is not None:
-            return _points(file, [blocks[_picked(file, block, names, lines)]], columns, decimal, None)
+            return _points(file, [blocks[_picked(file, block, names, lines)]], keys, None)
         if all(each.continues for each in blocks[1:]):
-            points = _points(file, blocks, columns, decimal, None)
+            points = _points(file, blocks, keys, None)
             if _follow_on(points, blocks):
                 if any(not row.is_comment for each in blocks[1:] for row in each.heading):
                     points.notes.append(f"{len(blocks)} blocks follow on from each other, and were joined.")

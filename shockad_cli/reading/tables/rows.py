@@ -45,6 +45,7 @@ class Block:
     continues: bool = False  # nothing in its heading says that it is another table
     decimal: str | None = None  # as the file declares it
     side: int = 0  # columns on the left that held settings
+    stamps: list[str] = field(default_factory=list)  # the dates and times of its file, for which stand-ins stand
     refusal: str = ""  # why it cannot be read, which matters only if it is chosen
 
     @property
