@@ -11,7 +11,7 @@ from shockad_cli.ad.modes import along
 from shockad_cli.ad.rules import PARTIALS
 
 A, B = variable("a"), variable("b")
-BINARY = ("add", "sub", "mul", "div", "pow")
+BINARY = ("add", "sub", "mul", "div", "pow", "atan2", "hypot")
 UNARY = sorted(PARTIALS.keys() - {*BINARY, "given", "custom"})
 
 

@@ -74,7 +74,7 @@ def test_a_date_and_two_columns_need_a_choice(tmp_path):
         (rows("2024-11-03 01:30,EDT", "2024-11-03 01:30,EST"), [0, 3600]),
         (rows("2024-01-02", "2024-01-01 23:00", "2024-01-01 22:00"), [0, 3600, 7200]),
         (rows("2024-01-01 23:00", "2024-01-01 24:00", "2024-01-02 01:00"), [0, 3600, 7200]),
-        (rows("01:00", "00:00", "23:00"), [0, 3600, 7200]),
+        (rows("02:00", "01:00", "00:00", "23:00"), [0, 3600, 7200, 10800]),
         (rows("12:00", "00:00", "12:00", "00:00"), [0, 43200, 86400, 129600]),
         (rows("0:00", "18:00", "36:00"), [0, 64800, 129600]),
         (rows("09:15:02.1", "09:15:02.3"), [0, 0.2]),
@@ -100,7 +100,7 @@ def test_places(tmp_path, text, seconds):
         (rows("2024-01-01 10:00", "11:00"), "line 2: '11:00' has no date"),
         ("t,Q\n10:00,1\n10:01,\n10:02,2\n", "line 3: "),
         ("Q,date\n1,2024-01-01\n2,2024-01-02\n", r"can only be places.*columns = \[2, 1\]"),
-        ("date,stage,Q\n1 mars 2024,1,2\n2 mars 2024,3,4\n", "'1 mars 2024' under 'date' is no date"),
+        ("date,stage,Q\n2024-W01,1,2\n2024-W02,3,4\n", "'2024-W01' under 'date' is no date"),
     ],
 )
 def test_refusals(tmp_path, text, message):
@@ -127,3 +127,8 @@ def test_typed_places(at, seconds):
 def test_dates_from_numpy():
     at = np.array(["2024-01-01", "2024-01-02"], "datetime64[ns]")
     assert load_case(case_with({"at": at, "values": [1, 2]})).tables["tables"]["f"]["at"] == [0, 86400]
+
+
+def test_days_of_a_spreadsheet_get_a_note(tmp_path):
+    assert points(tmp_path, "date,Q\n45349,1\n45350,2\n")[0] == [45349, 45350]
+    assert "scale = [86400, 1]" in load_case(tmp_path / "case.toml").notes[0]

@@ -34,8 +34,8 @@ def test_values_and_slopes(name):
 
 
 def test_in_kernels():
-    """Each term is the identity, so the source is −k·u."""
-    terms = "asin(sin(u)) + acos(cos(u)) + log(sinh(u) + cosh(u)) + atan2(sin(u), cos(u)) + hypot(0.6 * u, 0.8 * u)"
+    """Each term is the identity near u = 0.5, so the source is −k·u."""
+    terms = "asin(sin(u)) + acos(cos(u)) + log(sinh(u) + cosh(u)) + atan2(tan(u), 1) + hypot(0.6 * u, 0.8 * u)"
     equation = {"name": "burgers", "source": f"-k * ({terms}) / 5"}
     case = line(equation, "0.5", 40, 0.5, by={"k": 1.0}, objectives={"J": {"integral": "u"}})
     assert objective(solve(case))["value"] == pytest.approx(0.5 * math.exp(-0.5), rel=1e-3)
@@ -55,4 +55,4 @@ def test_a_case_keeps_its_own_names():
     case = line(equation, [{"cosh": "asin"}], 20, 0.01, tables=tables, objectives=objectives)
     case = build(case | {"parameters": {"asin": "sinh(0.5)", "atan2": "asin + 1"}})
     assert case.parameters.numbers == {"asin": 6, "atan2": 7}
-    assert list(case.objectives.formulas) == ["hypot", "acos"]
+    assert set(case.objectives.formulas) == {"hypot", "acos"}

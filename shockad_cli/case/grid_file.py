@@ -38,7 +38,8 @@ def with_grid_file(content: dict[str, Any], folder: Path) -> tuple[dict[str, Any
     table = matching("grid", content) or "grid"
     if not isinstance(content.get(table), dict) or not (file := matching("file", content[table])):
         return content, []
-    grid, notes = dict(content[table]), []
+    grid = dict(content[table])
+    notes: list[str] = []
     if isinstance(name := grid[file], str):
         block = grid.pop(matching("block", grid) or "block", None)
         if block is not None and not (str(block).isdecimal() and len(str(block)) < 10):

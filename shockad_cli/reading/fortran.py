@@ -58,7 +58,8 @@ def listed_numbers(file: str, text: str, most: int) -> Array:
 def without_record_marks(data: bytes, order: Literal["little", "big"]) -> bytes | None:
     """What the records hold, if the data are records: each has its length before it and after it."""
     for width in (4, 8):
-        records, start = [], 0
+        records: list[memoryview] = []
+        start = 0
         while start < len(data) and len(records) < limits.GRID_RECORDS:
             mark = data[start : start + width]
             end = start + width + int.from_bytes(mark, order)

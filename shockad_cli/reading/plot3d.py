@@ -33,6 +33,12 @@ class _Block:
         return " × ".join(map(str, self.shape))
 
     @property
+    def has_subnormals(self) -> bool:
+        """Small integers are such, if they are read as real numbers."""
+        sizes = abs(self.coordinates)
+        return bool(((sizes > 0) & (sizes < np.finfo(sizes.dtype).tiny)).any())
+
+    @property
     def varying(self) -> Array:
         """The coordinates that are not constant."""
         with np.errstate(all="ignore"):
@@ -73,7 +79,10 @@ def _readings(data: bytes | memoryview, integer: np.dtype, real: np.dtype) -> It
 
 def _is_likely(blocks: list[_Block]) -> bool:
     """The header 1, m, n is one block of m × n nodes, or a plane of 1 × m × n whose z may pass for an iblank."""
-    return all(len(each.varying) > 1 and (each.iblank is None or each.iblank.any()) for each in blocks)
+    return all(
+        len(each.varying) > 1 and not each.has_subnormals and (each.iblank is None or each.iblank.any())
+        for each in blocks
+    )
 
 
 def _binary_readings(data: bytes) -> Iterator[list[_Block]]:

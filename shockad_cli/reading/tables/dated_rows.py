@@ -92,6 +92,14 @@ def with_dates_chosen(file: str, block: Block, choice: Choice, by_default: bool)
     return replace(choice, places=filled, timed=False) if filled is not None and is_dated(filled) else choice
 
 
+def undated_notes(choice: Choice) -> list[str]:
+    """A spreadsheet may save its dates as counts of days."""
+    name = "".join(choice.header[choice.places : choice.places + 1])
+    if not name.casefold().startswith(("date", "datum")):
+        return []
+    return [f"the places under {quoted(name)} are plain numbers, and were kept. For days, set scale = [86400, 1]."]
+
+
 def dated_places(
     file: str, stamps: list[str], cells: list[str], lines: list[int], order: str | None
 ) -> tuple[Array, str] | None:

@@ -14,7 +14,7 @@ from shockad_cli.errors import InputError
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import fold, quoted
 from shockad_cli.reading.tables.columns import COUNTED, Choice, cells_of, choose, curves_of
-from shockad_cli.reading.tables.dated_rows import dated_places, with_dates_chosen
+from shockad_cli.reading.tables.dated_rows import dated_places, undated_notes, with_dates_chosen
 from shockad_cli.reading.tables.delimited import delimited_blocks
 from shockad_cli.reading.tables.numbers import decimal_mark, values_of
 from shockad_cli.reading.tables.order import sweeps
@@ -166,6 +166,7 @@ def _points(file: str, blocks: list[Block], keys: _Keys, curve: int | None) -> P
         notes.append(note)
     else:
         at = _timed(blocks, choices[0], values_of(places, mark), notes)
+        notes += undated_notes(choices[0])
     return _filled(file, Points(at, values_of(values, mark), np.array(lines), notes), (places, values), mark)
 
 
