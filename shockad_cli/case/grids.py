@@ -7,6 +7,7 @@ from shockad_cli.ad.graph import NEVER, names_in
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import airfoil_nodes
 from shockad_cli.case.grid_file import displaced, file_nodes
+from shockad_cli.case.maps import raster_nodes
 from shockad_cli.case.physics import apply_symmetry
 from shockad_cli.case.pieces import fixed_region
 from shockad_cli.equations.base import S1, S2, Equation
@@ -55,6 +56,7 @@ def _map(table: Mapping[str, Any], parameters: Parameters) -> NodeSource:
 
 SOURCES: dict[tuple[str, ...], Callable[[Mapping[str, Any], Parameters], NodeSource]] = {
     ("x", "y"): _rectangle,
+    ("raster",): raster_nodes,
     ("map",): _map,
     ("file",): file_nodes,
     ("airfoil",): airfoil_nodes,
@@ -74,7 +76,8 @@ def plane_grid(
             else "Keep one of them alone."
         )
         raise CaseError(
-            ("grid",), f"two dimensions need either both `x` and `y`, or `map`, or `file`, or `airfoil`. {fix}"
+            ("grid",),
+            f"two dimensions need either both `x` and `y`, or `map`, or `file`, or `airfoil`, or `raster`. {fix}",
         )
     for key, owners in OWN_KEYS.items():
         if key in table and stated[0] not in owners:
