@@ -35,10 +35,9 @@ def test_values_and_slopes(name):
 
 def test_in_kernels():
     """Each term is the identity near u = 0.5, so the source is −k·u."""
-    terms = (
-        "asin(sin(u)) + acos(cos(u)) + log(sinh(u) + cosh(u)) + atan2(sin(u), abs(cos(u))) + hypot(0.6 * u, 0.8 * u)"
-    )
-    equation = {"name": "burgers", "source": f"-k * ({terms}) / 5"}
+    terms = "asin(log(sinh(sin(u)) + cosh(sin(u)))) + acos(cos(u))"
+    terms += " + atan2(sin(u), abs(cos(u))) + hypot(0.6 * u, 0.8 * u)"
+    equation = {"name": "burgers", "source": f"-k * ({terms}) / 4"}
     case = line(equation, "0.5", 40, 0.5, by={"k": 1.0}, objectives={"J": {"integral": "u"}})
     assert objective(solve(case))["value"] == pytest.approx(0.5 * math.exp(-0.5), rel=1e-3)
     for gradient in both_modes(case):
