@@ -124,12 +124,13 @@ def objective(
     """
     from shockad_cli.case.memory import check_memory
     from shockad_cli.reading.keys import quoted, suggestion
-    from shockad_cli.studies.trial import checked_values, evaluate
+    from shockad_cli.studies.trial import checked_values, evaluate, refuse_rasters
 
     loaded, threads = _as_case(case), _as_threads(threads)
     names = list(loaded.objectives.formulas)
     if not isinstance(name, str) or name not in names:
         raise InputError(f"name: unknown objective {quoted(name)}. {suggestion(str(name), names)}")
+    refuse_rasters(loaded)
     if not loaded.parameters.directions:
         raise InputError("the case perturbs nothing. List the parameters in perturbation.parameters.")
     check_memory(loaded, len(loaded.time.saved))

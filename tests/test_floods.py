@@ -7,7 +7,11 @@ from test_plane_scheme import CLOSED, plane
 
 from shockad_cli.solver.kernels import bound
 
-VALLEY = {"name": "shallow-water", "bed": "b * (0.02 * (100 - x) + 0.002 * (y - 50)^2) + 0.1 * sin(x / 5)", "manning": 0.03}
+VALLEY = {
+    "name": "shallow-water",
+    "bed": "b * (0.02 * (100 - x) + 0.002 * (y - 50)^2) + 0.1 * sin(x / 5)",
+    "manning": 0.03,
+}
 FIELD = {"x": [0, 100], "y": [0, 100], "cells": [64, 80], "solid": "30 < x < 40 and 45 < y < 52"}
 DRY = [{"h": 0, "u": 0, "v": 0}]
 RIVER = [{"region": "42 < y < 57", "discharge": "a * (10 + t)"}, {"kind": "wall"}]

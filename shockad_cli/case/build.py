@@ -21,6 +21,7 @@ from shockad_cli.case.gauges import Arrival, build_gauges
 from shockad_cli.case.grids import line_grid, plane_grid
 from shockad_cli.case.hyperbolic import check_hyperbolic
 from shockad_cli.case.line_checks import check_line
+from shockad_cli.case.map_checks import check_maps
 from shockad_cli.case.maps import read_maps, with_cells
 from shockad_cli.case.measurements import build_deviations, build_measurements
 from shockad_cli.case.memory import WHOLE, Share, check_memory
@@ -172,7 +173,7 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
     objectives = build_objectives(
         file.objectives, equation, in_space["grid"], gauges, time.end, parameters, in_space.get("free_stream")
     )
-    adjoint = file.perturbation.mode == "adjoint" and bool(parameters.directions)
+    adjoint = file.perturbation.mode == "adjoint" and bool(parameters.perturbed)
     _check_aims(file, objectives, adjoint)
     case = (LineCase if dimensions == 1 else PlaneCase)(
         **in_space,
@@ -206,6 +207,7 @@ def build_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (
 
 def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] = (), share: Share = WHOLE) -> Case:
     case = _as_stated(content, folder, notes)
+    check_maps(case)
     check_memory(case, share=share)  # before anything makes the grid's nodes
     case = with_end(case)
     if isinstance(case, LineCase):

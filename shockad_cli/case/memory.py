@@ -20,6 +20,7 @@ WITH_COARSE_GRIDS = 1.4
 READ_OUT_STATES, DETECTION_STATES = 2.8, 2
 CHECKPOINT_BYTES = 192 * 2**20  # for an adjoint's checkpoints, and again for the states between two of them
 MOST_CHECKPOINTS = 256
+GRADIENT_COPIES = 16  # with its errors, on all grids: they count if a raster is perturbed
 
 
 class Share(NamedTuple):
@@ -59,7 +60,8 @@ def memory_needed(case: Case, frames: int = 0, share: Share = WHOLE) -> float:
     if adjoints and not case.local_steps and case.solver != "newton":
         checkpoints = 2 * np.clip(CHECKPOINT_BYTES, 4 * 8 * fields * cells, MOST_CHECKPOINTS * 8 * fields * cells)
     rows = stepping / share.size + (read_out if share.rank == 0 else 0) + (NODE_ROWS if mapped else 0)
-    return 8.0 * (cells * rows + len(case.parameters.directions) * tangents) + checkpoints
+    gradients = GRADIENT_COPIES * adjoints * case.parameters.gradient_length
+    return 8.0 * (cells * rows + len(case.parameters.directions) * tangents + gradients) + checkpoints
 
 
 def check_memory(case: Case, frames: int = 0, share: Share = WHOLE) -> None:

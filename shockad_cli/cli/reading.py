@@ -107,12 +107,15 @@ def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
 @set_option
 def check(case: Path, settings: tuple[str, ...]) -> None:
     """Validate a case, and print it with all defaults filled in."""
+    from shockad_cli.case.map_checks import map_warnings
+    from shockad_cli.reading.packed import abridged
+
     loaded = load_case(case, parsed_settings(settings))
-    _print_file(loaded.toml)
+    _print_file(abridged(loaded.toml))
     if loaded.solver == "newton":  # as keys, these would also bind the marching that it may fall back on
         keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in loaded.newton_scheme.table.items())
         _print_file(f"\n# Newton's method solves this case. Its scheme:\n# {keys}\n")
-    for note in loaded.notes:
+    for note in (*loaded.notes, *map_warnings(loaded)):
         click.echo(f"Note: {note}", err=True)
 
 

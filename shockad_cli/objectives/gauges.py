@@ -36,7 +36,8 @@ class _Grid:
 
     def measured(self, gauge: str, functional: Functional) -> Measured:
         trace = self.traces[gauge]
-        gradient = functional.direct + trace.mix @ np.tensordot(trace.copies[1:], functional.weights, 2)
+        through_flow = trace.mix @ np.tensordot(trace.copies[1:], functional.weights, 2)
+        gradient = functional.direct + trace.problem.parameters.padded(through_flow)
         return Measured(functional.value, gradient, np.zeros(len(gradient)))
 
 
@@ -109,7 +110,7 @@ class Gauges:
         trace, reading = self.traces[gauge], passing.reading
         fine, scales = self._fine.measured(gauge, arrival_time(trace, passing)), self.case.parameter_scales
         fine.error[: len(reading.spread)] = (reading.spread + reading.disagreement) * trace.interval
-        fine.error += INTERACTION_CELLS * trace.interval / scales
+        fine.error[: len(scales)] += INTERACTION_CELLS * trace.interval / scales
         fine.scale, fine.unresolved = trace.times[-1], not passing.resolved
         partner = next(
             (each for each in self._coarse.passings.get(gauge, ()) if each.crossing is passing.crossing), None
@@ -128,7 +129,7 @@ class Gauges:
             best = fine.extrapolated(theirs, self.ratio) if _is_first_order(passing, partner) else fine
         elif self.coarse_traces:
             fine.unresolved = True
-        swamped = unusable(fine.gradient, error, fine.scale / scales) & self._tangents
+        swamped = unusable(fine.gradient[: len(scales)], error[: len(scales)], fine.scale / scales) & self._tangents
         fine.value_error = time_error - (abs(theirs.value - fine.value) if partner else 0)
         return _Arrived(passing, partner, fine, best, error, time_error, ~swamped & (not fine.unresolved))
 

@@ -38,7 +38,7 @@ class Measured:
 
     @classmethod
     def missing(cls, case: Case) -> "Measured":
-        unknown = np.full(len(case.parameters.directions), np.nan)
+        unknown = np.full(case.parameters.gradient_length, np.nan)
         return cls(np.nan, unknown, unknown, unresolved=1, value_error=np.nan)
 
     def plus(self, other: "Measured", weight: float) -> "Measured":

@@ -116,11 +116,10 @@ def meeting_functional(objective: LineCrossing | ShockFoot, meeting: Meeting) ->
         along = grid.edges(meeting.foot.place)[0, :, 1 - meeting.foot.axis]
         velocity = grid.velocity(meeting.foot.place, parameters.seeds, len(parameters.directions))[..., 0]
         lever = float(along[0] / (along @ normal))
-        return Functional(meeting.value, lever * weights, lever * (direct - velocity @ normal) + velocity[:, 0]), abs(
-            lever
-        )
+        direct = lever * (direct - velocity @ normal) + velocity[:, 0]
+        return Functional(meeting.value, lever * weights, parameters.padded(direct)), abs(lever)
     (first, last), point = objective.ends, State(front.curve.at(at, front.trusted)[:, 0].tolist())
     slant = (last - first).dot(State(normal.tolist())) / sqrt((last - first).dot(last - first))
     lever, distance = 1 / number(slant, parameters.values), (point - first).dot(State(normal.tolist())) / slant
     by_line = push([distance], parameters.values, parameters.seeds, (len(parameters.directions), 1))[:, 0, 0]
-    return Functional(meeting.value, lever * weights, lever * direct + by_line), abs(lever)
+    return Functional(meeting.value, lever * weights, parameters.padded(lever * direct + by_line)), abs(lever)

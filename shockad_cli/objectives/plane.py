@@ -161,7 +161,7 @@ def plane_integral(
         terms = part.patch.evaluate(part.term)
         found.value += float(terms.sum())
         scale += float(abs(terms).sum())
-        if parameters.directions:
+        if parameters.perturbed:
             by_name = part.patch.pull(part.term, np.ones_like(terms)[None], parameters.perturbed)
             found.weights += _on_state(problem, part, by_name)
             found.direct = found.direct + parameters.by_direction(by_name)[0]

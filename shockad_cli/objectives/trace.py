@@ -1,14 +1,14 @@
 """The history of one gauge on an even axis of time. All that is taken from it is linear in its tangent."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, pull, push
-from shockad_cli.ad.graph import Node, custom, variable
+from shockad_cli.ad.graph import ZERO, Node, custom, rewrite, variable
 from shockad_cli.grids.resampling import Resampling
 from shockad_cli.problem.problem import Problem
 from shockad_cli.schemes.bed import with_bed
@@ -20,6 +20,14 @@ BED = ("gauge", "bed")
 
 
 @dataclass
+class GaugeBed:
+    """Under a gauge, if there is one: the mean over the cells that it reads."""
+
+    height: float = 0.0
+    by_raster: dict[str, Array] = field(default_factory=dict)  # its derivatives by the entries of the perturbed ones
+
+
+@dataclass
 class Trace:
     problem: Problem
     rise: float
@@ -27,7 +35,7 @@ class Trace:
     from_steps: Resampling
     copies: Array  # as (copy, component, time): the conserved state, then parts of its tangents
     mix: Array  # how much of each part there is in each direction
-    bed: float = 0.0  # under the gauge, if there is one
+    bed: GaugeBed
 
     @property
     def interval(self) -> float:
@@ -40,12 +48,17 @@ class Trace:
 
     def _values(self, rows: Array) -> dict[Any, Any]:
         named = dict(zip(self.problem.equation.fields, rows, strict=True))
-        return self.problem.parameters.values | named | {"t": self.times, BED: self.bed}
+        return self.problem.parameters.values | named | {"t": self.times, BED: self.bed.height}
 
     def _on_bed(self, formulas: Iterable[Node]) -> list[Node]:
         if "bed" not in self.problem.equation.values:
             return list(formulas)
-        return with_bed(formulas, lambda bed: custom(variable(BED), bed))
+
+        def held(node: Node) -> Node | None:
+            """A raster acts through the mean: the point alone would put a spike into its map."""
+            return custom(node, ZERO) if node.op == "entry" and node.label in self.bed.by_raster else None
+
+        return with_bed(formulas, lambda bed: custom(variable(BED), variable(BED) + rewrite([bed], held)[0]))
 
     def values(self, formulas: Iterable[Node], rows: Array) -> Array:
         """Formulas in the fields' names and t, with one row of numbers for each name."""
@@ -65,10 +78,12 @@ class Trace:
         fields, parameters = self.problem.equation.fields, self.problem.parameters
         used = np.flatnonzero(weights.any(axis=0))  # a formula may be undefined elsewhere
         values = self._values(rows[:, used]) | {"t": self.times[used]}
-        by_name = pull(self._on_bed(formulas), values, weights[None][..., used], [*fields, *parameters.perturbed])
+        by_name = pull(self._on_bed(formulas), values, weights[None][..., used], [*fields, BED, *parameters.perturbed])
+        for name, slopes in self.bed.by_raster.items():
+            by_name[name] += by_name[BED] * slopes
         on_rows = np.zeros_like(rows)
         on_rows[:, used] = [by_name[name][0] for name in fields]
-        return on_rows, parameters.by_direction(by_name)[0] if parameters.directions else 0.0
+        return on_rows, parameters.by_direction(by_name)[0] if parameters.perturbed else 0.0
 
     def explicit_rate(self, formula: Node, state: Array, index: int) -> float:
         """∂/∂t of a formula at one instant, with the conserved state held."""
@@ -97,7 +112,9 @@ class Trace:
         return self.sensed(in_fields(self.problem, self.state))
 
 
-def traces_of(problem: Problem, recorded: list[Array], mix: Array, moves: Array, beds: Array) -> dict[str, Trace]:
+def traces_of(
+    problem: Problem, recorded: list[Array], mix: Array, moves: Array, beds: list[GaugeBed]
+) -> dict[str, Trace]:
     """`recorded` is what a recorder has kept, and `mix` gives the share of each of its tangents in each direction.
 
     `moves` are the gauges' motions through the grid, as (gauge, direction, axis).

@@ -94,8 +94,13 @@ class Parameters:
             if not math.isfinite(value):
                 raise CaseError(("parameters", name), f"{quoted(expressions[name])} gives {value}. Make it finite.")
         key = ("perturbation", "parameters")
-        self.directions = list(dict.fromkeys(d for name in perturbed for d in self.directions_of(key, name)))
-        self.perturbed = list(dict.fromkeys(direction.name for direction in self.directions))
+        self.mapped = list(dict.fromkeys(name for name in perturbed if name in self.rasters))  # the perturbed rasters
+        others = [name for name in perturbed if name not in self.rasters]
+        self.directions = list(dict.fromkeys(d for name in others for d in self.directions_of(key, name)))
+        self.directed = list(dict.fromkeys(direction.name for direction in self.directions))
+        self.perturbed = self.directed + self.mapped
+        # A gradient has an entry for each direction, and then one for each cell of the perturbed rasters.
+        self.gradient_length = len(self.directions) + sum(self.rasters[name].values.size for name in self.mapped)
         self.labels = [direction.label for direction in self.directions]
 
     def directions_of(self, key: Key, name: str) -> list[Direction]:
@@ -137,9 +142,9 @@ class Parameters:
 
     @cached_property
     def seeds(self) -> dict[str, Array]:
-        """For each perturbed name, its derivative in each direction."""
+        """For each perturbed name but a raster's, its derivative in each direction."""
         seeds: dict[str, Array] = {
-            name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.perturbed
+            name: np.zeros((len(self.directions), np.size(self.values[name]))) for name in self.directed
         }
         for row, direction in enumerate(self.directions):
             seed = self.seed(direction.name, {direction: 1})
@@ -148,24 +153,32 @@ class Parameters:
         return seeds
 
     def by_direction(self, gradients: Mapping[str, Array]) -> Array:
-        """Gradients by what graphs read under each name, as one array of (objective, direction)."""
+        """Gradients by what graphs read under each name, as one array of (objective, entry of a gradient)."""
         by_stated = [
             self.tables[name].pull(gradients[name]) if name in self.tables else gradients[name]
-            for name in self.perturbed
+            for name in self.directed
         ]
-        return np.hstack(by_stated)[:, self._columns]
+        parts = [np.hstack(by_stated)[:, self._columns]] if by_stated else []
+        return np.hstack([*parts, *(self.rasters[name].pull(gradients[name]) for name in self.mapped)])
+
+    def padded(self, by_direction: Array) -> Array:
+        """With zeros for the cells of perturbed rasters, along the last axis."""
+        if not self.mapped:
+            return by_direction
+        cells = self.gradient_length - len(self.directions)
+        return np.concatenate([by_direction, np.zeros((*by_direction.shape[:-1], cells))], axis=-1)
 
     @cached_property
     def _columns(self) -> Array:
         starts = dict(
-            zip(self.perturbed, np.cumsum([0, *(len(self.stated(name)) for name in self.perturbed)]), strict=False)
+            zip(self.directed, np.cumsum([0, *(len(self.stated(name)) for name in self.directed)]), strict=False)
         )
         return np.array([starts[direction.name] + (direction.index or 0) for direction in self.directions])
 
     @cached_property
     def sizes(self) -> Array:
         """A natural size for each direction: that of its value, or of its table's largest, or else 1."""
-        largest = {name: float(np.max(np.abs(self.stated(name)))) or 1.0 for name in self.perturbed}
+        largest = {name: float(np.max(np.abs(self.stated(name)))) or 1.0 for name in self.directed}
         return np.array([largest[direction.name] for direction in self.directions])
 
     @property

@@ -25,6 +25,11 @@ def pack(array: Array) -> str:
     return f"{shape}:{base64.b64encode(zlib.compress(doubles.tobytes(), level=1)).decode()}"
 
 
+def abridged(toml: str) -> str:
+    """For a terminal: only the shapes of long packed arrays."""
+    return re.sub(rf'"{SHAPE.pattern}[A-Za-z0-9+/=]{{2000,}}"', r'"\1: numbers left out"', toml)
+
+
 def unpack(text: str) -> Array:
     head = SHAPE.match(text)
     if head is None:

@@ -1,6 +1,6 @@
 """Each dataset of a result file with its axes, and the attributes."""
 
-from collections.abc import Container
+from collections.abc import Collection
 
 FORMAT_VERSION = 1
 PLANE_FORMAT_VERSION = 2  # a result in two dimensions, which a reader of version 1 would misread
@@ -54,9 +54,10 @@ CONVERGENCE_AXES: dict[str, tuple[str, ...]] = {
 }
 
 
+GRADIENT_BY = "gradient_by_"  # and a raster's name
 FRONT_COLUMNS = ("time", "id", "kind", "x", "y", "resolved")
 PLANE_AXES: dict[str, tuple[str, ...]] = {
-    **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2")},
+    **{name: (name,) for name in ("front_point", "component", "node_s1", "node_s2", "row", "column")},
     **{f"front_{name}": ("front_point",) for name in FRONT_COLUMNS},
     **{f"surface_{name}": ("surface_point",) for name in ("point", "x", "y", "cp")},
     "start_surface_cp": ("surface_point",),
@@ -69,10 +70,11 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
 }
 
 
-def axes_of(kind: str, datasets: Container[str] = ()) -> dict[str, tuple[str, ...]]:
+def axes_of(kind: str, datasets: Collection[str] = ()) -> dict[str, tuple[str, ...]]:
     """The names of the `datasets` tell a line from a rectangle and a map."""
     if kind == "convergence" or "y" not in datasets:
         return CONVERGENCE_AXES if kind == "convergence" else AXES
     space = ("s2", "s1") if "s1" in datasets else ("y", "x")
     spread = {name: (*axes[:-1], *space) if axes[-1] == "x" else axes for name, axes in AXES.items()}
-    return spread | {"x": space, "y": space} | {name: (name,) for name in space} | PLANE_AXES
+    maps = {name: ("objective", "row", "column") for name in datasets if name.startswith(GRADIENT_BY)}
+    return spread | {"x": space, "y": space} | {name: (name,) for name in space} | PLANE_AXES | maps

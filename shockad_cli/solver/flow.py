@@ -53,12 +53,12 @@ class Snapshot:
     def differenced(self, value_of: Callable[[Array], float], weights: Array) -> Array | float:
         """What `contract` misses of a nonlinear function: a strong shock of a displaced run is no small change."""
         misses = [value_of(solution) - np.vdot(weights, solution) for solution in self.displaced]
-        return self.flow.differenced(misses) if misses else 0.0
+        return self.flow.case.parameters.padded(self.flow.differenced(misses)) if misses else 0.0
 
     def contract(self, weights: Array) -> Array:
         """Σ weights·V in each direction; in adjoint mode, the part that the adjoint will not see."""
         if self.flow.case.adjoint:
-            return self.flow.displaced_part(weights)
+            return self.flow.case.parameters.padded(self.flow.displaced_part(weights))
         return np.tensordot(self.state[1:], weights, weights.ndim)
 
     def measure(self, final: bool, jumps: Sequence[Placed] = (), unresolved: Sequence[PathPoint] = ()) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array, evaluate, push
 from shockad_cli.ad.state import State
 from shockad_cli.grids.splines import SPAN, spline_weights
-from shockad_cli.objectives.trace import Trace, traces_of
+from shockad_cli.objectives.trace import GaugeBed, Trace, traces_of
 from shockad_cli.problem.plane import PlaneProblem
 from shockad_cli.problem.problem import Problem
 
@@ -80,18 +80,23 @@ class Recorder:
         """The transpose of `add`, from weights on the gauges' states as (step, copy, component, gauge)."""
         return (weights[..., None] * self.weights[..., 0]).reshape(*weights.shape[:-1], self.cells[0].size)
 
-    def _beds(self) -> Array:
-        """Under each gauge, as the mean over the cells that it reads."""
-        problem, found = self.problem, np.zeros(len(self.problem.gauges))
-        for rank in range(len(found)) if "bed" in problem.equation.values else ():
-            cells, ranks = zip(*(np.unique(each, return_inverse=True) for each in self.cells[:, rank]), strict=True)
-            beds = problem.patch(*cells).evaluate(problem.averaged(State([problem.equation.values["bed"]])))[0]
-            found[rank] = self.weights[0, rank, :, 0] @ beds[ranks[::-1]]
-        return found
+    def _bed(self, gauge: int) -> GaugeBed:
+        problem = self.problem
+        if "bed" not in problem.equation.values:
+            return GaugeBed()
+        cells, ranks = zip(*(np.unique(each, return_inverse=True) for each in self.cells[:, gauge]), strict=True)
+        patch, bed = problem.patch(*cells), problem.averaged(State([problem.equation.values["bed"]]))
+        weights = np.zeros(patch.shape)
+        np.add.at(weights, ranks[::-1], self.weights[0, gauge, :, 0])
+        mapped = problem.parameters.mapped
+        return GaugeBed(
+            height=float(np.vdot(weights, patch.evaluate(bed))),
+            by_raster=patch.pull(bed, weights[None, None], mapped) if mapped else {},
+        )
 
     def traces(self, mix: Array) -> dict[str, Trace]:
         """`mix` gives the share of each recorded tangent in each of the case's directions."""
-        return traces_of(self.problem, self.saved(), mix, self.moves, self._beds())
+        return traces_of(self.problem, self.saved(), mix, self.moves, list(map(self._bed, range(len(self.moves)))))
 
     def saved(self) -> list[Array]:
         """All times and all readings, if there are any."""

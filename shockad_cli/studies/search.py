@@ -13,7 +13,7 @@ from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
 from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.solver.solve import Options, solve
-from shockad_cli.studies.trial import case_at
+from shockad_cli.studies.trial import case_at, refuse_rasters
 
 HISTORY = ("history_parameter", "history_objective", "history_gradient_norm", "history_evaluations")
 Row = tuple[Array, float, float, int]  # of the history
@@ -37,6 +37,7 @@ class ParameterSearch:
         parameters, table = case.parameters, self.table
         if table not in case.tables:
             raise InputError(f"the case has no [{table}]. Add it, with {self.needs}.")
+        refuse_rasters(case)
         if not parameters.directions:
             raise InputError("there is nothing to optimise. List the parameters in perturbation.parameters.")
         if len(idle := case.without_effect()) == len(parameters.perturbed):

@@ -31,6 +31,14 @@ def listed(labels: list[str]) -> str:
     return ", ".join(labels[:6]) + (" …" if len(labels) > 6 else "")
 
 
+def refuse_rasters(case: Case) -> None:
+    if case.parameters.mapped:
+        raise InputError(
+            f"a search cannot change the raster '{case.parameters.mapped[0]}'. Remove it from perturbation.parameters, "
+            "and add a shape with parameters to it in the formula. `shockad run` gives the gradient by the raster."
+        )
+
+
 def checked_values(case: Case, given: Any) -> Array:
     """A caller's values, one for each direction. A single number may stand for a list of one."""
     labels, values = case.parameters.labels, plain(given, ("values",))

@@ -100,7 +100,8 @@ class ReverseSweep(Adjoint):
                 yield
 
     def gradients(self) -> Array:
-        own = self.start.pull(self.bars, self.path_bars) + self.jump_bars @ self.flow.jump_tangents.T
+        by_jumps = self.case.parameters.padded(self.jump_bars @ self.flow.jump_tangents.T)
+        own = self.start.pull(self.bars, self.path_bars) + by_jumps
         return sum(map(self.case.parameters.by_direction, self.kernels.gradient_terms()), own)
 
     def sensitivities(self) -> tuple[Array, Array]:

@@ -17,9 +17,14 @@ RINGING, STALLED = 6, 40  # checks without progress, after which iterates are mi
 
 def mixed_seeds(parameters: Parameters) -> dict[str, Array]:
     """One mixed direction, whose tangent tells an adjoint run when the derivatives have settled too."""
-    mixture = np.random.default_rng(0).uniform(0.5, 1, len(parameters.directions)) * parameters.sizes
+    random = np.random.default_rng(0)
+    mixture = random.uniform(0.5, 1, len(parameters.directions)) * parameters.sizes
     changes = dict(zip(parameters.directions, mixture, strict=True))
-    return {name: parameters.seed(name, changes)[None] for name in parameters.perturbed}
+    seeds = {name: parameters.seed(name, changes)[None] for name in parameters.directed}
+    for name in parameters.mapped:
+        entries = parameters.values[name]
+        seeds[name] = random.uniform(0.5, 1, (1, len(entries))) * (abs(entries).max() or 1)
+    return seeds
 
 
 def component_units(sizes: Array) -> Array:

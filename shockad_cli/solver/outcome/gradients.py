@@ -14,6 +14,7 @@ from shockad_cli.equations.base import TINY
 from shockad_cli.objectives.combined import Combined, combine
 from shockad_cli.objectives.gauges import Gauges
 from shockad_cli.objectives.measured import Measured
+from shockad_cli.results.layout import GRADIENT_BY
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.thresholds import UNUSABLE
 from shockad_cli.shocks.trust import unusable
@@ -35,6 +36,17 @@ def grid_error(on_grids: Sequence[Any], slowest_gain: float = limit.SLOWEST_GAIN
     last, before = changes
     gain = np.where(last * before > 0, np.clip(abs(before) / (abs(last) + TINY), slowest_gain, 2), 2)
     return np.maximum(abs(last) / (gain - 1), abs(before) / 4)
+
+
+def _map_datasets(case: Case, maps: Array) -> dict[str, Array]:
+    """The perturbed rasters share their rows and columns."""
+    arrays, names = {}, case.parameters.mapped
+    for rank, name in enumerate(names):
+        raster = case.parameters.rasters[name]
+        gradient = maps.reshape(len(maps), len(names), *raster.values.shape)[:, rank]
+        arrays[GRADIENT_BY + name] = np.where(raster.gaps, np.nan, gradient)
+        arrays |= {"row": raster.flipped(raster.centres[1]), "column": raster.centres[0]}
+    return arrays
 
 
 class Gradients:
@@ -130,9 +142,10 @@ class Gradients:
             arrays["objective_resolved_by"] = (clear[:, None] & ~grown & ~swamped).astype(np.int8)
             if self._estimates:
                 arrays["objective_error"] = self.errors
+        arrays |= _map_datasets(case, combined.maps)
         warnings = []
         for row, (name, value) in enumerate(zip(names, combined.values, strict=True)):
-            if not np.isfinite([value, *combined.gradients[row]]).all():
+            if not np.isfinite(np.r_[value, combined.gradients[row], combined.maps[row]]).all():
                 self.failure = self.failure or advice.undefined_objective(name, value)
             elif grown[row].any():
                 warnings.append(advice.unresolved_objective(name, "runaway"))

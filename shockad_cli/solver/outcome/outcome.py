@@ -9,6 +9,7 @@ import numpy as np
 from shockad_cli import advice
 from shockad_cli.ad.arrays import Array, pull
 from shockad_cli.case.case import Case, LineCase, PlaneCase
+from shockad_cli.case.map_checks import map_warnings
 from shockad_cli.equations.base import TINY, component_sizes
 from shockad_cli.errors import ComputationError
 from shockad_cli.objectives.gauges import Gauges
@@ -86,7 +87,8 @@ class Outcome:
         """Which derivatives have grown without bound, as (measured objective, direction), and the warning."""
         case, solution, equation = self.case, self.last[0].state[0], self.case.equation
         grids = self._adjoints or [each.state[1:] for each in self.last]
-        grown = np.zeros((len(case.objectives.measured), len(case.parameters.directions)), bool)
+        # Perturbed rasters alone still need a column.
+        grown = np.zeros((len(case.objectives.measured), max(len(case.parameters.directions), 1)), bool)
         if not len(grids[0]) or (
             case.adjoint and not isinstance(self.run, ForwardRun)
         ):  # that adjoint has no natural size
@@ -125,7 +127,12 @@ class Outcome:
         arrays, of_jumps = self._own_datasets()
         arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.fields)}
         arrays |= frames.datasets() | self.gauges.datasets() | maxima_datasets(case, self.last[0].peaks)
-        warnings = [*case.notes, *map(advice.no_effect, case.without_effect()), *self.run.warnings()]
+        warnings = [
+            *case.notes,
+            *map_warnings(case),
+            *map(advice.no_effect, case.without_effect()),
+            *self.run.warnings(),
+        ]
         warnings += [
             *(fault.warning for fault in self.side_faults),
             *self._run_warnings(),

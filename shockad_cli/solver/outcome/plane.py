@@ -135,7 +135,7 @@ class PlaneOutcome(Outcome):
             if front.kind == "shock" or not case.adjoint:
                 speeds = np.maximum(speeds, slipping[:, front.trusted].max(axis=1, initial=0))
         for each in (self.objectives.measured[name] for name in names):
-            each.error = each.error + limit.PHASE_RIPPLE * each.scale * speeds
+            each.error = each.error + limit.PHASE_RIPPLE * each.scale * case.parameters.padded(speeds)
 
     def _add_unsettled(self, change: float) -> None:
         """Of a flow or an adjoint that has not settled."""
