@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from helpers import build, solve
 from maps import CORNER, flood, hump, write_asc
+from test_restart import stopping_after
 
 import shockad_cli
-from shockad_cli.errors import InputError
+from shockad_cli.errors import InputError, Interrupted
 from shockad_cli.results.result import read_result
+from shockad_cli.signals import holding_signals
+from shockad_cli.solver.solve import solve_to_file
 
 SHAPE = (20, 24)
 GROUND = 0.3 * hump(SHAPE, 0.5, 0.4, 0.25)
@@ -85,3 +88,36 @@ def test_a_search_refuses_a_raster(tmp_path):
     tables = sloshing(tmp_path / "terrain.asc", GROUND) | {"optimize": {"minimize": "energy"}}
     with pytest.raises(InputError, match="cannot change the raster 'terrain'"):
         shockad_cli.optimize(build(tables, perturbation={"parameters": ["terrain", "a"], "mode": "adjoint"}))
+
+
+def test_the_map_of_a_bores_arrival_and_place(tmp_path):
+    """A second parameter moves the dam, so that displaced runs take part."""
+    shape, (west, south) = (16, 120), CORNER
+
+    def dam_break(path, heights):
+        tables = flood(write_asc(path, heights), parameters={"dam": 60.0}, time={"end": 25})
+        tables["initial"].insert(0, {"region": f"x < {west} + dam", "h": "4 - bed", "u": 0, "v": 0})
+        tables["grid"]["cells"] = [480, 16]
+        tables["gauges"] = {"mill": {"x": west + 150, "y": south + 16}}
+        tables["objectives"] = {
+            "arrival": {"arrival": "mill"},
+            "place": {"shock": 0, "line": [[west, south + 16], [west + 240, south + 16]]},
+        }
+        return tables
+
+    path, ground = tmp_path / "terrain.asc", np.zeros(shape)
+    bar = np.exp(-(((np.indices(shape)[1] - 50) / 12) ** 2))
+    maps = by_raster(dam_break(path, ground), "dam")["gradient_by_terrain"]
+    up, down = (solve(dam_break(path, way * 0.1 * bar))["objective_value"] for way in (1, -1))
+    assert (maps * bar).sum(axis=(1, 2)) == pytest.approx((up - down) / 0.2, 0.05)
+
+
+def test_a_resumed_run_gives_the_same_map(tmp_path):
+    tables, path = sloshing(tmp_path / "terrain.asc", GROUND), tmp_path / "run.h5"
+    tables["objectives"]["energy"]["over"] = "space-time"
+    case = build(tables, perturbation={"parameters": ["terrain"], "mode": "adjoint"})
+    with pytest.raises(Interrupted), holding_signals():
+        solve_to_file(case, path, 1, "no", stopping_after(5))
+    resumed = solve_to_file(case, path, 1, "yes").result
+    assert resumed.attrs["resumed_from"] > 0
+    assert (resumed["gradient_by_terrain"] == shockad_cli.run(case, 1)["gradient_by_terrain"]).all()

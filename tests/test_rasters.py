@@ -36,6 +36,7 @@ FILES = {
     "commas.asc": HEADER + BODY.replace(".", ","),
     "plain.xyz": "".join(f"{x} {y} {z}\n" for x, y, z in POINTS),
     "sorted.xyz": "X,Y,Z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in sorted(POINTS)),
+    "named.xyz": "Northing Easting Height\n" + "".join(f"{y} {x} {z}\n" for x, y, z in POINTS),
     "german.xyz": "".join(f"{x};{y};{z}\n" for x, y, z in POINTS).replace(".", ","),
 }
 
@@ -107,6 +108,7 @@ def test_degrees_are_refused_and_a_laboratory_model_is_not(tmp_path):
         ("sizeless.asc", HEADER.replace("cellsize 2\n", "") + BODY, "cellsize"),
         ("empty.asc", HEADER + "-9999 " * 30, "no cell of the raster has data"),
         ("survey.xyz", "0 0 1\n1 0.3 1\n2.4 1 1\n", "not evenly spaced"),
+        ("slip.xyz", "n/a 6354009 1\n" + FILES["plain.xyz"], "neither a heading nor a point"),
         ("twice.xyz", FILES["plain.xyz"] + "382001 6354001 7\n", "two values"),
         ("cut.geojson", '{"type": "Polygon"', "not valid GeoJSON"),
         ("line.geojson", '{"type": "LineString", "coordinates": [[0, 0], [1, 1]]}', "holds no polygon"),

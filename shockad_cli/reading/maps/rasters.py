@@ -23,6 +23,7 @@ SPELLINGS = {"xllcentre": "xllcenter", "yllcentre": "yllcenter", "nodata": "noda
 USUAL_NO_DATA = (-9999, -32768, -32767, -99999)  # in a file that does not state its own
 HUGE = 1e30  # the ends of single precision mark no data too, however they were rounded
 OFF_LATTICE = 0.1  # of a cell: how far rounding may have moved a point
+COLUMN_NAMES = (("x", "east", "easting"), ("y", "north", "northing"), ("z", "elevation", "height", "value"))
 PIECE = 2**22  # characters that are split at once
 
 
@@ -121,12 +122,24 @@ def _lattice(places: Array, axis: str) -> tuple[tuple[float, float], Array]:
     return (distinct[0] - size / 2, distinct[-1] + size / 2), np.round(index).astype(np.int64)
 
 
+def _named_columns(heading: str) -> list[int] | None:
+    """Those of x, y and z, if the line above the points names them."""
+    words = re.split(r"[,;\s]+", heading.strip().lower())
+    if sum(bool(re.fullmatch(r"[-+]?[\d.]+", word)) for word in words) >= max(2, len(words) / 2):
+        raise InputError(f"{quoted(heading)} is neither a heading nor a point. Correct it, or remove it.")
+    found = [[rank for rank, word in enumerate(words) if word in names] for names in COLUMN_NAMES]
+    if any(len(ranks) != 1 for ranks in found) or not all(map(str.isidentifier, words)):
+        return None
+    return [ranks[0] for ranks in found]
+
+
 def _xyz_points(text: str) -> Array:
     text = re.sub(r"(?m)^[ \t]*#.*", "", text).replace('"', "").replace("−", "-")
     first = re.search(r"(?m)^[ \t]*[-+]?\.?[0-9].*", text)
     if first is None:
         raise InputError("there are no numbers in it. Write x, y and z on each line.")
-    has_decimal_commas = len(re.split(r"[;\s]+", first[0].strip())) == 3 and not re.search(r",\s", first[0])
+    columns = _named_columns(text[: first.start()].rstrip().rpartition("\n")[2])
+    has_decimal_commas = len(re.split(r"[;\s]+", first[0].strip())) >= 3 and not re.search(r",\s", first[0])
     body = text[first.start() :].replace(",", "." if has_decimal_commas else " ").replace(";", " ")
     try:
         points = np.loadtxt(io.StringIO(body), ndmin=2)
@@ -138,7 +151,7 @@ def _xyz_points(text: str) -> Array:
             f"a line has {points.shape[1]} numbers, and a raster has three: x, y and z. "
             "For a table of one argument, name its two `columns`."
         )
-    return points
+    return points[:, columns] if columns and max(columns) < 3 else points
 
 
 def _xyz(path: Path) -> RasterData:
