@@ -127,6 +127,4 @@ def with_cells(grid: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
     """[grid], which has its raster's cells unless it gives others."""
     if "raster" in grid:
         return {"cells": list(named_raster(grid["raster"], parameters).cells)} | grid
-    if "cells" not in grid:
-        raise CaseError(("grid", "cells"), "this is required. Add the key to [grid]; `shockad new` has examples.")
     return grid

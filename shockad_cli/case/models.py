@@ -195,6 +195,13 @@ class GridTable(Table):
     solid: Expression = _doc("a condition on x and y: the cells whose centres meet it are solid")
     symmetry: Symmetry | None = _doc("x is the radius of a cylinder or a sphere; or, if axial, y is the radius")
 
+    @model_validator(mode="after")
+    def _has_cells(self) -> "GridTable":
+        if self.cells is None and self.raster is None:
+            message = "this is required. Add the key to [grid]; `shockad new` has examples."
+            raise PydanticCustomError("key", "{message}", {"message": message, "key": "cells"})
+        return self
+
 
 class TimeTable(Table):
     end: Expression = _doc("the final time; a steady run may leave it out")

@@ -27,8 +27,8 @@ def _in_any_spelling(schema: Any) -> Any:
 
 
 def case_schema() -> dict[str, Any]:
-    """A free stream stands for most tables, and an airfoil has cells of its own."""
+    """A free stream stands for most tables. An airfoil, a grid file and a raster have cells of their own."""
     schema = _in_any_spelling(CaseFile.model_json_schema())
-    for table, stand_ins in ((schema, ["free_stream"]), (schema["$defs"]["GridTable"], ["airfoil"])):
-        table["anyOf"] = [{"allOf": table.pop("allOf")}, *map(_has_key, stand_ins)]
+    schema["anyOf"] = [{"allOf": schema.pop("allOf")}, _has_key("free_stream")]
+    schema["$defs"]["GridTable"]["anyOf"] = list(map(_has_key, ("cells", "airfoil", "file", "raster")))
     return dict(schema) | {"allOf": [_has_key("grid")]}
