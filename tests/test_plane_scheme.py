@@ -287,6 +287,15 @@ RUNS = {
         boundary={"left": "fixed", "bottom": "wall", "top": "fixed"},
         gauges=GAUGED["gauges"],
     ),
+    "flood": plane(
+        {"name": "shallow-water", "bed": "0.2 * b * (1 - x) + (y - 0.5)^2", "manning": 0.01},
+        [{"h": 0, "u": 0, "v": 0}],
+        square(48, 100) | {"solid": "0.3 < x < 0.4 and 0.45 < y < 0.52"},
+        1.0,
+        boundary={"left": [{"region": "0.4 < y < 0.6", "discharge": "0.01 * a * max(1 - 2 * t, 0)"}, {"kind": "wall"}]},
+        output={"maxima": ["h"]},
+        gauges=GAUGED["gauges"],
+    ),
 }
 EACH_RUN = pytest.mark.parametrize("name", ["unsteady", pytest.param("steady", marks=long)])
 

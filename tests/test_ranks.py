@@ -72,7 +72,7 @@ def assert_same(path, alone):
 @pytest.mark.parametrize(
     ("name", "ranks"),
     [
-        pytest.param(name, ranks, marks=[LONG] * ((name, ranks) not in [("steady", 2), ("periodic", 2)]))
+        pytest.param(name, ranks, marks=[LONG] * ((name, ranks) not in [("steady", 2), ("periodic", 2), ("flood", 2)]))
         for name in ALL
         for ranks in (1, 2, 3, 4)
     ],
@@ -89,6 +89,7 @@ def test_ranks_change_no_bit(shockad, name, ranks):
     [
         ("unsteady", 40, "SIGKILL"),
         pytest.param("unsteady", 55, "SIGTERM", marks=LONG),
+        pytest.param("flood", 40, "SIGTERM", marks=LONG),
         pytest.param("steady", 4, "SIGKILL", marks=LONG),
         pytest.param("steady", 12, "SIGTERM", marks=LONG),
         pytest.param("extrapolated", 45, "SIGKILL", marks=LONG),

@@ -20,6 +20,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "pow": np.power,
     "sqrt": np.sqrt,
+    "inverse_cbrt": lambda value: 1 / np.cbrt(value),  # of a positive number; in a kernel, far quicker than a power
     "exp": np.exp,
     "log": np.log,
     "sin": np.sin,

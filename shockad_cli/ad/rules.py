@@ -21,6 +21,7 @@ PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "neg": lambda y, a: (-1,),
     "pow": lambda y, a, b: (b * a ** (b - 1), where(abs(y) > 0, y * apply("log", a), 0)),
     "sqrt": lambda y, a: (0.5 / y,),
+    "inverse_cbrt": lambda y, a: (y**4 * (-1 / 3),),
     "exp": lambda y, a: (y,),
     "log": lambda y, a: (1 / a,),
     "sin": lambda y, a: (apply("cos", a),),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import Node, given, maximum, minimum, sqrt, where
+from shockad_cli.ad.graph import Node, apply, given, maximum, minimum, sqrt, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY, Constant, Equation, SchemeDefaults
 
@@ -55,7 +55,12 @@ class ShallowWater(Equation):
         if "manning" not in self.values:
             return super().friction(w, dt)
         speed = abs(w[1]) if len(w) == 2 else sqrt(w[1] * w[1] + w[2] * w[2] + TINY)
-        drag = self.values["gravity"] * self.values["manning"] ** 2 * speed * (abs(w[0]) + self.dry) ** (-4 / 3)
+        drag = (
+            self.values["gravity"]
+            * self.values["manning"] ** 2
+            * speed
+            * apply("inverse_cbrt", abs(w[0]) + self.dry) ** 4
+        )
         return State([1, *[2 / (1 + sqrt(1 + 4 * dt * drag))] * len(self.vector)])
 
     def pushed(self, w: State, gain: Node) -> State:

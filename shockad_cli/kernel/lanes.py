@@ -63,8 +63,28 @@ class Lanes:
     def fma(self, factor: Lanes, addend: Lanes) -> Lanes:
         return self.call("fma", factor, addend)
 
+    def _inverse_cube_root(self) -> Lanes:
+        """Of a positive number. A third of the exponent gives a guess to 4%, and Newton's method needs no division."""
+        builder, lanes = self.builder, lane_count()
+
+        def whole(kind: Any, value: int) -> Any:
+            return ir.Constant(ir.VectorType(kind, lanes), [value] * lanes)
+
+        bits = builder.bitcast(self.value, ir.VectorType(INDEX, lanes))
+        upper = builder.trunc(builder.lshr(bits, whole(INDEX, 32)), ir.VectorType(LANE, lanes))
+        guess = builder.sub(whole(LANE, 0x553EF0FF), builder.udiv(upper, whole(LANE, 3)))
+        root = Lanes(
+            builder, builder.bitcast(builder.shl(builder.zext(guess, bits.type), whole(INDEX, 32)), self.value.type)
+        )
+        one, third = (Lanes(builder, ir.Constant(self.value.type, [value] * lanes)) for value in (1.0, 1 / 3))
+        for _ in range(4):
+            root = (root * third).fma((-self * root).fma(root * root, one), root)
+        return root
+
     def call(self, name: str, *others: Lanes) -> Lanes:
         """A vector instruction where there is one, and otherwise the C library's function on each lane."""
+        if name == "inverse_cbrt":
+            return self._inverse_cube_root()
         builder, values = self.builder, [self.value, *(other.value for other in others)]
         whole = name in VECTOR_FUNCTIONS
         kind = self.value.type if whole else DOUBLE
