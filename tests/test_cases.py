@@ -41,9 +41,9 @@ SMALLER = {
 
 def figures(result):
     summary = result.summary()
-    found = {"solution": [abs(field).mean() for field in result.solution[-1]]}
+    found = {"solution": [np.nanmean(abs(field)) for field in result.solution[-1]]}
     if "tangent" in result:
-        found["tangent"] = [abs(tangent).mean() for tangent in result.tangent[:, -1]]
+        found["tangent"] = [np.nanmean(abs(tangent)) for tangent in result.tangent[:, -1]]
     for rank, shock in enumerate(summary["shocks"]):
         name = f"{'' if shock['resolved'] else 'unresolved '}{shock['kind']} {rank}"
         found[name] = [shock["position"], *shock["tangent"].values()]

@@ -32,8 +32,8 @@ def _plot_grid(file: Path, output: Path | None, settings: tuple[str, ...]) -> No
 @click.option(
     "--kind",
     metavar="K",
-    help="Of a run: overview (the default), shift, gauges or adjoint. In one dimension also waves; "
-    "in two also field, tangent, fronts or grid; for an airfoil also surface. Of a case: grid.",
+    help="Of a run: overview (the default), shift, gauges, maxima or adjoint. In one dimension also waves; "
+    "in two also field, tangent, fronts, gradient or grid; for an airfoil also surface. Of a case: grid.",
 )
 @click.option("--field", metavar="F", help="Draw only this field.")
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
@@ -69,12 +69,20 @@ def plot(
 
 @command
 @click.argument("file", type=PATH, metavar="FILE.h5")
-@output_option("DIR", "The folder for the files [default: FILE-vtk beside the file].")
-def export(file: Path, output: Path | None) -> None:
-    """Write a result in two dimensions as VTK files for ParaView, and an airfoil's surface and section."""
-    from shockad_cli.results import vtk
+@output_option("DIR", "The folder for the files [default: FILE-vtk or FILE-asc beside the file].")
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["vtk", "asc"], case_sensitive=False),
+    default="vtk",
+    help="vtk (the default) for ParaView, with an airfoil's surface and section; asc for rasters that a GIS reads.",
+)
+def export(file: Path, output: Path | None, file_format: str) -> None:
+    """Write a result in two dimensions as VTK files for ParaView, or as rasters."""
+    from shockad_cli.results import rasters, vtk
 
-    for path in vtk.export(file, output or file.parent / f"{file.stem}-vtk"):
+    write = vtk.export if file_format == "vtk" else rasters.export
+    for path in write(file, output or file.parent / f"{file.stem}-{file_format}"):
         click.echo(f"Wrote {path}")
 
 
@@ -126,7 +134,7 @@ def bundled_cases() -> dict[str, Path]:
 @click.argument("name", required=False)
 @output_option("CASE", "The copy [default: NAME.toml].")
 def new(name: str | None, output: Path | None) -> None:
-    """List the bundled cases, or copy one."""
+    """List the bundled cases, or copy one with its data files."""
     import tomli
 
     from shockad_cli.reading.keys import matching, quoted, suggestion
@@ -140,13 +148,19 @@ def new(name: str | None, output: Path | None) -> None:
     if (found := matching(name.removesuffix(".toml"), cases)) is None:
         raise InputError(f"there is no bundled case {quoted(name)}. {suggestion(name, cases)}")
     target, content = output or Path(f"{found}.toml"), cases[found].read_bytes()
-    check_writable(target)
-    if target.exists() and target.read_bytes() != content:
-        raise InputError(f"{target} exists, and will not be overwritten. Choose another name with -o.")
-    with replacing(target) as draft:
-        draft.write_bytes(content)
-    step = next((name for name in ("fit", "optimize") if name in tomli.loads(content.decode())), "run")
-    click.echo(f"Wrote {target}. Next: shockad {step} {target}")
+    tables = tomli.loads(content.decode())
+    data = [table["file"] for table in tables.get("tables", {}).values() if "file" in table]
+    copies = {target: content} | {target.parent / file: cases[found].with_name(file).read_bytes() for file in data}
+    for path, wanted in copies.items():
+        check_writable(path)
+        if path.exists() and path.read_bytes() != wanted:
+            place = "name" if path == target else "folder"
+            raise InputError(f"{path} exists, and will not be overwritten. Choose another {place} with -o.")
+    for path, wanted in copies.items():
+        with replacing(path) as draft:
+            draft.write_bytes(wanted)
+    step = next((name for name in ("fit", "optimize") if name in tables), "run")
+    click.echo(f"Wrote {', '.join(map(str, copies))}. Next: shockad {step} {target}")
 
 
 @command

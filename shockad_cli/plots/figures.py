@@ -17,6 +17,7 @@ from shockad_cli.plots.airfoil.surface import surface
 from shockad_cli.plots.plane import runs as plane_runs
 from shockad_cli.plots.plane import searches
 from shockad_cli.plots.plane.grids import draw_grid
+from shockad_cli.problem.segments import geometry_datasets
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
 from shockad_cli.results.result import Result
@@ -28,6 +29,7 @@ RUN_KINDS = {
     "waves": waves.waves,
     "adjoint": runs.adjoint,
     "gauges": gauges.gauges,
+    "maxima": runs.maxima,
 }
 KINDS = {
     "run": RUN_KINDS,
@@ -45,6 +47,8 @@ PLANE_RUN_KINDS = {
     "adjoint": plane_runs.adjoint,
     "gauges": plane_runs.gauges,
     "waves": plane_runs.waves,
+    "maxima": plane_runs.maxima,
+    "gradient": plane_runs.gradient,
 }
 PLANE_KINDS = {
     "run": PLANE_RUN_KINDS,
@@ -103,7 +107,9 @@ def draw(
         kinds = kinds | {"optimization": design}
     names = [*kinds, "surface"] if "y" in result else list(kinds)
     name = names[_rank("--kind", kind, names) or 0]
-    row = _rank("--field", field, _names(result, "field"))
+    if name == "maxima" and "maximum" not in result:
+        raise InputError('this run kept no maxima. Name the fields in output.maxima, such as ["h"], and run it again.')
+    row = _rank("--field", field, _names(result, "maximum_field" if name == "maxima" else "field"))
     direction = _rank("--parameter", parameter, _names(result, "parameter"))
     with figure_in(path, tomli.loads(result.attrs["case"]).get("title", "")) as figure:
         if name == "surface":
@@ -116,6 +122,6 @@ def draw_case(case: Case, path: Path) -> None:
     """Its grid, with no run."""
     if not isinstance(case, PlaneCase):
         raise InputError("this case has one dimension, so it has no grid to draw. Run it, and plot its result.")
-    nodes = Result(dict(zip(("node_x", "node_y"), case.grid.nodes, strict=True)), {"case": case.toml})
+    nodes = Result(geometry_datasets(case.grid, case.sides), {"case": case.toml})
     with figure_in(path, case.tables.get("title", "")) as figure:
         figure.supxlabel(draw_grid(figure, nodes)[-1], fontsize="medium")

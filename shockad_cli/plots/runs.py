@@ -38,6 +38,21 @@ def _draw_adjoint(axes: Any, result: Result, row: int) -> None:
     axes.legend()
 
 
+def maxima(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    """Here `row` picks one of output.maxima."""
+    rows = list(range(len(result["maximum_field"]))) if row is None else [row]
+    columns = 1 + ("maximum_tangent" in result)
+    figure.set_size_inches(4.6 * columns + 0.6, 2.4 * len(rows) + 0.8)
+    for rank, panels in zip(rows, figure.subplots(len(rows), columns, squeeze=False), strict=True):
+        name = f"max {result['maximum_field'][rank]}"
+        panels[0].plot(result["x"], result["maximum"][rank])
+        panels[0].set(xlabel="x", ylabel=name)
+        if "maximum_tangent" in result:
+            panels[1].plot(result["x"], result["maximum_tangent"][direction, rank])
+            panels[1].set(xlabel="x", ylabel=f"∂({name})/∂{result['parameter'][direction]}")
+            _without_spikes(panels[1], result["maximum_tangent"][direction, rank, None])
+
+
 def _time_label(result: Result, index: int) -> str:
     if paths.is_timeless(result):
         return "steady" if index else "first guess"

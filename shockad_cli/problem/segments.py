@@ -1,5 +1,7 @@
 """Which segment of a side each of its faces belongs to."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
@@ -21,3 +23,14 @@ def segments_of_faces(grid: PlaneGrid, side: Side) -> Array:
     for rank in np.setdiff1d(probed, chosen):
         chosen[(probed == rank).sum(axis=1).argmax()] = rank
     return chosen
+
+
+def geometry_datasets(grid: PlaneGrid, sides: Sequence[Side]) -> dict[str, Array]:
+    """The nodes, with the solid cells and the segments if there are any."""
+    arrays = dict(zip(("node_x", "node_y"), grid.nodes, strict=True))
+    if grid.solids:
+        arrays["solid"] = grid.solids.mask.astype(np.int8)
+    if any(len(side.segments) > 1 for side in sides):
+        ranks = np.concatenate([segments_of_faces(grid, side) for side in sides])
+        arrays |= {"side_face": np.arange(len(ranks)), "side_segment": ranks}
+    return arrays

@@ -62,6 +62,8 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
     "start_surface_cp": ("surface_point",),
     "surface_cp_tangent": ("parameter", "surface_point"),
     "surface_sensitivity": ("objective", "surface_point"),
+    "side_face": ("side_face",),
+    "side_segment": ("side_face",),
     "front_normal": ("front_point", "component"),
     **dict.fromkeys(("front_tangent", "front_error", "front_resolved_by"), ("parameter", "front_point")),
     **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),

@@ -10,16 +10,17 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.errors import InputError
 from shockad_cli.results import hdf5
-from shockad_cli.results.atomic import check_writable, replacing, writing
+from shockad_cli.results.atomic import replacing, writing
 from shockad_cli.results.curves import curves_at
+from shockad_cli.results.exporting import check_ours, check_plane, file_stem, is_ours, lasting_arrays
 from shockad_cli.results.result import Result, read_result
 from shockad_cli.results.summary import BULKY
 from shockad_cli.results.surface import FIRST_COLUMNS, selig_points, surface_csv
 
 HEAD = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by shockad export -->\n'  # it marks our own files
-TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8")}
+TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
+HIDDEN_CELL = 32  # in the array vtkGhostType
 SERIES = {"fields": "vts", "fronts": "vtp"}
 
 
@@ -50,6 +51,8 @@ def _write(path: Path, kind: str, lines: Iterable[str], attributes: str = "") ->
 def _write_cells(path: Path, result: Result, arrays: Mapping[str, Array]) -> None:
     rows, columns = result["node_x"].shape
     extent = f'"0 {columns - 1} 0 {rows - 1} 0 0"'
+    if "solid" in result:
+        arrays = {**arrays, "solid": result["solid"], "vtkGhostType": HIDDEN_CELL * result["solid"].astype(np.uint8)}
 
     def lines() -> Iterator[str]:
         yield f"<Piece Extent={extent}>"
@@ -102,43 +105,21 @@ def _write_fronts(path: Path, result: Result, time: float) -> None:
     _write(path, "PolyData", piece)
 
 
-def _is_ours(path: Path, head: bytes = HEAD) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(head)) == head
-    except OSError:
-        return False
-
-
-def _check_replaceable(path: Path, head: bytes = HEAD, origin: str = "") -> None:
-    check_writable(path)
-    if path.exists() and path.stat().st_size and not _is_ours(path, head):
-        raise InputError(
-            f"{path} was not written by `shockad export`{origin}. "
-            "It will not be overwritten: move it, or choose another folder with -o."
-        )
-
-
 def _airfoil_files(result: Result, folder: Path, stem: str) -> dict[Path, str]:
     """Their names are the same for every result, so the section's title tells whose they are."""
     if "surface_x" not in result:
         return {}
     section, sheet, title = folder / "airfoil.dat", folder / "surface.csv", f"Written by shockad export from {stem}\n"
     for path, head in ((section, title), (sheet, ",".join(FIRST_COLUMNS))):
-        _check_replaceable(path, head.encode(), f" from a result named {stem}")
+        check_ours(path, head.encode(), f" from a result named {stem}")
     return {section: title + selig_points(result), sheet: surface_csv(result)}
 
 
 def export(source: Path, folder: Path) -> list[Path]:
     """Returns the files to open. Nothing is written unless every name is free or holds an older export."""
     result = read_result(source, skip=BULKY)
-    if "y" not in result:
-        if result.attrs["kind"] == "convergence":
-            raise InputError(f"{source} is a convergence study, and holds no fields. Use `shockad show --json`.")
-        raise InputError(f"{source} has one dimension, and `export` is for two. Use `shockad show --csv`.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"cannot write into {folder}: it is not a folder. Choose another place with -o.")
-    stem, times = re.sub(r"[^\w.-]", "_", source.stem), result["time"].tolist()
+    check_plane(result, source, folder)
+    stem, times = file_stem(source), result["time"].tolist()
     steps = {
         name: [folder / f"{stem}-{name}-{index:04}.{suffix}" for index in range(len(times))]
         for name, suffix in SERIES.items()
@@ -149,17 +130,17 @@ def export(source: Path, folder: Path) -> list[Path]:
         adjoint = [folder / f"{stem}-adjoint.vts"] if "adjoint" in file else []
     targets = {*lists.values(), *adjoint, *(path for paths in steps.values() for path in paths)}
     for path in sorted(targets):
-        _check_replaceable(path)
+        check_ours(path, HEAD)
     texts = _airfoil_files(result, folder, stem)
 
     # An older export goes first, lists before steps, so that no list ever mixes two runs.
     older = re.compile(rf"{re.escape(stem)}-((fields|fronts)(\.pvd|-\d+\.vt[sp])|adjoint\.vts)")
     with writing(folder):
         for path in sorted(folder.iterdir(), key=lambda path: path.suffix):
-            if older.fullmatch(path.name) and path.is_file() and _is_ours(path):
+            if older.fullmatch(path.name) and path.is_file() and is_ours(path, HEAD):
                 path.unlink()
     for index, time in enumerate(times):
-        _write_cells(steps["fields"][index], result, _frame(source, result, index))
+        _write_cells(steps["fields"][index], result, lasting_arrays(result) | _frame(source, result, index))
         if "fronts" in steps:
             _write_fronts(steps["fronts"][index], result, time)
     for path in adjoint:

@@ -1,5 +1,6 @@
 """Panels that show the domain in its true proportions, with values on its cells."""
 
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -8,10 +9,14 @@ import tomli
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.plots.plane import ground
 from shockad_cli.plots.plane.near_field import inside, near_field
 from shockad_cli.results.result import Result
+from shockad_cli.results.sides import stretches
 
 SIDES = {"left": np.s_[:, :, 0], "right": np.s_[:, :, -1], "bottom": np.s_[:, 0], "top": np.s_[:, -1]}
 WIDE = 1.7  # width over height, beyond which panels lie one above the other
@@ -22,6 +27,8 @@ BULK = 99  # the percentile that sets a derivative's colours
 CLOSEST_LINES = 0.006  # of the domain: lines of the grid that lie closer would merge
 # It stops short of the darkest blue, on which a black front would be lost.
 FIELD_COLOURS = ListedColormap(matplotlib.colormaps["YlGnBu"](np.linspace(0.04, 0.8, 256)))
+WATER_COLOURS = ListedColormap(matplotlib.colormaps["Blues"](np.linspace(0.2, 0.9, 256)))
+LONG_NUMBER = 1e4  # coordinates beyond this take more room
 
 
 def colour_reach(values: Array) -> tuple[float, str, str]:
@@ -49,6 +56,13 @@ class Domain:
         if self.has_airfoil and zoom:
             self.low, self.high = corners = near_field(result)
             self.seen = inside(corners, self.nodes[:, :-1, :-1])
+        self.solid = result["solid"] > 0 if "solid" in result else np.zeros_like(self.seen)
+        self.bed = result.get("bed")
+        self.sides = {side: stretches(result, self.case["boundary"], side) for side in SIDES}
+        self.depth: Array | None = None  # of water, which tells where the ground is dry
+        if "solution" in result and self.case["equation"].get("name") == "shallow-water":
+            self.depth = result["solution"][-1, 0]
+        self.key: dict[str, Any] = {}  # what has been drawn, for a legend
         self.axial = self.case["grid"].get("symmetry") == "axial"
         self.mirrored = self.axial and self.low[1] < 1e-9 * self.high[1]
         if self.mirrored:
@@ -56,6 +70,14 @@ class Domain:
         width, height = self.high - self.low
         self.size, self.ratio = float(max(width, height)), float(np.clip(width / height, 1 / THINNEST, THINNEST))
         self.stretch = float(width / height / self.ratio)  # of y
+
+    @property
+    def dry(self) -> Array:
+        return np.zeros_like(self.solid) if self.depth is None else self.depth <= ground.film(self.depth)
+
+    @property
+    def is_landscape(self) -> bool:
+        return self.bed is not None or bool(self.dry.any())
 
     def images(self, points: Array) -> list[Array]:
         """Points or vectors as (x or y, …), with their mirror image if that is shown."""
@@ -78,7 +100,11 @@ class Domain:
         xlim, ylim = zip(self.low - margin, self.high + margin, strict=True)
         label = "y" if abs(np.log(self.stretch)) < 1e-9 else f"y (scale × {self.stretch:.2g})"
         axes.set(xlim=xlim, ylim=ylim, xlabel="x", ylabel=label, aspect=self.stretch)
-        axes.locator_params(axis="x", nbins=int(np.clip(7 * self.ratio, 2, 7)))
+        most = 7
+        if self.size < abs(self.low).max() > LONG_NUMBER:  # a map's coordinates are read whole
+            axes.ticklabel_format(style="plain", useOffset=False)
+            most = 4
+        axes.locator_params(axis="x", nbins=int(np.clip(most * self.ratio, 2, most)))
         axes.locator_params(axis="y", nbins=int(np.clip(12 / self.ratio, 2, 7)))
         if self.mirrored:
             axes.axhline(0, color="0.4", lw=0.5, ls="-.")
@@ -92,12 +118,31 @@ class Domain:
         for side, index in SIDES.items():
             edge = (self.nodes if nodes is None else nodes)[index]
             if not (self.axial and abs(edge[1]).max() < 1e-9 * self.size):
-                is_wall = self.case["boundary"][side] == "wall"
-                for image in self.images(edge):
-                    axes.plot(*image, color=colour, lw=width if is_wall else 0.4)
+                for image, stretch in product(self.images(edge), self.sides[side]):
+                    axes.plot(*image[:, stretch.nodes], color=colour, lw=width if stretch.condition == "wall" else 0.4)
+        if nodes is None and self.solid.any():
+            for image in self.images(self.nodes):
+                ground.draw_solids(axes, image, self.solid)
+            self.key["solid"] = Patch(color=ground.SOLID)
 
-    def _paint(self, axes: Any, values: Array, label: str, extend: str = "neither", **colours: Any) -> None:
+    def _landscape(self, axes: Any) -> None:
+        dry = self.dry
         for image in self.images(self.nodes):
+            if interval := ground.draw_land(axes, image, np.zeros(dry.shape) if self.bed is None else self.bed):
+                self.key[f"bed, every {interval:.3g}"] = Line2D([], [], color=ground.CONTOUR, lw=0.5)
+            if self.depth is not None and dry.any():
+                ground.draw_borders(axes, ground.borders(image, dry, ~dry & ~self.solid), ground.SHORE, 0.5)
+                self.key[f"shore, at h = {ground.film(self.depth):g}"] = Line2D([], [], color=ground.SHORE, lw=0.7)
+
+    def _paint(
+        self, axes: Any, values: Array, label: str, extend: str = "neither", nodes: Array | None = None, **colours: Any
+    ) -> None:
+        """Values on the grid's own cells are left off dry ground. Others bring their `nodes`."""
+        if self.is_landscape:
+            self._landscape(axes)
+        if nodes is None:
+            nodes, values = self.nodes, np.where(self.dry, np.nan, values)
+        for image in self.images(nodes):
             mesh = axes.pcolormesh(*image, values, rasterized=True, **colours)
         self.frame(axes)
         self.outline(axes)
@@ -111,13 +156,14 @@ class Domain:
 
     def field(self, axes: Any, values: Array, label: str, scale: Array | None = None) -> None:
         """The colours span `scale`, or else the values, in the cells that are in view."""
-        known = np.ma.masked_invalid((values if scale is None else scale)[..., self.seen])
-        self._paint(axes, values, label, cmap=FIELD_COLOURS, vmin=known.min(), vmax=known.max())
+        known = np.ma.masked_invalid((values if scale is None else scale)[..., self.seen & ~self.dry])
+        low, high = (known.min(), known.max()) if known.count() else (0, 1)
+        self._paint(axes, values, label, cmap=WATER_COLOURS if self.is_landscape else FIELD_COLOURS, vmin=low, vmax=high)
 
-    def derivative(self, axes: Any, values: Array, label: str) -> None:
-        """White is zero."""
-        reach, extend, note = colour_reach(values[self.seen])
-        self._paint(axes, values, label + note, extend, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    def derivative(self, axes: Any, values: Array, label: str, nodes: Array | None = None) -> None:
+        """White is zero. Values that are not on the grid's cells bring their own `nodes`."""
+        reach, extend, note = colour_reach(values[self.seen & ~self.dry] if nodes is None else values)
+        self._paint(axes, values, label + note, extend, nodes, cmap="RdBu_r", vmin=-reach, vmax=reach)
 
     def lines(self, axes: Any) -> int:
         """Draws every so many lines of the grid, and returns how many that is."""

@@ -17,6 +17,7 @@ from shockad_cli.results.result import Result
 
 LONGEST_ARROW = 0.07  # of the domain
 ARROW_GAP, DOT_GAP = 0.04, 0.018  # likewise
+SPECK = 0.15  # likewise
 MOVED, BAND = "#d62728", "#ff7f0e"
 HALO = [withStroke(linewidth=2.2, foreground="white")]
 HOLLOW: dict[str, Any] = {"marker": "o", "ms": 3, "mfc": "white", "mew": 0.7}
@@ -46,6 +47,16 @@ class Fronts:
         self.have_tangent = bool(self.curves) and "front_tangent" in result
         self.key: dict[str, Any] = {}
         self._under_arrows = np.zeros((2, 0))  # points along them
+
+    def leave_out_specks(self, domain: Domain) -> None:
+        """Rough ground makes many short, unresolved fronts, which would bury the water. The caption counts them."""
+        if not domain.is_landscape:
+            return
+        kept = [each for each in self.curves if self._resolved(each).any() or each.arc[-1] > SPECK * domain.size]
+        if hidden := len(self.curves) - len(kept):
+            self.notes.append(f"{hidden} of {len(self.curves)} fronts are short and unresolved: see --kind fronts")
+        self.curves = kept
+        self.have_tangent &= bool(kept)
 
     def _resolved(self, curve: Curve) -> Array:
         """By the parameter that is drawn. Older results have one flag for all."""

@@ -13,11 +13,6 @@ from shockad_cli.results.surface import surfaces
 LABEL_GAP = 9  # printer's points, from a side to its name
 
 
-def _label(domain: Domain, side: str) -> str:
-    entry = domain.case["boundary"][side]
-    return f"{side}: {entry if isinstance(entry, str) else 'imposed' if isinstance(entry, dict) else 'in segments'}"
-
-
 def _name(axes: Any, domain: Domain, label: str, edge: Array, within: Array, colour: str) -> None:
     """At the middle of the edge's length, and towards `within`, the next line of the grid."""
     axes.plot(*edge, color=colour, lw=1.6)
@@ -44,23 +39,28 @@ def _name(axes: Any, domain: Domain, label: str, edge: Array, within: Array, col
 def _name_sides(axes: Any, domain: Domain, sides: tuple[str, ...]) -> None:
     inner = {"left": np.s_[:, :, 1], "right": np.s_[:, :, -2], "bottom": np.s_[:, 1], "top": np.s_[:, -2]}
     for rank, (side, index) in enumerate(SIDES.items()):
-        if side in sides:
-            _name(axes, domain, _label(domain, side), domain.nodes[index], domain.nodes[inner[side]], f"C{rank}")
+        for count, stretch in enumerate(domain.sides[side] if side in sides else ()):
+            edge, within = (domain.nodes[line][:, stretch.nodes] for line in (index, inner[side]))
+            colour = f"C{rank + len(SIDES) * (count % 2)}"  # neighbours differ
+            _name(axes, domain, f"{side}: {stretch.condition}", edge, within, colour)
 
 
 def _name_surfaces(axes: Any, domain: Domain) -> None:
+    conditions = ", ".join(dict.fromkeys(stretch.condition for stretch in domain.sides["bottom"]))
     for (name, cells), colour in zip(surfaces(domain.nodes.shape[-1] - 1).items(), ("C4", "C2"), strict=True):
         wall, above = (domain.nodes[:, row, cells.min() : cells.max() + 2] for row in (0, 1))
-        _name(axes, domain, f"{name} ({_label(domain, 'bottom')})", wall, above, colour)
+        _name(axes, domain, f"{name} (bottom: {conditions})", wall, above, colour)
 
 
 def draw_grid(figure: Figure, result: Result) -> tuple[Any, Domain, str]:
-    """Returns the closest view, with its domain, and a caption. The result needs only its case and its nodes."""
+    """Returns the closest view, with its domain, and a caption. The result needs only its case and its geometry."""
     domain = Domain(result)
     panels = domain.panels(figure, 1 + domain.has_airfoil)
     every = domain.lines(panels[-1])
     rows, columns = result["node_x"].shape
     caption = f"{columns - 1} × {rows - 1} cells"
+    if domain.solid.any():
+        caption += f", {domain.solid.sum()} of them solid"
     if domain.has_airfoil:
         whole = Domain(result, zoom=False)
         for axes, thinning in zip(panels, (whole.lines(panels[0]), every), strict=True):

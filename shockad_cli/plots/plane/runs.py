@@ -3,6 +3,7 @@
 With no `row`, an airfoil in a free stream shows its Mach number, and any other run its first field.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,39 @@ from matplotlib.figure import Figure
 from shockad_cli.errors import InputError
 from shockad_cli.plots import gauges as histories
 from shockad_cli.plots.airfoil.mach import draw_mach, mach_tangent
-from shockad_cli.plots.plane.domain import Domain
+from shockad_cli.plots.plane.domain import Domain, colour_reach
 from shockad_cli.plots.plane.fronts import Fronts
 from shockad_cli.plots.plane.grids import draw_grid
+from shockad_cli.results.rasters import Map, gradient_maps
 from shockad_cli.results.result import Result
 
 MOST_OBJECTIVES = 4
+FAINT = 1e-3  # of the colours' range: a gradient by a raster is not painted below this
 VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case gives no ε
 
 
-def _caption(figure: Figure, result: Result, fronts: Fronts, *notes: str) -> None:
-    steady = tomli.loads(result.attrs["case"])["time"].get("steady")
+def _caption(figure: Figure, domain: Domain, fronts: Fronts, *notes: str) -> None:
+    result = fronts.result
+    steady = domain.case["time"].get("steady")
     parts = list(notes) if steady else [f"t = {result['time'][-1]:.4g}", *notes]
     parts += fronts.notes
     if not fronts.curves and not fronts.notes:
         parts.append("no fronts were found" if _seeks_fronts(result) else "a black-box run seeks no fronts")
-    columns = 2 if figure.get_figwidth() < 7.5 and len(fronts.key) > 3 else 5
-    if fronts.key:
-        figure.legend(
-            fronts.key.values(), fronts.key, loc="outside lower center", ncols=columns, title="; ".join(parts)
-        )
+    _legend(figure, fronts.key | domain.key, "; ".join(parts))
+
+
+def _legend(figure: Figure, key: dict[str, Any], title: str) -> None:
+    columns = 2 if figure.get_figwidth() < 7.5 and len(key) > 3 else 5
+    if key:
+        figure.legend(key.values(), key, loc="outside lower center", ncols=columns, title=title)
     else:
-        figure.supxlabel("; ".join(parts), fontsize="medium")
+        figure.supxlabel(title, fontsize="medium")
+
+
+def _view(result: Result, direction: int) -> tuple[Domain, Fronts]:
+    domain, fronts = Domain(result), Fronts(result, direction)
+    fronts.leave_out_specks(domain)
+    return domain, fronts
 
 
 def _seeks_fronts(result: Result) -> bool:
@@ -66,37 +78,47 @@ def _draw_tangent(axes: Any, domain: Domain, fronts: Fronts, row: int | None) ->
 
 def _draw_adjoint(axes: Any, domain: Domain, result: Result, objective: int, row: int) -> None:
     when = "" if domain.case["time"].get("steady") else " at t = 0"
+    domain = copy(domain)
+    domain.depth = None  # the shore at the end says nothing of the start
     domain.derivative(axes, result["adjoint"][objective, row], f"adjoint of {result['field'][row]}{when}")
     axes.set_title(result["objective"][objective], fontsize="medium")
 
 
+def _draw_gradient(axes: Any, domain: Domain, names: tuple[str, str], gradient: Map) -> None:
+    """The terrain shows where the gradient is zero."""
+    values = np.where(abs(gradient.values) > FAINT * colour_reach(gradient.values)[0], gradient.values, np.nan)
+    domain.derivative(axes, values, "∂{}/∂{}, by cell".format(*names), gradient.nodes)
+
+
 def overview(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    domain, fronts = Domain(result), Fronts(result, direction)
+    domain, fronts = _view(result, direction)
     panels = domain.panels(figure, 1 + ("tangent" in result or "adjoint" in result), fronts.have_tangent)
     _draw_field(panels[0], domain, fronts, row)
     if "tangent" in result:
         _draw_tangent(panels[1], domain, fronts, row)
+    elif maps := gradient_maps(result):
+        _draw_gradient(panels[1], domain, *next(iter(maps.items())))
     elif "adjoint" in result:
         _draw_adjoint(panels[1], domain, result, 0, row or 0)
     if fronts.have_tangent:
         fronts.graph(panels[-1])
-    _caption(figure, result, fronts)
+    _caption(figure, domain, fronts)
     if fronts.have_tangent:
         fronts.number(panels[0])
 
 
 def field(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    domain, fronts = Domain(result), Fronts(result, direction)
+    domain, fronts = _view(result, direction)
     _draw_field(domain.panels(figure, 1)[0], domain, fronts, row)
-    _caption(figure, result, fronts)
+    _caption(figure, domain, fronts)
 
 
 def tangent(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     if "tangent" not in result:
         raise InputError('this run has no tangent. Run it with perturbation.parameters and mode = "tangent".')
-    domain, fronts = Domain(result), Fronts(result, direction)
+    domain, fronts = _view(result, direction)
     _draw_tangent(domain.panels(figure, 1)[0], domain, fronts, row)
-    _caption(figure, result, fronts)
+    _caption(figure, domain, fronts)
 
 
 def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -111,15 +133,16 @@ def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> N
     found.draw_arrows(panels[0], domain)
     if found.have_tangent:
         found.graph(panels[1])
-    _caption(figure, result, found)
+    _caption(figure, domain, found)
     found.number(panels[0])
 
 
 def grid(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     axes, domain, caption = draw_grid(figure, result)
     fronts = Fronts(result, direction)
+    fronts.leave_out_specks(domain)
     fronts.draw(axes, domain)
-    _caption(figure, result, fronts, caption)
+    _caption(figure, domain, fronts, caption)
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -132,12 +155,15 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
         )
     epsilon = result["epsilon"][direction] if stored else float(f"{VISIBLE * domain.size / fronts.reach:.1g}")
     name, solution = result["field"][row], result["solution"][-1, row]
+    fronts.leave_out_specks(domain)
     shown = {name: solution} | ({f"predicted {name}": result["shifted"][direction, row]} if stored else {})
     for axes, (label, values) in zip(domain.panels(figure, len(shown)), shown.items(), strict=True):
+        if label != name and domain.depth is not None:
+            domain.depth = result["shifted"][direction, 0]  # the shore moves too
         domain.field(axes, values, label, np.array(list(shown.values())))
         fronts.draw(axes, domain)
     fronts.draw_moved(axes, domain, epsilon)
-    _caption(figure, result, fronts, f"{result['parameter'][direction]} changed by ε = {epsilon:.3g}")
+    _caption(figure, domain, fronts, f"{result['parameter'][direction]} changed by ε = {epsilon:.3g}")
 
 
 def adjoint(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -148,6 +174,31 @@ def adjoint(figure: Figure, result: Result, row: int | None, direction: int) -> 
         _draw_adjoint(axes, domain, result, objective, row or 0)
     if count > MOST_OBJECTIVES:
         figure.supxlabel(f"the first {MOST_OBJECTIVES} objectives", fontsize="medium")
+
+
+def gradient(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    if not (maps := gradient_maps(result)):
+        raise InputError(
+            'this run has no gradient by a raster. Name one in perturbation.parameters, with mode = "adjoint".'
+        )
+    domain = Domain(result)
+    for axes, (names, each) in zip(domain.panels(figure, min(len(maps), MOST_OBJECTIVES)), maps.items(), strict=False):
+        _draw_gradient(axes, domain, names, each)
+    left_out = f"; the first {MOST_OBJECTIVES} of {len(maps)} maps" if len(maps) > MOST_OBJECTIVES else ""
+    _legend(figure, domain.key, f"raising a blue cell lowers the objective{left_out}")
+
+
+def maxima(figure: Figure, result: Result, row: int | None, direction: int) -> None:
+    """Here `row` picks one of output.maxima. Ground is dry only if it is known never to have been wet."""
+    domain, names, row = Domain(result), result["maximum_field"].tolist(), row or 0
+    if domain.depth is not None:
+        domain.depth = result["maximum"][names.index("h")] if "h" in names else None
+    panels = domain.panels(figure, 1 + ("maximum_tangent" in result))
+    domain.field(panels[0], result["maximum"][row], f"max {names[row]}")
+    if "maximum_tangent" in result:
+        label = f"∂(max {names[row]})/∂{result['parameter'][direction]}"
+        domain.derivative(panels[1], result["maximum_tangent"][direction, row], label)
+    _legend(figure, domain.key, f"the greatest values up to t = {result['time'][-1]:.4g}")
 
 
 def gauges(figure: Figure, result: Result, row: int | None, direction: int) -> None:

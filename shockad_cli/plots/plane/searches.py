@@ -20,7 +20,7 @@ def _tables(result: Result) -> dict[str, tuple[list[float], list[int]]]:
     """For each perturbed table: the places of its perturbed values, and their ranks among the parameters."""
     ranks, found = {label: rank for rank, label in enumerate(result["parameter"].tolist())}, {}
     for name, table in tomli.loads(result.attrs["case"]).get("tables", {}).items():
-        if indices := [index for index in range(len(table["at"])) if f"{name}[{index}]" in ranks]:
+        if indices := [index for index in range(len(table.get("at", ()))) if f"{name}[{index}]" in ranks]:
             found[name] = [table["at"][k] for k in indices], [ranks[f"{name}[{k}]"] for k in indices]
     return found
 

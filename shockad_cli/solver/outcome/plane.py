@@ -17,6 +17,7 @@ from shockad_cli.objectives.history_jumps import history_crossings
 from shockad_cli.objectives.measured import Measured
 from shockad_cli.objectives.meetings import meeting_functional, meetings_of
 from shockad_cli.objectives.plane import ends_in_smear, lies_in_smear
+from shockad_cli.problem.segments import geometry_datasets
 from shockad_cli.shocks import thresholds as limit
 from shockad_cli.shocks.plane.crossings import KINDS
 from shockad_cli.shocks.plane.filling import shifted_fields
@@ -173,14 +174,12 @@ class PlaneOutcome(Outcome):
 
     def _own_datasets(self) -> tuple[dict[str, Any], list[str]]:
         case, grid, own = self.case, self.case.grid, self.fronts[0]
-        (x, y), nodes = grid.centres, grid.nodes
+        x, y = grid.centres
         arrays = {"x": x[0], "y": y[:, 0]} if grid.rectangle else {"x": x, "y": y}
         for axis, count in zip(("s1", "s2"), grid.cells, strict=True):
             arrays[f"node_{axis}"] = np.arange(count + 1) / count
             arrays |= {} if grid.rectangle else {axis: (np.arange(count) + 0.5) / count}
-        arrays |= {"node_x": nodes[0], "node_y": nodes[1]}
-        if grid.solids:
-            arrays["solid"] = grid.solids.mask.astype(np.int8)
+        arrays |= geometry_datasets(grid, case.sides)
         if "bed" in case.equation.values:
             arrays["bed"] = case.blanked(case.patch().evaluate(case.averaged(State([case.equation.values["bed"]])))[0])
         if self.frames.directions and case.epsilon is not None:
