@@ -34,6 +34,7 @@ SMALLER = {
     "intake": {"grid.cells": [48, 48]},
     "nose": {"grid.cells": [26, 24]},
     "fit-probe": {"grid.cells": [24, 64]},
+    "flood": {"grid.cells": [42, 32]},
     "forward-step": {"grid.cells": [120, 40]},
     "double-mach": {"grid.cells": [120, 40]},
 }

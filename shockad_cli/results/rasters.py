@@ -12,9 +12,9 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
 from shockad_cli.results.atomic import check_writable, replacing, writing
 from shockad_cli.results.exporting import check_ours, check_plane, file_stem, in_the_way, lasting_arrays
+from shockad_cli.results.layout import GRADIENT_BY
 from shockad_cli.results.result import Result, read_result
 
-GRADIENT = "gradient_by_"
 HEAD = "Written by shockad export\n"  # of the index. A raster has no room for a comment, so the index says which are ours
 NO_DATA = -9999.0
 LONGEST_NAME = 80
@@ -37,9 +37,9 @@ class Map:
 def gradient_maps(result: Result) -> dict[tuple[str, str], Map]:
     """By objective and raster."""
     tables, maps = tomli.loads(result.attrs["case"]).get("tables", {}), {}
-    for name in (name for name in tables if GRADIENT + name in result):
+    for name in (name for name in tables if GRADIENT_BY + name in result):
         (west, east), (first, last) = (tables[name]["raster"][axis] for axis in "xy")
-        for objective, rows in zip(result["objective"].tolist(), result[GRADIENT + name], strict=True):
+        for objective, rows in zip(result["objective"].tolist(), result[GRADIENT_BY + name], strict=True):
             from_south = rows if first < last else rows[::-1]
             maps[objective, name] = Map((west, east), (min(first, last), max(first, last)), from_south)
     return maps

@@ -173,7 +173,7 @@ class Domain:
         every = int(min(np.ceil(CLOSEST_LINES * self.size / spacing), max(min(self.nodes.shape[1:]) // 8, 1)))
         for image in self.images(self.nodes):
             for family in (image.T, image.transpose(1, 2, 0)):
-                axes.add_collection(LineCollection(list(family[::every]), colors="0.55", linewidths=0.3))
+                axes.add_collection(LineCollection(list(family[::every]), colors="0.55", linewidths=0.3, zorder=1.5))
         self.frame(axes)
         self.outline(axes)
         return every

@@ -3,6 +3,7 @@
 With no `row`, an airfoil in a free stream shows its Mach number, and any other run its first field.
 """
 
+import textwrap
 from copy import copy
 from typing import Any
 
@@ -20,6 +21,7 @@ from shockad_cli.results.rasters import Map, gradient_maps
 from shockad_cli.results.result import Result
 
 MOST_OBJECTIVES = 4
+LETTERS = 14  # of a caption, to the inch
 FAINT = 1e-3  # of the colours' range: a gradient by a raster is not painted below this
 VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case gives no ε
 
@@ -35,6 +37,7 @@ def _caption(figure: Figure, domain: Domain, fronts: Fronts, *notes: str) -> Non
 
 
 def _legend(figure: Figure, key: dict[str, Any], title: str) -> None:
+    title = textwrap.fill(title, int(LETTERS * figure.get_figwidth()))
     columns = 2 if figure.get_figwidth() < 7.5 and len(key) > 3 else 5
     if key:
         figure.legend(key.values(), key, loc="outside lower center", ncols=columns, title=title)
