@@ -1,4 +1,4 @@
-"""The flood's part of the benchmark. `SHOCKAD_BENCHMARK_CELL=10` tries it quickly, on cells of 10 m."""
+"""The flood's part of the benchmark. `SHOCKAD_BENCHMARK_CELL=5` tries it quickly, on cells of 5 m."""
 
 import os
 from pathlib import Path
@@ -55,7 +55,9 @@ def anuga():
     made_up_valley.write(folder, cell)
     seconds, result = _timed(_case(folder)).values()
     depth, steps = result.solution[-1, 0], result.attrs["steps"]
-    print(f"A flood onto dry ground for {END} s, on {depth.shape[1]} × {depth.shape[0]} cells of {cell:g} m, on one core")
+    print(
+        f"A flood onto dry ground for {END} s, on {depth.shape[1]} × {depth.shape[0]} cells of {cell:g} m, on one core"
+    )
     print(f"  shockad: {seconds:.2f} s for {steps} steps; {np.mean(depth > WET):.0%} of the cells are wet at the end")
     wet_seconds, wet = _timed(_case(folder, initial=[{"h": SHEET, "u": 0, "v": 0}])).values()
     ratio = wet_seconds / wet.attrs["steps"] / (seconds / steps)

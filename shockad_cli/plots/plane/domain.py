@@ -140,10 +140,12 @@ class Domain:
         """Values on the grid's own cells are left off dry ground. Others bring their `nodes`."""
         if self.is_landscape:
             self._landscape(axes)
-        if nodes is None:
-            nodes, values = self.nodes, np.where(self.dry, np.nan, values)
-        for image in self.images(nodes):
-            mesh = axes.pcolormesh(*image, values, rasterized=True, **colours)
+        layers = [(self.nodes, np.where(self.dry, np.nan, values if nodes is None else 0))]
+        if nodes is not None:  # over water that has the colour of zero
+            layers.append((nodes, values))
+        for corners, painted in layers:
+            for image in self.images(corners):
+                mesh = axes.pcolormesh(*image, painted, rasterized=True, **colours)
         self.frame(axes)
         self.outline(axes)
         inch = 1 / min(
@@ -158,7 +160,9 @@ class Domain:
         """The colours span `scale`, or else the values, in the cells that are in view."""
         known = np.ma.masked_invalid((values if scale is None else scale)[..., self.seen & ~self.dry])
         low, high = (known.min(), known.max()) if known.count() else (0, 1)
-        self._paint(axes, values, label, cmap=WATER_COLOURS if self.is_landscape else FIELD_COLOURS, vmin=low, vmax=high)
+        self._paint(
+            axes, values, label, cmap=WATER_COLOURS if self.is_landscape else FIELD_COLOURS, vmin=low, vmax=high
+        )
 
     def derivative(self, axes: Any, values: Array, label: str, nodes: Array | None = None) -> None:
         """White is zero. Values that are not on the grid's cells bring their own `nodes`."""

@@ -22,7 +22,7 @@ from shockad_cli.results.result import Result
 
 MOST_OBJECTIVES = 4
 LETTERS = 14  # of a caption, to the inch
-FAINT = 1e-3  # of the colours' range: a gradient by a raster is not painted below this
+FAINT = 0.01  # of the colours' range: a gradient by a raster is not painted below this
 VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case gives no ε
 
 
@@ -88,7 +88,7 @@ def _draw_adjoint(axes: Any, domain: Domain, result: Result, objective: int, row
 
 
 def _draw_gradient(axes: Any, domain: Domain, names: tuple[str, str], gradient: Map) -> None:
-    """The terrain shows where the gradient is zero."""
+    """Dry ground shows through where the gradient is near zero."""
     values = np.where(abs(gradient.values) > FAINT * colour_reach(gradient.values)[0], gradient.values, np.nan)
     domain.derivative(axes, values, "∂{}/∂{}, by cell".format(*names), gradient.nodes)
 
