@@ -29,7 +29,7 @@ def _case(folder, **settings):
         "boundary.right": "wall",
         "gauges": {f"g{k}": dict(zip("xy", (CORNER + at).tolist(), strict=True)) for k, at in enumerate(GAUGES)},
         "objectives": {f"level{k}": {"value": "h + bed", "gauge": f"g{k}"} for k in range(len(GAUGES))},
-        "output.maxima": [],
+        "output": {},
         "perturbation": {},
         "shocks.method": "black-box",
     }
@@ -62,8 +62,8 @@ def anuga():
     wet_seconds, wet = _timed(_case(folder, initial=[{"h": SHEET, "u": 0, "v": 0}])).values()
     ratio = wet_seconds / wet.attrs["steps"] / (seconds / steps)
     print(
-        f"  from a sheet of water on all of it: {wet_seconds:.2f} s for {wet.attrs['steps']} steps, {ratio:.1f}× a step; "
-        f"{np.mean(wet.solution[-1, 0] > 0):.0%} still hold water"
+        f"  from a sheet of water on all of it: {wet_seconds:.2f} s for {wet.attrs['steps']} steps,",
+        f"{ratio:.1f}× a step; {np.mean(wet.solution[-1, 0] > 0):.0%} still hold water",
     )
     levels, volume, triangles, theirs = peer_anuga.flood(cell, END, DISCHARGE, INLET, MANNING, GAUGES)
     print(f"  ANUGA on {triangles} triangles: {theirs:.2f} s, {theirs / seconds:.1f}×")

@@ -17,6 +17,7 @@ def flood(cell, end, discharge, inlet, manning, gauges):
     """
     domain = anuga.rectangular_cross_domain(*(SIZE / (2 * cell)).round().astype(int).tolist(), *SIZE.astype(float))
     domain.set_store(False)
+    domain.set_evolve_max_timestep(0.5 * cell)  # on dry ground, its first step would otherwise be the whole run
     centres = domain.get_centroid_coordinates()
     built = np.any([Path(outline).contains_points(centres) for outline in outlines()], axis=0)
     bed = ground(*centres.T) + HOUSE * built

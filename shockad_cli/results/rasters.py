@@ -15,9 +15,7 @@ from shockad_cli.results.exporting import check_ours, check_plane, file_stem, in
 from shockad_cli.results.layout import GRADIENT_BY
 from shockad_cli.results.result import Result, read_result
 
-HEAD = (
-    "Written by shockad export\n"  # of the index. A raster has no room for a comment, so the index says which are ours
-)
+HEAD = "Written by shockad export\n"  # of the index, which says whose the rasters are: they hold no comments
 NO_DATA = -9999.0
 LONGEST_NAME = 80
 
