@@ -33,10 +33,12 @@ def by_terrain(flood):
     return altered(flood, gradient_by_terrain=np.array([heights, -1e4 * heights]), **axes)
 
 
-@pytest.mark.parametrize("kind", ["overview", "fronts", "shift", "gradient"])
-def test_solids_and_segments_can_be_drawn(by_terrain, tmp_path, kind):
-    figures.draw(altered(by_terrain, epsilon=np.ones(2), shifted=by_terrain.solution), tmp_path / "a.png", kind)
-    assert (tmp_path / "a.png").stat().st_size > 10_000
+@pytest.mark.parametrize("kind", ["overview", "fronts", "shift", "gradient", "maxima"])
+def test_solids_and_segments_can_be_drawn(shockad, by_terrain, kind):
+    altered(by_terrain, epsilon=np.ones(2), shifted=by_terrain.solution).save("a.h5")
+    shockad("plot", "a.h5", "--kind", kind, "-o", "a.svg")
+    text = Path("a.svg").read_text(encoding="utf-8")
+    assert ">solid<" in text and ">412200<" in text
 
 
 def test_only_wet_ground_is_painted_as_water_and_the_inlet_is_no_wall(flood):

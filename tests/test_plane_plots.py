@@ -196,7 +196,7 @@ def test_curves_close_and_break_at_periodic_sides(blast):
     assert pieces(0.2 * np.cos(angles)) == [10, 20, 11]
 
 
-@pytest.mark.parametrize("kind", sorted(figures.PLANE_RUN_KINDS.keys() - {"waves"}))
+@pytest.mark.parametrize("kind", sorted(figures.PLANE_RUN_KINDS.keys() - {"waves", "maxima", "gradient"}))
 def test_each_kind_is_written(shockad, blast, kind):
     altered(blast, adjoint=blast.tangent[:, -1]).save("blast.h5")
     shockad("plot", "blast.h5", "--kind", kind, "-o", "figure.svg")
