@@ -36,7 +36,7 @@ SMALLER = {
     "fit-probe": {"grid.cells": [24, 64]},
     "flood": {"grid.cells": [42, 32]},
     "forward-step": {"grid.cells": [120, 40]},
-    "double-mach": {"grid.cells": [120, 40]},
+    "double-mach": {"grid.cells": [130, 40]},
 }
 
 
