@@ -53,6 +53,8 @@ def smears(own: FrontSet) -> list[Windows]:
     for front in own.fronts:
         if (front.wide.is_step | front.crowded).mean() < limit.MOSTLY:  # a cusp, whose tangent has no spike to take out
             continue
+        if np.median(front.normal_width) > len(front.points):  # a scrap that is wider than long is no smear
+            continue
         found.append(front.wide)
         gaps = tree_of(own.problem.grid, front.curve.places).query(crossings.place(crossings.centre).T)[0]
         oblique = (gaps < limit.PLACE_SLACK) & (crossings.kind == front.points.kind[0])
