@@ -34,6 +34,7 @@ __all__ = [
     "objective",
     "open_result",
     "optimize",
+    "response",
     "run",
 ]
 
@@ -87,6 +88,14 @@ def run(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
     if outcome.failure:
         raise ComputationError(outcome.failure)
     return outcome.result.in_memory()
+
+
+def response(case: CaseLike, threads: SupportsIndex | None = None) -> Result:
+    """The gain and the phase of each objective of a steady flow, at the frequencies of [response]."""
+    from shockad_cli.parallel.pool import Pool
+    from shockad_cli.studies.response import ResponseStudy
+
+    return ResponseStudy(_as_case(case)).run(Pool(threads=_as_threads(threads)))
 
 
 def _searched(kind: type[ParameterSearch], case: CaseLike, threads: SupportsIndex | None) -> Result:

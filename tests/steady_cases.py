@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
 from exact import nozzle_shock
 from helpers import line
+from scipy.integrate import solve_ivp
 from test_plane_scheme import gas, plane
 
 STEADY = {"steady": 1e-8}
@@ -54,3 +56,42 @@ def bump(cells, thickness=0.1, **tables):
     grid = {"cells": list(cells), "map": {"x": "3 * s1", "y": f"s2 + (1 - s2) * {arc}"}}
     tables = {"boundary": CHANNEL | {"left": "fixed", "right": "fixed"}} | tables
     return plane({"name": "euler", "gas_constant": 1 / 1.4}, [gas(1.4, "a")], grid, STEADY, by={"a": 0.675}, **tables)
+
+
+def diffuser_response(frequency, back=2.6):
+    """The complex amplitude of its shock by the outlet's and by the inlet's pressure, from the linearised equations.
+
+    With the flux f and the area x, they are (x·f̂)′ = −iω·x·Û + (0, p̂, 0), and [f̂] + ξ·(0, [p], 0)/x = iω·ξ·[U].
+    """
+    shift, place = 2j * math.pi * frequency, diffuser_shock(back)
+
+    def conserved(w):
+        return np.array([w[0], w[0] * w[1], 2.5 * w[2] + w[0] * w[1] ** 2 / 2])
+
+    def flux(w):
+        return conserved(w) * w[1] + [0, w[2], w[2] * w[1]]
+
+    def slopes(function, w):
+        return np.transpose([function(w + 1e-30j * unit).imag / 1e-30 for unit in np.eye(3)])
+
+    def carried(w, waves, span):
+        """The steady fields, and the fields' amplitudes in two columns."""
+
+        def rates(x, packed):
+            w, weighted = packed[:3].real, packed[3:].reshape(3, 2)
+            waves = np.linalg.solve(slopes(flux, w), weighted / x)
+            steady = np.linalg.solve(slopes(flux, w), ([0, w[2], 0] - flux(w)) / x)
+            return np.r_[steady, (np.outer([0, 1, 0], waves[2]) - shift * x * slopes(conserved, w) @ waves).ravel()]
+
+        start = np.r_[w, (span[0] * slopes(flux, w) @ waves).ravel()].astype(complex)
+        end = solve_ivp(rates, span, start, rtol=1e-9, atol=1e-11).y[:, -1]
+        return end[:3].real, np.linalg.solve(slopes(flux, end[:3].real), end[3:].reshape(3, 2) / span[1])
+
+    ahead, waves = carried(np.array([1, INFLOW, 1]), np.array([[0, 0], [0, 0], [1, 0]]), (1, place))
+    squared = ahead[0] * ahead[1] ** 2 / (1.4 * ahead[2])
+    compression = 6 * squared / (squared + 5)
+    behind = ahead * [compression, 1 / compression, (7 * squared - 1) / 6]
+    fluxes = slopes(flux, ahead) @ waves  # the second column becomes that of a unit ξ
+    fluxes[:, 1] = shift * (conserved(behind) - conserved(ahead)) - np.array([0, behind[2] - ahead[2], 0]) / place
+    by_inlet, by_shock = carried(behind, np.linalg.solve(slopes(flux, behind), fluxes), (place, 2))[1][2]
+    return 1 / by_shock, -by_inlet / by_shock

@@ -35,6 +35,9 @@ SMALLER = {
     "nose": {"grid.cells": [26, 24]},
     "fit-probe": {"grid.cells": [24, 64]},
     "flood": {"grid.cells": [42, 32]},
+    "probe-response": {"grid.cells": [24, 64]},
+    "pitching-airfoil": {"grid.cells": [96, 48]},
+    "diffuser": {"grid.cells": 200},
     "forward-step": {"grid.cells": [120, 40]},
     "double-mach": {"grid.cells": [130, 40]},
 }

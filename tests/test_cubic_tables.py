@@ -39,7 +39,7 @@ def test_the_function_and_its_derivatives_are_scipys(count, seed):
     x = np.append(at, random.uniform(at[0] - 0.2, at[-1] + 0.2, 30))
     chosen = random.permutation(count)[: random.integers(1, count + 1)]
     parameters = Parameters({}, {"f": CubicTable(at, values)}, [f"f[{k}]" for k in chosen])
-    formula, known = parameters.scope.tables["f"](variable("x")), parameters.values | {"x": x}
+    formula, known = parameters.scope.tables["f"].build(variable("x")), parameters.values | {"x": x}
     basis = CubicSpline(at, np.eye(count))(x.clip(at[0], at[-1])).T
 
     assert evaluate([formula], known)[0] == pytest.approx(values @ basis, abs=1e-9)

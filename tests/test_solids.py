@@ -87,12 +87,12 @@ def test_newtons_method_takes_a_solid_block_for_a_wall(within):
     within("adjoint", adjoint.objective_gradient, solid.objective_gradient, 1e-4)
 
 
-@pytest.mark.parametrize("cells", [[120, 40], pytest.param([240, 80], marks=LONG)])
-def test_the_forward_step(within, cells):
+@pytest.mark.parametrize(("cells", "step"), [([120, 40], 0.1), pytest.param([480, 160], 0.2, marks=LONG)])
+def test_the_forward_step(within, cells, step):
     """Woodward and Colella's. At t = 4 the bow shock has a Mach stem at the top, and is reflected by the step."""
     result = solve("forward-step", grid__cells=cells)
-    low, high = (solve("forward-step", grid__cells=cells, mach=mach, perturbation={}) for mach in (2.9, 3.1))
-    slope = (objective(high, "standoff")["value"] - objective(low, "standoff")["value"]) / 0.2
+    low, high = (solve("forward-step", grid__cells=cells, mach=mach, perturbation={}) for mach in (3 - step, 3 + step))
+    slope = (objective(high, "standoff")["value"] - objective(low, "standoff")["value"]) / (2 * step)
     within("stand-off by Mach", objective(result, "standoff")["gradient"]["mach"], slope, 0.03)
     last = (result.front_time == 4) & (result.front_kind == "shock")
     for x, y in [(0.33, 0.2), (0.6, 0.9), (1.0, 0.52), (1.9, 0.63), (2.75, 0.78)]:

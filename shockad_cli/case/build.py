@@ -31,8 +31,9 @@ from shockad_cli.case.objectives import LineCrossing, Objectives, Position, Shoc
 from shockad_cli.case.physics import build_equation, build_scheme, equation_keys
 from shockad_cli.case.pieces import build_pieces
 from shockad_cli.case.plane_checks import check_plane
+from shockad_cli.case.response import build_oscillations
 from shockad_cli.case.shock_keys import half_width, shock_keys
-from shockad_cli.case.steady import check_steady, with_end
+from shockad_cli.case.steady import check_delays, check_steady, with_end
 from shockad_cli.case.tables import table_points
 from shockad_cli.case.timing import build_timing
 from shockad_cli.equations import EQUATIONS
@@ -196,6 +197,7 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
         deviations=build_deviations(file.uncertainty, parameters),
         notes=(*notes, *grid_notes, *new_notes),
         maxima=_maxima(file.output.maxima or [], equation, parameters),
+        oscillations=build_oscillations(file.response, parameters, dimensions),
         newton_scheme=build_scheme(file.scheme, equation, parameters, steady=True),
     )
     if case.solver == "march":  # Newton's method has other defaults than the marching that it may fall back on
@@ -218,6 +220,7 @@ def checked_case(content: dict[str, Any], folder: Path, notes: tuple[str, ...] =
         check_plane(case)
     if case.time.steady:
         check_steady(case)
+    check_delays(case)
     return case
 
 

@@ -20,6 +20,7 @@ from shockad_cli.case.objectives import (
     Objectives,
     PlaneIntegral,
 )
+from shockad_cli.case.response import Oscillations
 from shockad_cli.equations.custom import Custom
 from shockad_cli.grids.averages import Piecewise
 from shockad_cli.problem.line import LineProblem
@@ -46,11 +47,12 @@ class Case(Problem):
     notes: tuple[str, ...]  # what was done to the data of its files
     newton_scheme: Scheme  # `scheme` is that of marching
     maxima: dict[str, Node]  # expressions of the fields, by their texts
+    oscillations: Oscillations | None
 
     @property
     def solver(self) -> str:
         """A closed domain keeps its contents, which the steady equations alone do not tell."""
-        wanted = self.time.solver or ("newton" if self.local_steps else "march")
+        wanted = self.time.solver or ("newton" if self.local_steps or self.oscillations else "march")
         return wanted if self.is_set_by_sides else "march"
 
     @property

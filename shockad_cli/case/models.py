@@ -304,6 +304,15 @@ class OptimizeTable(Table):
     iterations: Expression = _doc("the most iterations", 300)
 
 
+FrequencyList = Annotated[list[Expression], Field(min_length=1, max_length=limits.FREQUENCIES)]
+Frequencies: Any = _either(_either(Expression, list, FrequencyList), dict, dict[str, Expression])
+
+
+class ResponseTable(Table):
+    frequencies: Frequencies = _doc("in cycles per unit time: a list, or { from, to, count } evenly in log f", ...)
+    delay: dict[str, Expression] | None = _doc("for a parameter in a boundary: how late it comes at x and y")
+
+
 class OutputTable(Table):
     times: Times = _doc("the times to save, or a count of equal intervals", 1)
     checkpoint: Expression = _doc("seconds between restart points", 300)
@@ -374,6 +383,7 @@ class CaseFile(Table):
     uncertainty: dict[str, Expression] | None = _doc("independent standard deviations of perturbed parameters")
     optimize: OptimizeTable | None = None
     fit: FitTable | None = None
+    response: ResponseTable | None = _doc("for `shockad response`")
     output: OutputTable = Field(default_factory=OutputTable.model_construct)
 
 

@@ -48,6 +48,7 @@ class PlaneIntegral:
     over_time: bool
     span: tuple[float, float] = (0, 1)  # of that side's cells
     magnitude: Node | None = None  # of the vector whose component the integrand is. Its integral is the natural scale
+    walls_move: bool = False  # as for a `Residual`
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shockad_cli.ad.arrays import evaluate
+from shockad_cli.ad.graph import names_in
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.case.gauges import Arrival, Onset, Signal
@@ -12,7 +13,8 @@ from shockad_cli.case.measurements import Series
 from shockad_cli.case.objectives import Integral, PlaneIntegral
 from shockad_cli.case.timing import ENDLESS
 from shockad_cli.problem.speeds import initial_speeds
-from shockad_cli.reading.keys import CaseError, Key
+from shockad_cli.reading.keys import CaseError, Key, dotted
+from shockad_cli.schemes.boundaries import Side
 
 CROSSINGS = 2000  # of the grid by the fastest wave of the initial data: the end of a run that states none
 
@@ -52,6 +54,26 @@ def with_end(case: Case) -> Case:
         speed = float(np.nan_to_num(evaluate(speeds, case.samples)).max())
     end = CROSSINGS * case.grid.size / speed if 0 < speed < np.inf else CROSSINGS
     return replace(case, time=replace(case.time, end=end, saved=(0.0, end)))
+
+
+def sides_that_use(case: Case, name: str) -> list[Side]:
+    initial = names_in(node for key, node in case.formulas() if key[0] == "initial")
+    holds = [side for side in case.sides if name in initial and any(each.kind == "fixed" for each in side.segments)]
+    return [side for side in case.sides if side in holds or name in names_in(side.formulas)]
+
+
+def check_delays(case: Case) -> None:
+    """A wave that is to travel must come in through a side."""
+    for name, delay in case.oscillations.delays.items() if case.oscillations else ():
+        key = ("response", "delay", name)
+        for place, formula in case.formulas():
+            if place[0] in ("grid", "equation", "gauges") and name in names_in([formula]):
+                cause = f"'{name}' enters {dotted(place)}, and only a parameter in a boundary can have a delay"
+                raise CaseError(key, f"{cause}. Remove the delay, or give the boundary a parameter of its own.")
+        if not sides_that_use(case, name):
+            raise CaseError(key, f"no boundary uses '{name}', so it cannot travel. Remove the delay.")
+        if not np.isfinite(evaluate([delay], case.samples)).all():
+            raise CaseError(key, "this is not finite everywhere on the grid. Check it for a division by zero.")
 
 
 def check_steady(case: Case) -> None:

@@ -29,7 +29,9 @@ from shockad_cli.errors import ComputationError, Interrupted
 from shockad_cli.signals import holding_signals, pending_signal
 
 if TYPE_CHECKING:
+    from shockad_cli.case.case import Case
     from shockad_cli.parallel.ranks import Ranks
+    from shockad_cli.results.result import Result
 
 
 def destination(output: Path | None, case: Path, ending: str = "") -> Path:
@@ -162,6 +164,58 @@ def convergence(
         raise ComputationError(f"some rows failed, for the reasons above. The others are in {path}.")
 
 
+def _unfinished(path: Path, case: "Case") -> "Result | None":
+    from shockad_cli.results.result import read_result
+
+    for candidate in (each for each in (partial_of(path), path) if each.exists()):
+        result = read_result(candidate)
+        if result.attrs["kind"] == "response" and result.attrs["case"] == case.toml:
+            return result
+    return None
+
+
+@command
+@click.argument("case", type=PATH)
+@output_option("OUT.h5", "The result [default: the case's name with -response.h5].")
+@set_option
+@click.option("--resume", is_flag=True, help="Keep the frequencies that an interrupted result of this case has.")
+@jobs_option
+@threads_option
+@json_option
+@quiet_option
+def response(
+    case: Path,
+    output: Path | None,
+    settings: tuple[str, ...],
+    resume: bool,
+    jobs: int,
+    threads: int | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Find how a steady flow answers each perturbed parameter, as that oscillates.
+
+    It gives the gain and the phase of each objective, at the frequencies of [response].
+    Ctrl-C keeps the frequencies that are done.
+    """
+    from shockad_cli.parallel.pool import pool_of
+    from shockad_cli.studies.response import ResponseStudy
+
+    with holding_signals(), pool_of(jobs, False, threads) as pool:
+        assert pool is not None
+        study, whole = ResponseStudy(load_case(case, parsed_settings(settings))), destination(output, case, "-response")
+        earlier = _unfinished(whole, study.case) if resume else None
+        with progress_bar(quiet) as progress:
+            result = study.run(pool, progress, earlier)
+        signal = pending_signal() if result.attrs["status"] != "complete" else None
+        result.save(path := sparing_older(whole, signal))
+    report.announce(result, path, as_json, quiet)
+    if signal:
+        raise Interrupted(f"the finished frequencies are in {path}. Add --resume to go on.", signal)
+    if result.attrs["status"] == "failed":
+        raise ComputationError(f"some frequencies failed, for the reasons above. The others are in {path}.")
+
+
 def _sweep_command(case: Path, varied: tuple[str, ...], output: Path, settings: tuple[str, ...]) -> list[str]:
     program = Path(sys.argv[0])
     words = [str(program.absolute())] if program.name == "shockad" else [sys.executable, "-m", "shockad_cli"]
@@ -248,4 +302,4 @@ def sweep(
         )
 
 
-COMMANDS = (run, convergence, sweep)
+COMMANDS = (run, response, convergence, sweep)

@@ -188,12 +188,36 @@ def _print_convergence(summary: dict[str, Any], result: Result) -> None:
         click.echo("(L1 errors divided by ε)")
 
 
+def _print_response(response: dict[str, Any]) -> None:
+    """Of many frequencies, some that are evenly spread."""
+    frequencies = response["frequencies"]
+    shown = sorted({round(rank * (len(frequencies) - 1) / (SHOWN - 1)) for rank in range(SHOWN)})
+    for name, by_parameter in list(response["objectives"].items())[:SHOWN]:
+        rows = [
+            [
+                label if rank == 0 else "",
+                _text(frequencies[rank], ".4g"),
+                curve["gain"][rank],
+                _text(curve["error"][rank], ".1e"),
+                _text(curve["phase"][rank], ".1f"),
+                "yes" if curve["resolved"][rank] else "NO",
+            ]
+            for label, curve in list(by_parameter.items())[:SHOWN]
+            for rank in shown
+        ]
+        _print_table([f"{name} by", "f", "gain", "± error", "phase (°)", "resolved"], rows)
+    if len(shown) < len(frequencies):
+        click.echo(f"({len(shown)} of {len(frequencies)} frequencies; --json has all)")
+
+
 def announce(result: Result, path: Path, as_json: bool, quiet: bool, failure: str = "") -> None:
     summary = {"result": str(path), **result.summary()}
     if as_json:
         print_json(summary)
     elif not quiet:
         (_print_convergence if result.attrs["kind"] == "convergence" else _print_run)(summary, result)
+        if "response" in summary:
+            _print_response(summary["response"])
     for warning in summary["warnings"]:
         if warning != failure:
             click.echo(f"Warning: {warning}", err=True)

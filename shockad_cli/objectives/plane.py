@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.ad.graph import ALWAYS, Node, maximum, substitute, variable, where
+from shockad_cli.ad.graph import ALWAYS, ZERO, Node, maximum, substitute, variable, where
 from shockad_cli.ad.state import State, choose
 from shockad_cli.case.objectives import SOLID, PlaneIntegral
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
@@ -33,14 +33,15 @@ def _fields(equation: Equation, row: str) -> State:
     return equation.primitive(State.named((row, name) for name in equation.fields))
 
 
-def _at_side(equation: Equation, inward: State) -> State:
-    """The fields as a scheme that extrapolates has them. A wall stops what is left of the flow into it."""
+def _at_side(equation: Equation, inward: State, speed: Node) -> State:
+    """The fields as a scheme that extrapolates has them. A wall takes the flow inwards at its `speed`."""
     own, facing = _fields(equation, "conserved"), equation.facing(inward)
     w = own + (own - _fields(equation, "inner")) / 2
     w = State(maximum(value, FACE_FLOOR * own[k]) if k in equation.positive else value for k, value in enumerate(w))
     if not equation.vector:
         return w
-    return choose(IS_WALL > 0, facing.pushed(w, -facing.normal_part(w)) - facing.along_normal(facing.normal_part(w)), w)
+    gain = speed - facing.normal_part(w)
+    return choose(IS_WALL > 0, facing.pushed(w, gain) + facing.along_normal(gain), w)
 
 
 @lru_cache(maxsize=64)
@@ -55,7 +56,7 @@ def _term(equation: Equation, objective: PlaneIntegral, rectangle: bool, extrapo
         names = dict(zip((X, Y, NX, NY), [*face.middle, *face.normal * outward], strict=True))
         weight = face.length * substitute(blended(inside, [dict(zip((X, Y), face.edge, strict=True))], {}), names)[0]
         if extrapolates:
-            w = _at_side(equation, face.normal * -outward)
+            w = _at_side(equation, face.normal * -outward, face.advance * -outward if objective.walls_move else ZERO)
     (integrand,) = with_bed([objective.integrand], lambda bed: cell_average(State([bed]), rectangle, axial=False)[0])
     counts = (weight > 0) & (FLUID > 0) if masked else weight > 0
     return where(counts, substitute(equation.at(State([integrand]), w), names)[0] * weight, 0)

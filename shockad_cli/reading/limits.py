@@ -17,6 +17,7 @@ EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 100
 FORMULA_TERMS = 100_000  # distinct operations in a case's expressions
 ENTRIES = 10_000  # parameters, pieces, objectives or saved times
+FREQUENCIES = 2000  # of a response
 SEGMENTS = 32  # of one side
 SECTION_POINTS = 10_000  # of an airfoil
 SECTION_BYTES = 4 * 2**20

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 FORMAT_VERSION = 1
 PLANE_FORMAT_VERSION = 2  # a result in two dimensions, which a reader of version 1 would misread
-KINDS = ("run", "convergence", "optimization", "fit")
+KINDS = ("run", "convergence", "optimization", "fit", "response")
 JSON_ATTRIBUTES = ("parameters", "warnings", "steady")
 
 GRID_ERRORS = ("solution", "tangent", "shock_position", "shock_tangent", "shifted")
@@ -35,6 +35,12 @@ AXES: dict[str, tuple[str, ...]] = {
     **{f"arrival_{name}": ("arrival",) for name in ("gauge", "kind", "time", "time_error", "resolved")},
     **dict.fromkeys(("arrival_tangent", "arrival_error", "arrival_resolved_by"), ("parameter", "arrival")),
     "parameter_std": ("parameter",),
+    # A response holds its steady run, and these.
+    **{name: (name,) for name in ("frequency", "part")},
+    "response_done": ("frequency",),
+    **{f"response_{name}": ("objective", "parameter", "frequency") for name in ("gain", "phase", "error", "resolved")},
+    "response_tangent": ("parameter", "frequency", "part", "field", "x"),
+    "response_shock_tangent": ("parameter", "frequency", "part", "shock"),
     # An optimisation holds its best run, and these.
     **dict.fromkeys(("history_objective", "history_gradient_norm", "history_evaluations"), ("iteration",)),
     "history_parameter": ("iteration", "parameter"),
@@ -65,6 +71,7 @@ PLANE_AXES: dict[str, tuple[str, ...]] = {
     "surface_sensitivity": ("objective", "surface_point"),
     "side_face": ("side_face",),
     "side_segment": ("side_face",),
+    "response_front_tangent": ("parameter", "frequency", "part", "front_point"),
     "front_normal": ("front_point", "component"),
     **dict.fromkeys(("front_tangent", "front_error", "front_resolved_by"), ("parameter", "front_point")),
     **dict.fromkeys(("node_x", "node_y", "start_node_x", "start_node_y"), ("node_s2", "node_s1")),

@@ -10,7 +10,16 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.results.layout import EPSILON_ERRORS, GRID_ERRORS
 
 # What a summary does not need.
-BULKY = ("solution", "tangent", "tangent_raw", "shifted", "adjoint", "gauge_history", "gauge_tangent")
+BULKY = (
+    "solution",
+    "tangent",
+    "tangent_raw",
+    "shifted",
+    "adjoint",
+    "gauge_history",
+    "gauge_tangent",
+    "response_tangent",
+)
 
 
 def _number(value: Any) -> float | None:
@@ -148,6 +157,18 @@ def _run(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str, Any
     }
 
 
+def _response(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    def curves(index: tuple[int, int]) -> dict[str, Any]:
+        numbers = {name: list(map(_number, arrays[f"response_{name}"][index])) for name in ("gain", "phase", "error")}
+        return numbers | {"resolved": list(map(bool, arrays["response_resolved"][index]))}
+
+    objectives = {
+        str(name): {str(label): curves((row, column)) for column, label in enumerate(arrays["parameter"])}
+        for row, name in enumerate(arrays.get("objective", ()))
+    }
+    return {"frequencies": arrays["frequency"].tolist(), "objectives": objectives}
+
+
 def _rows(arrays: Mapping[str, Array], axis: str, study: str, columns: tuple[str, ...]) -> list[dict[str, Any]]:
     rows = []
     for k, key in enumerate(arrays[axis].tolist() if axis in arrays else ()):
@@ -174,4 +195,4 @@ def summarise(arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> dict[str
             **({"constraints": _constraints(arrays)} if "constraint" in arrays else {}),
         }
         return _run(arrays, attrs) | search | ({"fit": _fit(arrays, attrs)} if attrs["kind"] == "fit" else {})
-    return _run(arrays, attrs)
+    return _run(arrays, attrs) | ({"response": _response(arrays)} if attrs["kind"] == "response" else {})

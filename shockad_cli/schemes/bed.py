@@ -34,7 +34,7 @@ class Flat:
 
     def jump(self, state: State, w: State) -> State:
         """The difference of U across a face, on which the viscosity acts."""
-        left, right = self.walls.across(state)
+        left, right = self.walls.across(state, "conserved")
         return right - left
 
     def face(self, left: State, right: State, rise: Node, is_wall: Node, flux: FaceFlux) -> tuple[State, State]:
@@ -70,13 +70,13 @@ class Bed(Flat):
         return self.equation.along_normal(-(self.equation.values["gravity"] * w[0] * rise))
 
     def unevenness(self, w: State) -> Node:
-        left, right = self.walls.across(State([w[0], self.bed]), scalars=True)
+        left, right = self.walls.across(State([w[0], self.bed]), "scalars")
         return BED_ONSET * abs(right[1] - left[1]) / (minimum(right[0], left[0]) + self.equation.dry)
 
     def slope_share(self, w: State) -> Node:
         """None at a shore, where the bed rises and the depth cannot fall to match. All where the depth is smooth."""
         own = State([w[0], self.bed])
-        depths, beds = zip(own, *self.walls.around(own, scalars=True), strict=True)
+        depths, beds = zip(own, *self.walls.around(own, "scalars"), strict=True)
         least, relief = minimum(*depths), maximum(*beds) - minimum(*beds)
         shoaling = minimum(maximum(*depths) - least, RELIEF * relief) + self.equation.dry
         share = minimum(2 * least / (least + shoaling), 1)
@@ -89,7 +89,7 @@ class Bed(Flat):
         return State([depths[0], *left.components[1:]]), State([depths[1], *right.components[1:]])
 
     def jump(self, state: State, w: State) -> State:
-        behind, own = self.walls.across(State([self.bed]), scalars=True)
+        behind, own = self.walls.across(State([self.bed]), "scalars")
         left, right = self._over(*self.walls.across(w), own[0] - behind[0])
         return self.equation.conserved(right) - self.equation.conserved(left)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from shockad_cli.ad.graph import Node, sqrt, variable, where
+from shockad_cli.ad.graph import ZERO, Node, custom, sqrt, variable, where
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import TINY
 
@@ -26,6 +26,11 @@ class Face:
     @property
     def normal(self) -> State:
         return self.spread / self.length
+
+    @property
+    def advance(self) -> Node:
+        """Zero, but its derivative is how far the face moves along its normal."""
+        return custom(ZERO, self.middle.dot(State(custom(part, ZERO) for part in self.normal)))
 
 
 def face_of(axis: int, side: int) -> Face:

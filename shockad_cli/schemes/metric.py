@@ -31,6 +31,7 @@ class Axis:
     weight: Node = ONE  # of the face's flux
     spacing: Node = ONE  # between the cells on both sides of the face
     slenderness: Node = ONE  # the other axis's spacing over this one's, or 1 if that is less
+    advance: Node = ZERO  # see `Face.advance`
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ def mapped_metric(axial: bool) -> Metric:
             weight=row(face.length * (face.middle[1] if axial else 1)),
             spacing=row(spacings[index]),
             slenderness=row(minimum(*spacings) / spacings[index]),
+            advance=row(face.advance),
         )
 
     per_volume = inverse_size(cell_volume(axial))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from shockad_cli.ad.graph import ZERO, Node, custom, maximum, minimum, total, where
+from shockad_cli.ad.graph import ZERO, Node, apply, custom, maximum, minimum, total, where
 from shockad_cli.ad.modes import along
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation
@@ -58,6 +58,7 @@ class Residual:
     metered: tuple[bool, ...]  # whether a side across it states the discharge
     one_way: tuple[bool, ...]  # whether a side across it only lets the flow out
     has_solids: bool = False
+    walls_move: bool = False  # as fast as the parameters displace them, for the derivative by their velocity
 
     @property
     def extrapolates(self) -> bool:
@@ -66,7 +67,7 @@ class Residual:
 
     def _walls(self, axis: Axis) -> Walls:
         marks = profile(WALLS[axis.index]) if self.walled[axis.index] else ZERO
-        return Walls(self.equation.facing(axis.normal), axis.index, marks)
+        return Walls(self.equation.facing(axis.normal), axis.index, marks, axis.advance if self.walls_move else ZERO)
 
     def _in_fluid(self, rates: State) -> State:
         """A solid cell keeps its state, which nothing reads."""
@@ -86,6 +87,9 @@ class Residual:
             filling += metric.filling(flux.speed, shifted(State([flux.speed]), 1, axis.index)[0])
         inflow, outflow = fluxes[0].entering, shifted(fluxes[0].leaving, 1)
         widening = metric.widening(self.equation, inflow, outflow, cells[0].low, cells[0].high)
+        if self.walls_move and "area" in self.equation.values:  # a duct that swells thins the gas, which does work
+            swelling = custom(ZERO, apply("log", profile(self.equation.values["area"]))) * metric.unit
+            widening -= (state + State([*[0] * (len(w) - 1), w[-1]])) * swelling
         (filling,) = self._in_fluid(State([self.with_source(filling * metric.per_volume, w, time)]))
         return Rates(self._in_fluid(transport * metric.per_volume + widening), filling, middle)
 
@@ -119,8 +123,10 @@ class Residual:
 
         def differences(value: Node) -> tuple[Node, Node]:
             if not self.extrapolates:
-                own = w if value in w.components else State([value])
-                before, after = (each[own.components.index(value)] for each in bed.walls.around(own, own is not w))
+                if value in w.components:
+                    before, after = (each[w.components.index(value)] for each in bed.walls.around(w))
+                else:
+                    (before,), (after,) = bed.walls.around(State([value]), "scalars")
                 return value - before, after - value
             face = State([profile(NEARNESS[bed.axis]), value - bed.behind(State([value]))[0]])
             far_behind, behind, ahead, far_ahead = (shifted(face, side, bed.axis) for side in (-1, 0, 1, 2))
@@ -186,7 +192,7 @@ class Residual:
         left, right, is_side = self._face_states(walls, bed.behind(cell.high), cell.low)
         # The viscosity sees the whole divergence, so it also damps ripples along a shock.
         across = total(other.compression for k, other in enumerate(cells) if k != axis.index)
-        behind, ahead = walls.across(State([across, axis.spacing, axis.slenderness]), scalars=True)
+        behind, ahead = walls.across(State([across, axis.spacing, axis.slenderness]), "scalars")
         # A steady flow takes the sizes of both cells, so that a mirrored grid gives the mirrored flow.
         _, spacing, slenderness = State(map(minimum, behind, ahead)) if self.extrapolates else ahead
         sideways = (ahead[0] + behind[0]) * (0.5 * spacing)
@@ -219,7 +225,7 @@ class Residual:
         is_side = abs(walls.marks) > 0
         if self.one_way[walls.axis]:  # where the flow would come in, such a side is a wall
             inward = profile(ONE_WAY[walls.axis])
-            left, right = replace(walls, marks=inward).mirrored(left, right, scalars=True)
+            left, right = replace(walls, marks=inward).mirrored(left, right, "scalars")
             walls = replace(walls, marks=where(inward * walls.equation.normal_part(left) > 0, inward, walls.marks))
             is_side |= abs(inward) > 0
         return *walls.mirrored(left, right), is_side

@@ -1,6 +1,7 @@
 """A cell's neighbours along one axis, with its own mirror image in place of what lies behind a wall."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from shockad_cli.ad.graph import ZERO, Node, variable
 from shockad_cli.ad.state import State, choose
@@ -17,6 +18,7 @@ WALLS, METERED, ONE_WAY = map(_for_each_axis, ("wall", "metered", "one way"))
 # 1 between two cells, 2 where the ghost holds the state at the face itself, and 0 where the neighbour holds no news.
 NEARNESS = _for_each_axis("nearness")
 FLUID = variable(("grid", "fluid"))  # 0 in a solid cell
+Kind = Literal["fields", "conserved", "scalars"]
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,26 @@ class Walls:
     equation: Equation  # that faces along the normal of the low face
     axis: int
     marks: Node = ZERO
+    speed: Node = ZERO  # of a wall along that normal. It is small, and has a derivative only
 
-    def _image(self, values: State, scalars: bool) -> State:
-        return values if scalars or self.marks is ZERO else self.equation.reflected(values)
+    def _image(self, values: State, kind: Kind) -> State:
+        if kind == "scalars" or self.marks is ZERO:
+            return values
+        carried = 2 * self.speed * (values[0] if kind == "conserved" else 1)
+        return self.equation.reflected(values) + self.equation.along_normal(carried)
 
-    def mirrored(self, left: State, right: State, scalars: bool = False) -> tuple[State, State]:
-        """The fields or the conserved states on both sides of the low face, or else any `scalars`."""
+    def mirrored(self, left: State, right: State, kind: Kind = "fields") -> tuple[State, State]:
+        """What stands on both sides of the low face."""
         return (
-            choose(self.marks > 0, self._image(right, scalars), left),
-            choose(self.marks < 0, self._image(left, scalars), right),
+            choose(self.marks > 0, self._image(right, kind), left),
+            choose(self.marks < 0, self._image(left, kind), right),
         )
 
-    def across(self, values: State, scalars: bool = False) -> tuple[State, State]:
+    def across(self, values: State, kind: Kind = "fields") -> tuple[State, State]:
         """The same, of values in the cells."""
-        return self.mirrored(shifted(values, -1, self.axis), values, scalars)
+        return self.mirrored(shifted(values, -1, self.axis), values, kind)
 
-    def around(self, values: State, scalars: bool = False) -> tuple[State, State]:
+    def around(self, values: State, kind: Kind = "fields") -> tuple[State, State]:
         """Those of the cells behind and ahead."""
-        left, right = self.across(values, scalars)
+        left, right = self.across(values, kind)
         return left, shifted(right, 1, self.axis)

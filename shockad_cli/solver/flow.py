@@ -76,7 +76,7 @@ class Snapshot:
             unresolved,
         )
         flow.integrals.add(flow.case, instant, final)
-        if flow.case.adjoint:
+        if flow.case.adjoint or flow.case.scheme.steady:
             history.windows.append([jump.window for jump in jumps])
 
 

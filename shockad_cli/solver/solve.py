@@ -44,6 +44,7 @@ class Options:
     progress: Callable[[float], None] = lambda share: None
     ranks: Ranks = ALONE  # among which a run in a plane is spread
     settled: Sequence[Array] = ()  # of an earlier outcome, for a steady run in a plane to start from
+    may_march: bool = True  # where Newton's method finds no stable flow
 
     @property
     def restart(self) -> Path | None:
@@ -147,6 +148,8 @@ class _Job:
             try:
                 self.run.step()
             except MarchInstead as reason:
+                if not self.options.may_march:
+                    raise
                 self.run = _marching(self.case, replace(self.options, settled=()), self.observer)
                 self.run.in_place_of_newton, self.adjoints = str(reason), self._new_adjoints()
             self._attend((FORWARD_SHARE if self.adjoints else 1) * self.run.progress)

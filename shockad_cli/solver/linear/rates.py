@@ -1,6 +1,7 @@
 """The rate F(U) = U_t of a steady problem, with the products of its derivatives. All come from the AD."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,10 @@ SOLID_SHARE = 1e-6  # of its volume, with which a solid cell counts where the pr
 
 def _second_order(problem: Problem) -> Stencil:
     return rate_stencil(problem.residual)
+
+
+def _with_moving_walls(problem: Problem) -> Stencil:
+    return rate_stencil(replace(problem.residual, walls_move=True))
 
 
 def _first_order(problem: Problem) -> Stencil:
@@ -73,16 +78,16 @@ class Rates:
         self._reverse.run()
         return self._reverse.earlier[0]
 
-    def forcing(self, problem: Problem, names: Sequence[Hashable]) -> Evaluation:
+    def forcing(self, problem: Problem, names: Sequence[Hashable], walls_move: bool = False) -> Evaluation:
         """For the change of F with other things than the state. `problem` may differ in what moves."""
-        forced = Evaluation(problem, self._resources, _second_order, 1, names)
+        forced = Evaluation(problem, self._resources, _with_moving_walls if walls_move else _second_order, 1, names)
         forced.source[0] = self.state
         return forced
 
-    def by_parameter(self) -> Iterator[Array]:
-        """∂F/∂p in each of the problem's directions."""
+    def by_parameter(self, walls_move: bool = False) -> Iterator[Array]:
+        """∂F/∂p in each of the problem's directions. If `walls_move`, it is ∂F/∂p + ∂F/∂ṗ through their velocity."""
         parameters = self.problem.parameters
-        forced = self.forcing(self.problem, parameters.perturbed)
+        forced = self.forcing(self.problem, parameters.perturbed, walls_move)
         for direction in range(len(parameters.directions)):
             seeds: Values = {name: each[[direction]] for name, each in parameters.seeds.items()}
             forced.kernels.seed(seeds)

@@ -34,7 +34,7 @@ def grid_error(on_grids: Sequence[Any], slowest_gain: float = limit.SLOWEST_GAIN
     if len(changes) < 2:
         return abs(changes).sum(axis=0)
     last, before = changes
-    gain = np.where(last * before > 0, np.clip(abs(before) / (abs(last) + TINY), slowest_gain, 2), 2)
+    gain = np.where(np.real(last * np.conj(before)) > 0, np.clip(abs(before) / (abs(last) + TINY), slowest_gain, 2), 2)
     return np.maximum(abs(last) / (gain - 1), abs(before) / 4)
 
 
@@ -69,6 +69,10 @@ class Gradients:
     @property
     def position_errors(self) -> dict[str, float]:
         return {name: self._value_error(name) for name in self.identities}
+
+    def extrapolation(self, name: str) -> float:
+        """The share of its difference from the coarser grid's that a measured objective's gradient gains."""
+        return self._ratio / (1 - self._ratio) if name in self.first_order and self._on_grids(name)[1:] else 0.0
 
     def flag_all(self, cause: str) -> None:
         for each in self.measured.values():

@@ -42,6 +42,9 @@ class FinalObjectives(Gradients):
                 listed[rank][1], gradient, error, length, not end.resolved, value_error=end.position_error
             )
 
+    def extrapolation(self, name: str) -> float:
+        return self._alive[self.chosen[name]].extrapolation if name in self.chosen else super().extrapolation(name)
+
     def position_seeds(self, last: Snapshot) -> tuple[Array, Array]:
         names, case, followed = list(self.case.objectives.measured), last.flow.case, last.flow.paths.shape[1]
         assert isinstance(case, LineCase)

@@ -141,6 +141,16 @@ class SteadyFlow(Flow):
             seeds[row] += self.slid_weights.get(name, 0)
         return seeds
 
+    def weights(self, seeds: Seeds) -> Array:
+        """Of each measured objective on the tangent, as (objective, component, cells)."""
+        weights, recorder = (
+            seeds.on_state + self.integral_seeds(len(self.history.times) - 1, self.state[0]),
+            self.recorder,
+        )
+        gauged: Any = (..., *recorder.cells[::-1].reshape(len(recorder.cells), -1))
+        np.add.at(weights, gauged, recorder.on_cells(seeds.on_gauges.sum(axis=0)))
+        return weights
+
     def snapshot(self) -> Snapshot:
         return SteadySnapshot(self, self.state, self.state)
 
@@ -161,10 +171,7 @@ class SteadyAdjoint(Adjoint):
         self.flow, self.bars = flow, np.zeros((len(flow.case.objectives.measured), *flow.state.shape[1:]))
 
     def solve(self, seeds: Seeds) -> Iterator[float]:
-        flow, recorder = self.flow, self.flow.recorder
-        weights = seeds.on_state + flow.integral_seeds(len(flow.history.times) - 1, flow.state[0])
-        gauged: Any = (..., *recorder.cells[::-1].reshape(len(recorder.cells), -1))
-        np.add.at(weights, gauged, recorder.on_cells(seeds.on_gauges.sum(axis=0)))
+        flow, weights = self.flow, self.flow.weights(seeds)
         system = System(flow.jacobian, transposed=True)
         for rank, (bars, given) in enumerate(zip(self.bars, weights, strict=True)):
             for left in system.refine(bars, given, flow.linear_tolerance):
