@@ -119,14 +119,14 @@ def forced_pitot(case, frequency, size=1e-3):
 
 @LONG
 def test_the_probes_response_does_not_ripple_and_is_that_of_forced_runs(within):
-    frequencies, gaps = [0.8, 2, 3.5], 0.3 + np.arange(5) / 5 * 0.3 / 48
-    found = np.array([amplitudes(respond(probe(gap).tables, frequencies))[0, 0] for gap in gaps])
-    within("spread", found[:, None], found, 0.02, unit=abs(found).mean(axis=0))
-    forced = np.mean([[forced_pitot(probe(gap), each) for each in frequencies] for gap in gaps], axis=0)
-    within("against forced runs", found.mean(axis=0), forced, 0.1)
-    finer = probe(0.3, (72, 144))
-    own, theirs = amplitudes(respond(finer.tables, [3.5]))[0, 0, 0], forced_pitot(finer, 3.5)
-    within("on a finer grid", own, theirs, abs(found.mean(axis=0) / forced - 1)[-1])
+    frequencies, limit = [0.8, 2, 3.5], 0.1
+    for cells in ((24, 48), (48, 96)):
+        cases = [probe(gap, cells) for gap in 0.3 + np.arange(5) / 5 * 0.3 / cells[1]]
+        found = np.array([amplitudes(respond(case.tables, frequencies))[0, 0] for case in cases])
+        forced = np.mean([[forced_pitot(case, each) for each in frequencies] for case in cases], axis=0)
+        within(f"{cells}: spread", found[:, None], found, 0.02, unit=abs(found).mean(axis=0))
+        within(f"{cells}: against forced runs", found.mean(axis=0), forced, limit)
+        limit = abs(found.mean(axis=0) / forced - 1).max()
 
 
 def test_the_command_keeps_what_is_done_and_shares_out_the_rest(shockad, monkeypatch):

@@ -105,7 +105,8 @@ class SteadyFlow(Flow):
         """Until it has settled or stalled. Yields the share that is done."""
         assert self.newton
         while not (self.has_settled or self.newton.has_stalled):
-            self.newton.step(self.rates, self.state[0])
+            with np.errstate(all="ignore"):  # a step that overflows is refused by its residual
+                self.newton.step(self.rates, self.state[0])
             self.iterations += 1
             yield share_done(self.newton.remaining, self.tolerance)
 
