@@ -64,6 +64,6 @@ def test_a_restart_point_is_resumed(shockad, name):
     left = 0.0
     if "steady" in found and "s1" in resumed:  # the release's viscosity differed at the walls of a map
         left = 0.005 if "adjoint" in resumed else 1e-8  # in its adjoint, the point holds the release's settled flow
-    assert np.allclose(resumed.solution, whole.solution, rtol=1e-9 + left)
+    assert np.allclose(resumed.solution, whole.solution, rtol=1e-9, atol=1e-8 + left)
     for raw in resumed.keys() & {"tangent_raw"}:
         assert np.allclose(resumed[raw], whole[raw], rtol=1e-8 + left, atol=1e-10 + left * abs(whole[raw]).max())
