@@ -33,10 +33,13 @@ def _plot_grid(file: Path, output: Path | None, settings: tuple[str, ...]) -> No
     "--kind",
     metavar="K",
     help="Of a run: overview (the default), shift, gauges, maxima or adjoint. In one dimension also waves; "
-    "in two also field, tangent, fronts, gradient or grid; for an airfoil also surface. Of a case: grid.",
+    "in two also field, tangent, fronts, gradient or grid; for an airfoil also surface. "
+    "Of a response: bode (the default), wave, or those of its steady run. Of a case: grid.",
 )
 @click.option("--field", metavar="F", help="Draw only this field.")
 @click.option("--parameter", metavar="P", help="Draw the derivatives by this parameter [default: the first].")
+@click.option("--objective", metavar="J", help="Draw only this objective in a Bode diagram.")
+@click.option("--frequency", metavar="F", type=float, help="Draw a response's wave at the nearest computed frequency.")
 @set_option
 def plot(
     file: Path,
@@ -44,11 +47,13 @@ def plot(
     kind: str | None,
     field: str | None,
     parameter: str | None,
+    objective: str | None,
+    frequency: float | None,
     settings: tuple[str, ...],
 ) -> None:
-    """Draw a run, a convergence study, an optimisation, a fit, or a case's grid."""
+    """Draw a run, a response, a convergence study, an optimisation, a fit, or a case's grid."""
     if file.suffix.lower() == ".toml":
-        if (kind or "grid").lower() != "grid" or field or parameter:
+        if (kind or "grid").lower() != "grid" or field or parameter or objective or frequency is not None:
             raise InputError(f"{file} is a case, so only --kind grid can be drawn. Run it, and plot its .h5 file.")
         _plot_grid(file, output, settings)
         return
@@ -59,11 +64,14 @@ def plot(
 
     with opened(file) as datasets:
         times = 1 if "y" in datasets else DRAWN_TIMES  # in two dimensions, only the end is drawn
-    result = read_result(file, skip=("tangent_raw",), most_times=times)
+    if frequency is not None:
+        kind = kind or "wave"
+    unused = ("tangent_raw",) if kind else ("tangent_raw", "response_tangent")
+    result = read_result(file, skip=unused, most_times=times)
     from shockad_cli.plots.figures import draw
 
     path = output or file.with_name(f"{file.stem}{f'-{kind}' if kind and kind.isalpha() else ''}.png")
-    draw(result, path, kind, field, parameter)
+    draw(result, path, kind, field, parameter, objective, frequency)
     click.echo(f"Wrote {path}")
 
 
@@ -89,23 +97,30 @@ def export(file: Path, output: Path | None, file_format: str) -> None:
 @command
 @click.argument("file", type=PATH, metavar="FILE.h5")
 @json_option
-@click.option("--csv", "as_csv", is_flag=True, help="Print x, the fields and their tangents at the last time.")
+@click.option(
+    "--csv",
+    "as_csv",
+    is_flag=True,
+    help="Print x, the fields and their tangents at the last time; of a response, its gains and phases.",
+)
 @click.option(
     "--case", "as_case", is_flag=True, help="Print the case that made it; after a search, with the fitted values."
 )
 def show(file: Path, as_json: bool, as_csv: bool, as_case: bool) -> None:
     """Print the summary of a result again."""
     from shockad_cli.results.result import read_result
-    from shockad_cli.results.sheets import last_frame
+    from shockad_cli.results.sheets import last_frame, response_csv
     from shockad_cli.results.summary import BULKY
 
     if as_json + as_csv + as_case > 1:
         raise click.UsageError("Give only one of --json, --csv and --case.")
-    result = read_result(file, skip=() if as_csv else BULKY, most_times=1)
+    result = read_result(file, skip=("response_tangent",) if as_csv else BULKY, most_times=1)
     if as_csv and "solution" not in result:
         raise InputError(f"{file} is a convergence study, and holds no solution for --csv. Use --json.")
-    if as_csv or as_case:
-        _print_file(last_frame(result) if as_csv else result.attrs["case"])
+    if as_csv:
+        _print_file(response_csv(result) if "response_gain" in result else last_frame(result))
+    elif as_case:
+        _print_file(result.attrs["case"])
     else:
         report.announce(result, file, as_json, quiet=False)
 

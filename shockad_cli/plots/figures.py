@@ -17,6 +17,8 @@ from shockad_cli.plots.airfoil.surface import surface
 from shockad_cli.plots.plane import runs as plane_runs
 from shockad_cli.plots.plane import searches
 from shockad_cli.plots.plane.grids import draw_grid
+from shockad_cli.plots.response.bode import bode
+from shockad_cli.plots.response.wave import wave
 from shockad_cli.problem.segments import geometry_datasets
 from shockad_cli.reading.keys import matching, quoted, suggestion
 from shockad_cli.results.atomic import check_writable, replacing
@@ -33,6 +35,7 @@ RUN_KINDS = {
 }
 KINDS = {
     "run": RUN_KINDS,
+    "response": RUN_KINDS,
     "convergence": {"convergence": studies.convergence},
     "optimization": {"optimization": studies.optimization, **RUN_KINDS},
     "fit": {"fit": gauges.fit, "optimization": studies.optimization, **RUN_KINDS},
@@ -52,6 +55,7 @@ PLANE_RUN_KINDS = {
 }
 PLANE_KINDS = {
     "run": PLANE_RUN_KINDS,
+    "response": PLANE_RUN_KINDS,
     "optimization": {"optimization": searches.optimization, **PLANE_RUN_KINDS},
     "fit": {"fit": gauges.fit, "optimization": searches.optimization, **PLANE_RUN_KINDS},
 }
@@ -100,13 +104,27 @@ def _names(result: Result, axis: str) -> list[str]:
 
 
 def draw(
-    result: Result, path: Path, kind: str | None = None, field: str | None = None, parameter: str | None = None
+    result: Result,
+    path: Path,
+    kind: str | None = None,
+    field: str | None = None,
+    parameter: str | None = None,
+    objective: str | None = None,
+    frequency: float | None = None,
 ) -> None:
     kinds = (PLANE_KINDS if "y" in result else KINDS)[result.attrs["kind"]]
     if "surface_cp" in result and "optimization" in kinds:
         kinds = kinds | {"optimization": design}
     names = [*kinds, "surface"] if "y" in result else list(kinds)
+    if result.attrs["kind"] == "response":
+        names = ["bode", "wave", *names] if frequency is None else ["wave", "bode", *names]
     name = names[_rank("--kind", kind, names) or 0]
+    if frequency is not None and name != "wave":
+        raise InputError("--frequency is for --kind wave, of a result of `shockad response`. Leave it out.")
+    if objective is not None and name != "bode":
+        raise InputError("--objective is for the Bode diagram of a result of `shockad response`. Leave it out.")
+    if field is not None and name == "bode":
+        raise InputError("a Bode diagram shows objectives, not fields. Use --objective, or --kind wave with --field.")
     if name == "maxima" and "maximum" not in result:
         raise InputError('this run kept no maxima. Name the fields in output.maxima, such as ["h"], and run it again.')
     row = _rank("--field", field, _names(result, "maximum_field" if name == "maxima" else "field"))
@@ -114,6 +132,10 @@ def draw(
     with figure_in(path, tomli.loads(result.attrs["case"]).get("title", "")) as figure:
         if name == "surface":
             surface(figure, result, direction)
+        elif name == "bode":
+            bode(figure, result, _rank("--objective", objective, _names(result, "objective")), direction)
+        elif name == "wave":
+            wave(figure, result, row, direction or 0, frequency)
         else:
             kinds[name](figure, result, row, direction or 0)
 

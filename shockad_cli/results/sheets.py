@@ -11,6 +11,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+RESPONSE_COLUMNS = ("objective", "parameter", "frequency", "gain", "phase", "error", "resolved")
 
 
 def _cell(value: Any) -> Any:
@@ -23,6 +24,16 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
+
+
+def response_csv(arrays: Mapping[str, Array]) -> str:
+    """A number that is not known leaves its cell empty."""
+    rows: list[Iterable[Any]] = [RESPONSE_COLUMNS]
+    for index in np.ndindex(arrays["response_gain"].shape):
+        place = [arrays[axis].item(rank) for axis, rank in zip(RESPONSE_COLUMNS[:3], index, strict=True)]
+        values = [arrays[f"response_{name}"][index].item() for name in RESPONSE_COLUMNS[3:]]
+        rows.append([*place, *("" if np.isnan(value) else value for value in values)])
+    return as_csv(rows)
 
 
 def last_frame(arrays: Mapping[str, Array]) -> str:

@@ -13,8 +13,9 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.results import hdf5
 from shockad_cli.results.atomic import replacing, writing
 from shockad_cli.results.curves import curves_at
-from shockad_cli.results.exporting import check_ours, check_plane, file_stem, is_ours, lasting_arrays
+from shockad_cli.results.exporting import check_ours, check_plane, file_stem, in_the_way, is_ours, lasting_arrays
 from shockad_cli.results.result import Result, read_result
+from shockad_cli.results.sheets import RESPONSE_COLUMNS, response_csv
 from shockad_cli.results.summary import BULKY
 from shockad_cli.results.surface import FIRST_COLUMNS, selig_points, surface_csv
 
@@ -115,6 +116,17 @@ def _airfoil_files(result: Result, folder: Path, stem: str) -> dict[Path, str]:
     return {section: title + selig_points(result), sheet: surface_csv(result)}
 
 
+def _response_files(result: Result, folder: Path, stem: str) -> dict[Path, str]:
+    """Its name is the same for every result, so the list of fields beside it tells whose it is."""
+    if "response_gain" not in result:
+        return {}
+    sheet, origin = folder / "response.csv", f" from a result named {stem}"
+    check_ours(sheet, ",".join(RESPONSE_COLUMNS).encode(), origin)
+    if sheet.exists() and not (folder / f"{stem}-fields.pvd").exists():
+        raise in_the_way(sheet, origin)
+    return {sheet: response_csv(result)}
+
+
 def export(source: Path, folder: Path) -> list[Path]:
     """Returns the files to open. Nothing is written unless every name is free or holds an older export."""
     result = read_result(source, skip=BULKY)
@@ -131,7 +143,7 @@ def export(source: Path, folder: Path) -> list[Path]:
     targets = {*lists.values(), *adjoint, *(path for paths in steps.values() for path in paths)}
     for path in sorted(targets):
         check_ours(path, HEAD)
-    texts = _airfoil_files(result, folder, stem)
+    texts = _airfoil_files(result, folder, stem) | _response_files(result, folder, stem)
 
     # An older export goes first, lists before steps, so that no list ever mixes two runs.
     older = re.compile(rf"{re.escape(stem)}-((fields|fronts)(\.pvd|-\d+\.vt[sp])|adjoint\.vts)")

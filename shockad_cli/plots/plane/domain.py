@@ -76,6 +76,10 @@ class Domain:
         return np.zeros_like(self.solid) if self.depth is None else self.depth <= ground.film(self.depth)
 
     @property
+    def is_wide(self) -> bool:
+        return self.ratio > WIDE
+
+    @property
     def is_landscape(self) -> bool:
         return self.bed is not None or bool(self.dry.any())
 
@@ -85,7 +89,7 @@ class Domain:
 
     def panels(self, figure: Figure, maps: int, graphs: int = 0) -> list[Any]:
         """Sizes the figure for so many views of the domain, and then so many ordinary graphs."""
-        if self.ratio > WIDE:
+        if self.is_wide:
             heights = [LARGEST[0] / self.ratio] * maps + [2.0] * graphs
             figure.set_size_inches(LARGEST[0] + 1.8, sum(heights) + 0.7 * len(heights) + 1.0)
             return list(figure.subplots(len(heights), squeeze=False, height_ratios=heights).flat)
@@ -148,9 +152,7 @@ class Domain:
                 mesh = axes.pcolormesh(*image, painted, rasterized=True, **colours)
         self.frame(axes)
         self.outline(axes)
-        inch = 1 / min(
-            LARGEST[0], np.sqrt(AREA * self.ratio) * (2 if self.ratio > WIDE else 1), LARGEST[1] * self.ratio
-        )
+        inch = 1 / min(LARGEST[0], np.sqrt(AREA * self.ratio) * (2 if self.is_wide else 1), LARGEST[1] * self.ratio)
         bar = axes.figure.colorbar(mesh, axes.inset_axes((1 + 0.1 * inch, 0, 0.12 * inch, 1)), extend=extend)
         bar.set_label(label)
         bar.formatter.set_powerlimits((-3, 5))

@@ -52,13 +52,13 @@ class Fronts:
         """Rough ground makes many short, unresolved fronts, which would bury the water. The caption counts them."""
         if not domain.is_landscape:
             return
-        kept = [each for each in self.curves if self._resolved(each).any() or each.arc[-1] > SPECK * domain.size]
+        kept = [each for each in self.curves if self.resolved(each).any() or each.arc[-1] > SPECK * domain.size]
         if hidden := len(self.curves) - len(kept):
             self.notes.append(f"{hidden} of {len(self.curves)} fronts are short and unresolved: see --kind fronts")
         self.curves = kept
         self.have_tangent &= bool(kept)
 
-    def _resolved(self, curve: Curve) -> Array:
+    def resolved(self, curve: Curve) -> Array:
         """By the parameter that is drawn. Older results have one flag for all."""
         if "front_resolved_by" in self.result:
             return self.result["front_resolved_by"][self.direction, curve.points] > 0
@@ -71,7 +71,7 @@ class Fronts:
         return self.result["front_normal"][curve.points].T
 
     def _scale(self) -> tuple[float, float]:
-        tangents, resolved = (np.hstack(list(map(of, self.curves))) for of in (self._tangent, self._resolved))
+        tangents, resolved = (np.hstack(list(map(of, self.curves))) for of in (self._tangent, self.resolved))
         low, high = paths.scale(tangents, resolved)
         # An unresolved front of ordinary size stays in view.
         return paths.scale(tangents, resolved | (abs(tangents - (low + high) / 2) < high - low))
@@ -85,7 +85,7 @@ class Fronts:
         return curve.places + epsilon * self._tangent(curve) * self._normal(curve)
 
     def _trace(self, axes: Any, domain: Domain, curve: Curve, places: Array, colour: str) -> None:
-        resolved, style = self._resolved(curve), paths.STYLES[curve.kind]
+        resolved, style = self.resolved(curve), paths.STYLES[curve.kind]
         for image in domain.images(places):
             for piece in curve.pieces():
                 axes.plot(*image[:, piece], color=colour, ls=style, lw=0.5, alpha=0.6)
@@ -97,9 +97,9 @@ class Fronts:
     def draw(self, axes: Any, domain: Domain) -> None:
         for curve in self.curves:
             self._trace(axes, domain, curve, curve.places, "k")
-            if self._resolved(curve).any():
+            if self.resolved(curve).any():
                 self.key[curve.kind] = Line2D([], [], color="k", ls=paths.STYLES[curve.kind], lw=1.2)
-            if not self._resolved(curve).all():
+            if not self.resolved(curve).all():
                 self.key["unresolved"] = Line2D([], [], color="k", lw=0.5, **HOLLOW)
 
     def number(self, axes: Any) -> None:
@@ -118,7 +118,7 @@ class Fronts:
         style: dict[str, Any] = {"color": BAND, "alpha": 0.45, "lw": 0}
         for curve in self.curves:
             step = spread[curve.points] * self._normal(curve)
-            for piece in curve.pieces(self._resolved(curve)):
+            for piece in curve.pieces(self.resolved(curve)):
                 rim = np.hstack([(curve.places + step)[:, piece], (curve.places - step)[:, piece[::-1]]])
                 for image in domain.images(rim):
                     axes.fill(*image, **style)
@@ -130,7 +130,7 @@ class Fronts:
             return
         reach, tails, vectors = self.reach, [], []
         for curve in self.curves:
-            chosen = _spaced(curve, self._resolved(curve), ARROW_GAP * domain.size)
+            chosen = _spaced(curve, self.resolved(curve), ARROW_GAP * domain.size)
             tails += domain.images(curve.places[:, chosen])
             vectors += domain.images((self._tangent(curve) * self._normal(curve))[:, chosen])
         if not np.hstack(vectors).any():
@@ -151,7 +151,7 @@ class Fronts:
         (low, high), beyond = self._scale(), []
         longest = max(curve.arc[-1] for curve in self.curves) or 1.0
         for curve in self.curves:
-            arc, resolved, tangent = curve.arc, self._resolved(curve), self._tangent(curve)
+            arc, resolved, tangent = curve.arc, self.resolved(curve), self._tangent(curve)
             error, outside = (
                 self.result["front_error"][self.direction, curve.points],
                 (tangent < low) | (tangent > high),

@@ -26,7 +26,7 @@ FAINT = 0.01  # of the colours' range: a gradient by a raster is not painted bel
 VISIBLE = 0.04  # of the domain: how far a shift moves the fronts, if the case gives no ε
 
 
-def _caption(figure: Figure, domain: Domain, fronts: Fronts, *notes: str) -> None:
+def caption(figure: Figure, domain: Domain, fronts: Fronts, *notes: str) -> None:
     result = fronts.result
     steady = domain.case["time"].get("steady")
     parts = list(notes) if steady else [f"t = {result['time'][-1]:.4g}", *notes]
@@ -105,7 +105,7 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
         _draw_adjoint(panels[1], domain, result, 0, row or 0)
     if fronts.have_tangent:
         fronts.graph(panels[-1])
-    _caption(figure, domain, fronts)
+    caption(figure, domain, fronts)
     if fronts.have_tangent:
         fronts.number(panels[0])
 
@@ -113,7 +113,7 @@ def overview(figure: Figure, result: Result, row: int | None, direction: int) ->
 def field(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     domain, fronts = _view(result, direction)
     _draw_field(domain.panels(figure, 1)[0], domain, fronts, row)
-    _caption(figure, domain, fronts)
+    caption(figure, domain, fronts)
 
 
 def tangent(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -121,7 +121,7 @@ def tangent(figure: Figure, result: Result, row: int | None, direction: int) -> 
         raise InputError('this run has no tangent. Run it with perturbation.parameters and mode = "tangent".')
     domain, fronts = _view(result, direction)
     _draw_tangent(domain.panels(figure, 1)[0], domain, fronts, row)
-    _caption(figure, domain, fronts)
+    caption(figure, domain, fronts)
 
 
 def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -136,16 +136,16 @@ def fronts(figure: Figure, result: Result, row: int | None, direction: int) -> N
     found.draw_arrows(panels[0], domain)
     if found.have_tangent:
         found.graph(panels[1])
-    _caption(figure, domain, found)
+    caption(figure, domain, found)
     found.number(panels[0])
 
 
 def grid(figure: Figure, result: Result, row: int | None, direction: int) -> None:
-    axes, domain, caption = draw_grid(figure, result)
+    axes, domain, note = draw_grid(figure, result)
     fronts = Fronts(result, direction)
     fronts.leave_out_specks(domain)
     fronts.draw(axes, domain)
-    _caption(figure, domain, fronts, caption)
+    caption(figure, domain, fronts, note)
 
 
 def shift(figure: Figure, result: Result, row: int | None, direction: int) -> None:
@@ -166,7 +166,7 @@ def shift(figure: Figure, result: Result, row: int | None, direction: int) -> No
         domain.field(axes, values, label, np.array(list(shown.values())))
         fronts.draw(axes, domain)
     fronts.draw_moved(axes, domain, epsilon)
-    _caption(figure, domain, fronts, f"{result['parameter'][direction]} changed by ε = {epsilon:.3g}")
+    caption(figure, domain, fronts, f"{result['parameter'][direction]} changed by ε = {epsilon:.3g}")
 
 
 def adjoint(figure: Figure, result: Result, row: int | None, direction: int) -> None:
