@@ -177,7 +177,7 @@ def new(name: str | None, output: Path | None) -> None:
     for path, wanted in copies.items():
         with replacing(path) as draft:
             draft.write_bytes(wanted)
-    step = next((name for name in ("fit", "optimize") if name in tables), "run")
+    step = next((name for name in ("fit", "optimize", "response") if name in tables), "run")
     click.echo(f"Wrote {', '.join(map(str, copies))}. Next: shockad {step} {target}")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.errors import InputError
@@ -16,6 +16,7 @@ from shockad_cli.results.result import Result
 
 MOST_OBJECTIVES = 4
 FAINTEST = 1e-8  # of an objective's greatest gain: less is round-off, and would squash the other curves
+PHASE_STEPS = (5, 15, 30, 45, 90, 180, 360, 720)  # between ticks, in degrees
 DOT: dict[str, Any] = {"marker": "o", "ms": 3.5, "mew": 0.8, "ls": ""}
 STEADY: dict[str, Any] = {"marker": "<", "ms": 6, "ls": "", "clip_on": False, "zorder": 4}
 BAND: dict[str, Any] = {"alpha": 0.2, "lw": 0}
@@ -35,9 +36,11 @@ def phase_error(gain: Array, error: Array) -> Array:
 
 def _curve(axes: Any, frequency: Array, values: Array, error: Array, resolved: Array, colour: str) -> None:
     """A log axis has no place for f = 0, so that lies on its left edge."""
-    for value, is_resolved in zip(values[frequency == 0], resolved[frequency == 0], strict=True):
-        fill = colour if is_resolved else "white"
-        axes.plot(0, value, color=colour, mfc=fill, transform=axes.get_yaxis_transform(), **STEADY)
+    edge = {"color": colour, "transform": axes.get_yaxis_transform()}
+    for rank in np.flatnonzero(frequency == 0):
+        axes.plot(0, values[rank], mfc=colour if resolved[rank] else "white", **edge, **STEADY)
+        if resolved[rank]:
+            axes.fill_between([0, 0.02], values[rank] - error[rank], values[rank] + error[rank], **edge, **BAND)
     frequency, values, error, resolved = (each[frequency > 0] for each in (frequency, values, error, resolved))
     axes.plot(frequency, values, color=colour, **PALE)
     axes.plot(frequency, np.where(resolved, values, np.nan), color=colour, **DOT | {"ls": "-"}, zorder=3)
@@ -48,12 +51,18 @@ def _curve(axes: Any, frequency: Array, values: Array, error: Array, resolved: A
     axes.vlines(frequency[alone], low[alone], high[alone], color=colour, alpha=BAND["alpha"], lw=4)
 
 
+def _label_between(axis: Any, multiples: tuple[int, ...]) -> None:
+    """On a short log axis, the powers of ten are too few to read a value by."""
+    if np.ptp(np.log10(axis.get_view_interval())) < 2:
+        plain = FuncFormatter(lambda value, _: f"{value:g}")
+        axis.set(major_formatter=plain, minor_formatter=plain, minor_locator=LogLocator(subs=multiples))
+
+
 def _column(panels: Any, result: Result, objective: int, directions: list[int]) -> None:
     order = np.argsort(result["frequency"])
     frequency = result["frequency"][order]
     gains, phases, errors, flags = (
-        result[f"response_{name}"][objective][np.ix_(directions, order)]
-        for name in ("gain", "phase", "error", "resolved")
+        result[f"response_{name}"][objective][directions][:, order] for name in ("gain", "phase", "error", "resolved")
     )
     shown = gains > FAINTEST * np.nan_to_num(gains).max()
     vanishing = (np.isfinite(gains) & ~shown).sum()
@@ -66,13 +75,18 @@ def _column(panels: Any, result: Result, objective: int, directions: list[int]) 
     panels[0].set_title(f"{result['objective'][objective]}{note}", fontsize="medium")
     panels[0].set(ylabel="gain", ylim=(gains[shown].min() / 1.5, gains[shown].max() * 1.5) if shown.any() else (0.1, 1))
     positive = frequency[frequency > 0] if frequency.any() else np.ones(1)
-    panels[1].set(xlabel="frequency f", ylabel="phase (°)", xlim=(positive[0] / 1.3, positive[-1] * 1.3))
+    room = max(1.3, np.sqrt(10 * positive[0] / positive[-1]))  # the axis spans a decade at least
+    panels[1].set(xlabel="frequency f", ylabel="phase (°)", xlim=(positive[0] / room, positive[-1] * room))
     if shown.any():
         margin = max(0.08 * np.ptp(phases[shown]), 10)
         panels[1].set_ylim(phases[shown].min() - margin, phases[shown].max() + margin)
-    panels[1].yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 1.8, 3, 3.6, 4.5, 9, 10]))
+    span = np.ptp(panels[1].get_ylim())
+    if step := next((step for step in PHASE_STEPS if span < 7 * step), None):
+        panels[1].yaxis.set_major_locator(MultipleLocator(step))
     logarithmic(panels[0])
     logarithmic(panels[1], "x")
+    _label_between(panels[0].yaxis, (2, 3, 5, 7))
+    _label_between(panels[1].xaxis, (2, 5))
     for axes in panels:
         axes.grid(color="0.92", lw=0.5)
         axes.set_axisbelow(True)
@@ -95,7 +109,7 @@ def bode(figure: Figure, result: Result, objective: int | None, direction: int |
     for panels, row in zip(figure.subplots(2, len(objectives), sharex=True, squeeze=False).T, objectives, strict=True):
         _column(panels, result, row, directions)
     key: list[Any] = [Line2D([], [], color=f"C{rank}", label=f" {labels[k]}") for rank, k in enumerate(directions)]
-    drawn = np.ix_(objectives, directions, done)
+    drawn = np.ix_(np.array(objectives), np.array(directions), np.flatnonzero(done))
     if np.isfinite(result["response_error"][drawn]).any():
         key.append(Patch(color="0.3", label="estimated error", **BAND))
     if not result["response_resolved"][drawn].all():
