@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from shockad_cli.results.result import Result
 
 SHOWN = 8  # parameters or runs; the rest are in --json
+FREQUENCIES = 24  # of a response
 WIDTH = 80  # of a terminal
 
 
@@ -191,7 +192,7 @@ def _print_convergence(summary: dict[str, Any], result: Result) -> None:
 def _print_response(response: dict[str, Any]) -> None:
     """Of many frequencies, some that are evenly spread."""
     frequencies = response["frequencies"]
-    shown = sorted({round(rank * (len(frequencies) - 1) / (SHOWN - 1)) for rank in range(SHOWN)})
+    shown = sorted({round(rank * (len(frequencies) - 1) / (FREQUENCIES - 1)) for rank in range(FREQUENCIES)})
     for name, by_parameter in list(response["objectives"].items())[:SHOWN]:
         rows = [
             [

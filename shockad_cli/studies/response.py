@@ -13,6 +13,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.case.case import Case
 from shockad_cli.case.load import changed
 from shockad_cli.case.memory import memory_needed
+from shockad_cli.equations.base import TINY
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.parallel.pool import Pool
 from shockad_cli.reading import limits
@@ -31,6 +32,7 @@ MOST_DAMPING, GOOD_DAMPING = (
     1.0,
     0.1,
 )  # exponents: at which a wave is unresolved, and to which more cells should bring it
+GOOD_SHARE = 0.1  # of the gain: the error to which more cells should bring it, at second order
 STEADY_WORK = 3  # in frequencies, for the progress bar
 
 
@@ -233,14 +235,16 @@ class ResponseStudy:
             }
         return arrays
 
+    def _cells(self, factor: float) -> str:
+        return " × ".join(str(math.ceil(count * factor)) for count in self.case.grid.counts)
+
     def _warnings(self, responder: Responder, arrays: dict[str, Array]) -> Iterator[str]:
         for rank, failure in sorted(self._failures.items()):
             yield f"f = {self.frequencies[rank]:g} failed: {failure}"
         labels, done = self.case.parameters.labels, self.frequencies[arrays["response_done"] > 0]
         damping = np.reshape([responder.grids[0].damping(each) for each in done], (len(done), len(labels)))
         if (short := damping >= MOST_DAMPING).any():
-            factor = (damping.max() / GOOD_DAMPING) ** (1 / 3)
-            cells = " × ".join(str(math.ceil(count * factor)) for count in self.case.grid.counts)
+            cells = self._cells((damping.max() / GOOD_DAMPING) ** (1 / 3))
             yield (
                 f"the grid is too coarse to carry the wave of '{labels[damping.max(axis=0).argmax()]}' from f = "
                 f"{done[short.any(axis=1)].min():g} on, so the response is unresolved there. "
@@ -249,8 +253,12 @@ class ResponseStudy:
         for row, name in enumerate(self.case.objectives.formulas):
             doubtful = (arrays["response_resolved"][row][:, arrays["response_done"] > 0].T == 0) & ~short
             if doubtful.any() and responder.outcome.objectives.sound[row]:
+                errors, gains = (
+                    arrays[f"response_{part}"][row][:, arrays["response_done"] > 0].T for part in ("error", "gain")
+                )
+                share = float(np.clip(np.nan_to_num(errors / (gains + TINY))[doubtful].max(), 0.5, 2))
                 yield (
                     f"the response of '{name}' to '{labels[doubtful.sum(axis=0).argmax()]}' is unresolved at "
                     f"{doubtful.any(axis=1).sum()} of the frequencies, from f = {done[doubtful.any(axis=1)].min():g}: "
-                    "its error may be over half its gain. Use more cells."
+                    f"its error may be over half its gain. It needs about {self._cells(math.sqrt(share / GOOD_SHARE))} cells."
                 )
