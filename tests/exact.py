@@ -33,10 +33,10 @@ class Wave:
 
 
 class Riemann:
-    """The Riemann problem of an ideal gas."""
+    """The Riemann problem of an ideal gas. Each side may have its own γ, as a fourth number."""
 
     def __init__(self, left, right, gamma=1.4):
-        self.sides, self.gamma = (left, right), gamma
+        left, right = self.sides = [(*side, gamma)[:4] for side in (left, right)]
         self.p = root(lambda p: self._drop(left, p) + self._drop(right, p) + right[1] - left[1], 1e-14, 1e12)
         self.u = left[1] - self._drop(left, self.p)
         self.stars = [self._density(side) for side in self.sides]
@@ -44,25 +44,22 @@ class Riemann:
         self.waves = [self._outer(left, self.stars[0], -1), contact, self._outer(right, self.stars[1], 1)]
         self.jumps = [wave for wave in self.waves if wave.kind != "fan" and wave.strength > 1e-4]
 
-    def _sound(self, rho, p):
-        return math.sqrt(self.gamma * p / rho)
-
     def _density(self, side):
-        ratio, mu = self.p / side[2], (self.gamma - 1) / (self.gamma + 1)
-        return side[0] * ((ratio + mu) / (mu * ratio + 1) if ratio > 1 else ratio ** (1 / self.gamma))
+        ratio, mu = self.p / side[2], (side[3] - 1) / (side[3] + 1)
+        return side[0] * ((ratio + mu) / (mu * ratio + 1) if ratio > 1 else ratio ** (1 / side[3]))
 
     def _drop(self, side, p):
-        g, (rho, _, p0) = self.gamma, side
+        rho, _, p0, g = side
         if p > p0:
             return (p - p0) * math.sqrt(2 / (rho * ((g + 1) * p + (g - 1) * p0)))
-        return 2 * self._sound(rho, p0) / (g - 1) * ((p / p0) ** ((g - 1) / (2 * g)) - 1)
+        return 2 * math.sqrt(g * p0 / rho) / (g - 1) * ((p / p0) ** ((g - 1) / (2 * g)) - 1)
 
     def _outer(self, side, star, way):
-        g, (rho, u, p) = self.gamma, side
+        rho, u, p, g = side
         if self.p > p:
             speed = u + way * math.sqrt(((g + 1) * self.p + (g - 1) * p) / (2 * rho))
             return Wave("shock", speed, speed, 1 - rho / star)
-        return Wave("fan", *sorted([u + way * self._sound(rho, p), self.u + way * self._sound(star, self.p)]), 0)
+        return Wave("fan", *sorted([u + way * math.sqrt(g * p / rho), self.u + way * math.sqrt(g * self.p / star)]), 0)
 
     def region(self, speed):
         """0 to 5, from left to right; 1 and 4 are the fans."""
@@ -71,10 +68,10 @@ class Riemann:
 
     def fields(self, speed, region=None):
         """(ρ, u, p) at x/t. With the regions held, differences of this give the smooth tangent."""
-        g, region = self.gamma, self.region(speed) if region is None else region
+        region = self.region(speed) if region is None else region
         fans = []
-        for (rho, u, p), way in zip(self.sides, (-1, 1), strict=True):
-            outer = self._sound(rho, p)
+        for (rho, u, p, g), way in zip(self.sides, (-1, 1), strict=True):
+            outer = math.sqrt(g * p / rho)
             sound = np.maximum((2 * outer + (g - 1) * way * (speed - u)) / (g + 1), 0)
             share = (sound / outer) ** (2 / (g - 1))
             fans.append([rho * share, speed - way * sound, p * share**g])

@@ -37,6 +37,8 @@ SMALLER = {
     "flood": {"grid.cells": [42, 32]},
     "probe-response": {"grid.cells": [24, 64]},
     "pitching-airfoil": {"grid.cells": [96, 48]},
+    "shock-tunnel": {"grid.cells": 600},
+    "helium-bubble": {"grid.cells": [150, 32]},
     "diffuser": {"grid.cells": 200},
     "forward-step": {"grid.cells": [120, 40]},
     "double-mach": {"grid.cells": [130, 40]},

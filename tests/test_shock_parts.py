@@ -50,7 +50,7 @@ def test_what_is_flat_weak_or_wide_is_no_front(profile):
 
 def test_the_waves_of_a_gas_are_told_apart():
     tube = Riemann((1, 2, 1), (0.5, 0, 0.4))
-    states = [tube.sides[0], *((rho, tube.u, tube.p) for rho in tube.stars), tube.sides[1]]
+    states = [tube.sides[0][:3], *((rho, tube.u, tube.p) for rho in tube.stars), tube.sides[1][:3]]
     conserved = np.array([[rho, rho * u, p / 0.4 + rho * u * u / 2] for rho, u, p in states])
     state = conserved[-1][:, None] - np.diff(conserved, axis=0).T @ np.array([step(100), step(200), step(300)])
     fronts = detect(state, "euler")

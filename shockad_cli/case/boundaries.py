@@ -8,10 +8,12 @@ import numpy as np
 
 from shockad_cli.ad.graph import ALWAYS, Node, given
 from shockad_cli.ad.state import State
+from shockad_cli.case.gases import GasTable, refuse_both, stated_keys
 from shockad_cli.case.models import side_kind
 from shockad_cli.case.physics import by_field, space_scope
 from shockad_cli.case.pieces import fixed_region
 from shockad_cli.equations.base import Equation, T
+from shockad_cli.equations.gases import Gases
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.problem.parameters import Parameters
@@ -21,7 +23,7 @@ from shockad_cli.schemes.boundaries import SIDES, Segment, Side
 
 
 def _check_inlet(key: Key, named: Mapping[str, Any], equation: Equation) -> None:
-    own, others = equation.inlet_keys, tuple(name for name in named if name in equation.fields)
+    own, others = equation.inlet_keys, tuple(name for name in named if name in (*equation.fields, "temperature"))
     for name in own:
         if name not in named:
             raise CaseError(key, f"too few values: a subsonic inflow needs both {' and '.join(own)}. Add {name}.")
@@ -32,13 +34,10 @@ def _check_inlet(key: Key, named: Mapping[str, Any], equation: Equation) -> None
             f"too many values: {', '.join(named)} contradict each other. Give {' and '.join(own)} alone, "
             f"or with {extra} if the flow comes in faster than its waves.",
         )
-    if "total_temperature" in own and "gas_constant" not in equation.values:
-        fix = "Add it to [equation]: air has 287 in SI units."
-        raise CaseError(("equation", "gas_constant"), f"total_temperature needs this. {fix}")
 
 
-def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters) -> Segment:
-    fields = equation.fields
+def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters, gases: GasTable) -> Segment:
+    fields, more = stated_keys(equation)
     if entry == "wall" and equation.mirror is None:
         fix = "Impose a state instead, or use outflow, fixed or periodic."
         raise CaseError(key, f"{equation.name} has no mirror image, so it has no wall. {fix}")
@@ -49,19 +48,29 @@ def _segment(key: Key, entry: Any, equation: Equation, parameters: Parameters) -
         if matching(stated, entry):
             cause = "this is for two dimensions" if equation.dimensions == 1 else "this is for one dimension"
             raise CaseError((*key, stated), f"{cause}. State `{instead}`, or some of {', '.join(fields)}.")
-    named = by_field(key, entry, (*fields, *equation.inlet_keys, *equation.inlet_options))
+    named = by_field(key, entry, (*fields, *more, *equation.inlet_keys, *equation.inlet_options))
+    refuse_both(key, named, equation)
+    gas = gases.gas(key, named) if isinstance(equation, Gases) and "gas" in named else None
+    for word in named.keys() & {"temperature", "total_temperature"} if more else ():
+        gases.require_constant(key, named, equation, word)
+    if more:
+        named.pop("gas", None)
     scope = (parameters.scope if equation.dimensions == 1 else space_scope(parameters, 2)).plus({"t": T})
     formulas = {
         name: given(f"{' '.join(map(str, key[1:]))} {name}.", scope.parse((*key, name), text))
         for name, text in named.items()
     }
-    if named.keys() <= set(fields):
-        return Segment("imposed", {fields.index(name): formula for name, formula in formulas.items()})
+    if named.keys() <= {*fields, *more}:
+        temperature = formulas.pop("temperature", None) if more else None
+        imposed = {fields.index(name): formula for name, formula in formulas.items()}
+        return Segment("imposed", imposed, temperature=temperature, gas=gas)
     _check_inlet(key, named, equation)
-    return Segment("imposed", inlet=formulas)
+    return Segment("imposed", inlet=formulas, gas=gas)
 
 
-def _part(key: Key, table: Mapping[str, Any], is_last: bool, equation: Equation, parameters: Parameters) -> Segment:
+def _part(
+    key: Key, table: Mapping[str, Any], is_last: bool, equation: Equation, parameters: Parameters, gases: GasTable
+) -> Segment:
     stated = {matching(word, ("region", "kind")) or word: text for word, text in table.items()}
     region, kind = stated.pop("region", None), stated.pop("kind", None)
     if region is None and not is_last:
@@ -79,16 +88,20 @@ def _part(key: Key, table: Mapping[str, Any], is_last: bool, equation: Equation,
     if kind == "periodic":
         raise CaseError((*key, "kind"), 'only a whole side can be periodic. Write "periodic" in place of the list.')
     region = ALWAYS if is_last else fixed_region((*key, "region"), region, parameters)
-    return replace(_segment(key, kind or stated, equation, parameters), region=region)
+    return replace(_segment(key, kind or stated, equation, parameters, gases), region=region)
 
 
-def _segments(key: Key, entry: Any, equation: Equation, parameters: Parameters) -> tuple[Segment, ...]:
+def _segments(key: Key, entry: Any, equation: Equation, parameters: Parameters, gases: GasTable) -> tuple[Segment, ...]:
     if not isinstance(entry, list):
-        return (_segment(key, entry, equation, parameters),)
-    return tuple(_part((*key, k), part, k == len(entry) - 1, equation, parameters) for k, part in enumerate(entry))
+        return (_segment(key, entry, equation, parameters, gases),)
+    return tuple(
+        _part((*key, k), part, k == len(entry) - 1, equation, parameters, gases) for k, part in enumerate(entry)
+    )
 
 
-def imposed_fields(table: Mapping[str, Any], equation: Equation, parameters: Parameters) -> list[Mapping[int, Node]]:
+def imposed_fields(
+    table: Mapping[str, Any], equation: Equation, parameters: Parameters, gases: GasTable
+) -> list[Mapping[int, Node]]:
     """For each side, by field, from its first segment that states any.
 
     A typed law learns from these, before it knows whether it can have a wall.
@@ -100,7 +113,7 @@ def imposed_fields(table: Mapping[str, Any], equation: Equation, parameters: Par
             if isinstance(entry, dict) and not (is_listed and matching("kind", entry)):
                 stated = {word: text for word, text in entry.items() if not (is_listed and matching("region", [word]))}
                 return _segment(
-                    ("boundary", name, *([rank] if is_listed else [])), stated, equation, parameters
+                    ("boundary", name, *([rank] if is_listed else [])), stated, equation, parameters, gases
                 ).imposed
         return {}
 
@@ -124,7 +137,7 @@ def _is_centre(grid: LineGrid | PlaneGrid, equation: Equation, axis: int, end: i
 
 
 def build_sides(
-    table: Mapping[str, Any], equation: Equation, grid: LineGrid | PlaneGrid, parameters: Parameters
+    table: Mapping[str, Any], equation: Equation, grid: LineGrid | PlaneGrid, parameters: Parameters, gases: GasTable
 ) -> tuple[Side, ...]:
     def build(axis: int, end: int) -> Side:
         key = ("boundary", SIDES[2 * axis + end])
@@ -135,7 +148,7 @@ def build_sides(
             if isinstance(entry, dict):
                 raise CaseError(key, "nothing can flow in at the centre. Leave this out, or start the grid above 0.")
             entry = "wall" if equation.mirror else "outflow"
-        return Side(axis, end, _segments(key, entry, equation, parameters))
+        return Side(axis, end, _segments(key, entry, equation, parameters, gases))
 
     return tuple(build(axis, end) for axis in range(equation.dimensions) for end in (0, 1))
 

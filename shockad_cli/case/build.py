@@ -17,6 +17,7 @@ from shockad_cli.case.case import Case, LineCase, PlaneCase
 from shockad_cli.case.constraints import build_constraints
 from shockad_cli.case.data_samples import IN_PLANE, line_data, plane_data
 from shockad_cli.case.dimensions import refuse_line_keys, refuse_plane_keys
+from shockad_cli.case.gases import GasTable
 from shockad_cli.case.gauges import Arrival, build_gauges
 from shockad_cli.case.grid_file import with_grid_file
 from shockad_cli.case.grids import line_grid, plane_grid
@@ -28,7 +29,7 @@ from shockad_cli.case.measurements import build_deviations, build_measurements
 from shockad_cli.case.memory import WHOLE, Share, check_memory
 from shockad_cli.case.models import CaseFile, validated
 from shockad_cli.case.objectives import LineCrossing, Objectives, Position, ShockFoot, build_objectives
-from shockad_cli.case.physics import build_equation, build_scheme, equation_keys
+from shockad_cli.case.physics import build_equation, build_scheme, equation_keys, field_scope
 from shockad_cli.case.pieces import build_pieces
 from shockad_cli.case.plane_checks import check_plane
 from shockad_cli.case.response import build_oscillations
@@ -64,7 +65,7 @@ def _epsilon(entry: Any, parameters: Parameters) -> Array | None:
 
 
 def _maxima(texts: list[str], equation: Equation, parameters: Parameters) -> dict[str, Node]:
-    scope = parameters.scope.plus(dict(zip(equation.fields, equation.symbols, strict=True)))
+    scope = field_scope(parameters.scope, equation)
     return {text: scope.parse(("output", "maxima"), text) for text in texts}
 
 
@@ -111,20 +112,26 @@ def _learn(equation: Equation, data: Array, parameters: Parameters) -> None:
 
 
 def _on_line(
-    file: CaseFile, tables: dict[str, Any], equation: Equation, scheme: Scheme, end: float, parameters: Parameters
+    file: CaseFile,
+    tables: dict[str, Any],
+    equation: Equation,
+    scheme: Scheme,
+    end: float,
+    parameters: Parameters,
+    gases: GasTable,
 ) -> dict[str, Any]:
     grid, scope = line_grid(tables["grid"], equation, scheme, parameters), parameters.scope
-    initial, exact = Piecewise(*build_pieces("initial", tables["initial"], equation, scope)), None
+    initial, exact = Piecewise(*build_pieces("initial", tables["initial"], equation, scope, gases)), None
     if "exact" in tables:
-        exact = Piecewise(*build_pieces("exact", tables["exact"], equation, scope.plus({"t": T})))
-    imposed = imposed_fields(tables["boundary"], equation, parameters)
+        exact = Piecewise(*build_pieces("exact", tables["exact"], equation, scope.plus({"t": T}), gases))
+    imposed = imposed_fields(tables["boundary"], equation, parameters, gases)
     _learn(equation, line_data(initial, imposed, grid, end, parameters.values), parameters)
     tables["shocks"] = shock_keys(file, equation)
     if not isinstance(tables["grid"]["cells"], str):
         tables["grid"]["cells"] = grid.cells
     return {
         "grid": grid,
-        "sides": build_sides(tables["boundary"], equation, grid, parameters),
+        "sides": build_sides(tables["boundary"], equation, grid, parameters, gases),
         "initial": initial,
         "exact": exact,
         "half_width": half_width(tables["shocks"], grid, parameters),
@@ -132,19 +139,27 @@ def _on_line(
 
 
 def _in_plane(
-    file: CaseFile, tables: dict[str, Any], equation: Equation, scheme: Scheme, end: float, parameters: Parameters
+    file: CaseFile,
+    tables: dict[str, Any],
+    equation: Equation,
+    scheme: Scheme,
+    end: float,
+    parameters: Parameters,
+    gases: GasTable,
 ) -> dict[str, Any]:
     grid = plane_grid(tables["grid"], periodic_axes(tables["boundary"]), scheme, parameters)
     small = replace(grid, cells=(IN_PLANE, IN_PLANE))  # the whole grid is made only once it is known to fit in memory
     if stream := build_free_stream(file, equation, parameters):
         del tables["initial"]
     pieces, regions = (
-        ((stream.fields,), ()) if stream else build_pieces("initial", tables["initial"], equation, parameters.scope)
+        ((stream.fields,), ())
+        if stream
+        else build_pieces("initial", tables["initial"], equation, parameters.scope, gases)
     )
-    imposed = imposed_fields(tables["boundary"], equation, parameters)
+    imposed = imposed_fields(tables["boundary"], equation, parameters, gases)
     _learn(equation, plane_data(first_that_holds(regions, pieces), imposed, small, end, parameters.values), parameters)
     tables["grid"]["cells"] = list(grid.cells)
-    sides = build_sides(tables["boundary"], equation, small, parameters)
+    sides = build_sides(tables["boundary"], equation, small, parameters, gases)
     sides = with_one_way_outflows(sides, equation, first_that_holds(regions, pieces), small)
     if grid.solid is not NEVER and equation.mirror is None:
         raise CaseError(("grid", "solid"), f"{equation.name} has no mirror image, so it has no wall. Remove this.")
@@ -164,14 +179,17 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
         refuse_plane_keys(tables)
     else:
         refuse_line_keys(file, tables["equation"])
-    equation = build_equation(tables["equation"], parameters, dimensions)
+    gases = GasTable(tables, parameters)
+    equation = build_equation(gases.equation_keys, parameters, dimensions, gases.are_several)
+    if gases.are_several and METHOD_KINDS[file.shocks.method].has_probes:
+        raise CaseError(("shocks", "method"), 'this method is for one gas. Use "conservative".')
     scheme = build_scheme(file.scheme, equation, parameters)
     time = build_timing(file, scheme, parameters)
     tables["boundary"] = dict.fromkeys(SIDES[: 2 * dimensions], "outflow") | tables["boundary"]
     if time.cfl is not None:
         tables["time"].setdefault("cfl", time.cfl)
     periodic_axes(tables["boundary"])
-    in_space = (_on_line if dimensions == 1 else _in_plane)(file, tables, equation, scheme, time.end, parameters)
+    in_space = (_on_line if dimensions == 1 else _in_plane)(file, tables, equation, scheme, time.end, parameters, gases)
     gauges = build_gauges(file.gauges or {}, parameters)
     objectives = build_objectives(
         file.objectives, equation, in_space["grid"], gauges, time.end, parameters, in_space.get("free_stream")

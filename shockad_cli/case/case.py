@@ -80,6 +80,8 @@ class Case(Problem):
             for rank, segment in enumerate(side.segments):
                 key = side.key_of(rank)
                 stated = {fields[index]: node for index, node in segment.imposed.items()} | dict(segment.inlet)
+                stated |= {} if segment.temperature is None else {"temperature": segment.temperature}
+                stated |= segment.gas._asdict() if segment.gas else {}
                 yield from (((*key, name), node) for name, node in stated.items())
         yield from ((("equation", name), node) for name, node in equation.values.items())
         yield from ((("equation", "source", index), node) for index, node in enumerate(equation.source or ()))

@@ -12,8 +12,9 @@ from shockad_cli.ad.graph import Node
 from shockad_cli.ad.state import State
 from shockad_cli.case.case import Case
 from shockad_cli.case.physics import coordinates
-from shockad_cli.equations.base import Y
+from shockad_cli.equations.base import Equation, Y
 from shockad_cli.equations.euler import Euler
+from shockad_cli.equations.gases import Gases
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.plane import PlaneGrid
 from shockad_cli.reading.keys import CaseError, Key
@@ -48,8 +49,18 @@ def check_values(key: Key, values: Array, points: Points, above: float = -math.i
         raise CaseError(key, f"this is {value:g} at {place}. Change it so that it is {wanted} throughout.")
 
 
+def _stated_piece(case: Case, key: Key) -> Mapping[str, Any]:
+    pieces = case.tables.get("initial", ())
+    return dict(pieces[int(key[1])]) if key[0] == "initial" and pieces else {}
+
+
 def check_field(case: Case, key: Key, field: int, values: Array, points: Points) -> None:
-    equation, key = case.equation, (*key, case.equation.fields[field])
+    equation, key = case.equation, (*key, case.equation.names[field])
+    is_derived = field == 0 and isinstance(equation, Euler) and "temperature" in _stated_piece(case, key)
+    if is_derived and not (np.isfinite(values) & (values > 0)).all():
+        raise CaseError(
+            key[:-1], "`temperature` and `p` must be finite and above 0. Give kelvins, and absolute pressures."
+        )
     check_values(key, values, points, 0 if field in equation.positive else -math.inf, equation.can_vanish)
     low, high = equation.data_range
     if (bad := (values < low - ROUND_OFF) | (values > high + ROUND_OFF)).any():
@@ -76,8 +87,13 @@ def check_side(case: Case, side: Side, everywhere: Points, segments: Array | int
         for name, formula in segment.inlet.items():
             above = -math.inf if name in ("q", "discharge", "u", "angle") else 0
             check_values((*key, name), _row(case, formula, points), points, above, may_equal=name == "h")
-        if isinstance(equation, Euler) and segment.inlet.keys() & {"p", "u"}:
-            cooling = _row(case, equation.cooling(segment.inlet, equation.symbols), points)
+        if segment.temperature is not None:
+            check_values((*key, "temperature"), _row(case, segment.temperature, points), points, 0)
+        law: Equation | None = equation
+        if isinstance(equation, Gases):  # a reservoir that names no gas has that of the flow
+            law = equation.one_gas(equation.symbols, segment.gas)[0] if segment.gas else None
+        if isinstance(law, Euler) and segment.inlet.keys() & {"p", "u"}:
+            cooling = _row(case, law.cooling(segment.inlet, law.symbols), points)
             if (bad := ~((cooling > 0) & (cooling < 1))).any():
                 raise CaseError(
                     key,

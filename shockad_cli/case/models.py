@@ -94,15 +94,16 @@ Expressions: Any = _one_or_more(Expression)
 Names: Any = _one_or_more(str)
 FieldNames: Any = _one_or_more(str, min_length=1, max_length=limits.FIELDS)
 Range = Annotated[list[Expression], Field(min_length=2, max_length=2)]
-Pieces: Any = _one_or_more(dict[str, Expression], min_length=1, max_length=limits.ENTRIES)
+Stated: Any = _either(Expression, dict, dict[str, Expression])  # only a gas can be a table
+Pieces: Any = _one_or_more(dict[str, Stated], min_length=1, max_length=limits.ENTRIES)
 Title = Annotated[
     str,
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
 SideKind: Any = _choice((*KINDS, *WALL_NAMES), side_kind)
-Segments = Annotated[list[dict[str, Expression]], Field(min_length=1, max_length=limits.SEGMENTS)]
-SideEntry: Any = _either(_either(SideKind, dict, dict[str, Expression]), list, Segments)
+Segments = Annotated[list[dict[str, Stated]], Field(min_length=1, max_length=limits.SEGMENTS)]
+SideEntry: Any = _either(_either(SideKind, dict, dict[str, Stated]), list, Segments)
 EquationName: Any = _choice(EQUATIONS)
 FluxName: Any = _choice(FLUXES)
 ReconstructionName: Any = _choice(RECONSTRUCTIONS)

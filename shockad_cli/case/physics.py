@@ -9,6 +9,7 @@ from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.equations.custom import Custom
+from shockad_cli.equations.gases import Gases
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.problem.parameters import Parameters
 from shockad_cli.reading.expressions import Scope
@@ -26,16 +27,25 @@ def space_scope(parameters: Parameters, dimensions: int) -> Scope:
     return parameters.scope.plus(coordinates(dimensions))
 
 
+def _unless_taken(scope: Scope, names: Mapping[str, Node]) -> Scope:
+    """A user's own name wins."""
+    return scope.plus(
+        {name: node for name, node in names.items() if name not in scope.names and name not in scope.tables}
+    )
+
+
 def bed_scope(scope: Scope, equation: Equation) -> Scope:
-    """A user's own `bed` wins."""
-    return scope if "bed" in scope.names or "bed" in scope.tables else scope.plus(named_bed(equation))
+    return _unless_taken(scope, named_bed(equation))
+
+
+def field_scope(scope: Scope, equation: Equation) -> Scope:
+    fields = {name: variable(name) for name in equation.fields if name in equation.names}
+    return _unless_taken(scope.plus(fields), equation.derived())
 
 
 def flow_scope(parameters: Parameters, equation: Equation) -> Scope:
     """For expressions of the fields, x and t."""
-    return bed_scope(space_scope(parameters, equation.dimensions), equation).plus(
-        {"t": T, **dict(zip(equation.fields, equation.symbols, strict=True))}
-    )
+    return field_scope(bed_scope(space_scope(parameters, equation.dimensions), equation).plus({"t": T}), equation)
 
 
 def one_for_each(name: str, expressions: list[Any], fields: tuple[str, ...], scope: Scope) -> State:
@@ -117,8 +127,10 @@ def apply_symmetry(equation: Equation, symmetry: str | None, grid: LineGrid) -> 
         raise CaseError(("equation", "area"), f"the {symmetry} symmetry already sets the area. Keep one of the two.")
 
 
-def build_equation(keys: Mapping[str, Any], parameters: Parameters, dimensions: int = 1) -> Equation:
-    kind, values = EQUATIONS[keys["name"]], {}
+def build_equation(
+    keys: Mapping[str, Any], parameters: Parameters, dimensions: int = 1, several_gases: bool = False
+) -> Equation:
+    kind, values = Gases if several_gases else EQUATIONS[keys["name"]], {}
     constants = dict(kind.constants)
     if dimensions > 1 and "speed" in keys:
         keys = {**keys, **dict(zip(("speed", "speed_y"), keys["speed"], strict=True))}
@@ -132,7 +144,9 @@ def build_equation(keys: Mapping[str, Any], parameters: Parameters, dimensions: 
             values[name] = given(name, parameters.scope.parse(key, keys[name]))
     equation = _custom(keys, parameters) if kind is Custom else kind(values, dimensions)
     if "source" in keys:
-        equation.source = one_for_each("source", keys["source"], equation.fields, flow_scope(parameters, equation))
+        laws = equation.stated_fields if isinstance(equation, Gases) else equation.fields
+        source = one_for_each("source", keys["source"], laws, flow_scope(parameters, equation))
+        equation.source = State([*source, *[0] * (len(equation.fields) - len(laws))])
     return equation
 
 
@@ -143,6 +157,8 @@ def build_scheme(table: SchemeTable, equation: Equation, parameters: Parameters,
         suitable = ", ".join(name for name, kind in FLUXES.items() if kind.only_for is None)
         cause = f"'{flux}' is a flux for {FLUXES[flux].only_for}, and does not suit {equation.name}"
         raise CaseError(("scheme", "flux"), f"{cause}. Choose from: {suitable}.")
+    if FLUXES[flux].one_gas and equation.carried:
+        raise CaseError(("scheme", "flux"), f"'{flux}' would disturb the pressure between two gases. Use \"hllc\".")
     key = ("scheme", "viscosity")
     viscosity = defaults.viscosity if table.viscosity is None else parameters.fixed(key, table.viscosity)
     if viscosity < 0:

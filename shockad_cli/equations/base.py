@@ -67,6 +67,7 @@ class Equation:
     plane_defaults = SchemeDefaults(viscosity=1.5, onset=1)  # HLLC would leave a blunt body's pressure 0.6% low
     steady_defaults: ClassVar[SchemeDefaults | None] = None  # for Newton's method in a plane, if they differ
     vector: tuple[int, ...] = ()  # the components of the momentum, and so the fields of the velocity
+    carried: tuple[int, ...] = ()  # components that move with the flow, and are not conserved
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
         self.values, self.normal = values, State([1, 0][:dimensions])
@@ -76,6 +77,28 @@ class Equation:
     @property
     def dimensions(self) -> int:
         return len(self.normal)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the fields, for users."""
+        return self.fields
+
+    def derived(self) -> dict[str, Node]:
+        """More names for expressions, in the fields. A user's own name wins."""
+        return {}
+
+    def composition(self, w: State) -> list[Node]:
+        """What tells one fluid from another."""
+        return []
+
+    @property
+    def for_scheme(self) -> Equation:
+        """The same law with the same components, in the fields that a scheme reconstructs."""
+        return self
+
+    def carrying_volume(self) -> Equation:
+        """The same law, with 1 in place of each `carried` component. Its flux there is the velocity of a face."""
+        return self
 
     def facing(self: Law, normal: State) -> Law:
         """The same law, with its flux and its speeds taken along a direction."""
@@ -207,6 +230,11 @@ class Equation:
         for index in self.positive:
             verdict &= w[index] >= 0 if self.can_vanish else w[index] > 0
         return verdict
+
+
+def unconserved_weights(equation: Equation) -> Array:
+    """Factors for the components' sizes, by which a reading from mass all but ignores those that are not conserved."""
+    return np.where(np.isin(np.arange(len(equation.fields)), equation.carried), 1e12, 1.0)
 
 
 @lru_cache(maxsize=16)

@@ -13,14 +13,14 @@ class Euler(Equation):
     """Mass, momentum and energy, with p = (γ − 1)(E − ρu²/2). With `area`, in a duct."""
 
     name = "euler"
-    fields = ("rho", "u", "p")
+    fields: tuple[str, ...] = ("rho", "u", "p")
     constants: ClassVar[Mapping[str, Constant]] = {
         "gamma": Constant(1.4, above=1),
         "area": Constant(above=0, profile=True),
         "gas_constant": Constant(above=0, optional=True),
     }
     defaults = SchemeDefaults(flux="hllc", viscosity=1.5)
-    steady_defaults = SchemeDefaults(flux="roe", viscosity=1.5, onset=1)
+    steady_defaults: ClassVar[SchemeDefaults | None] = SchemeDefaults(flux="roe", viscosity=1.5, onset=1)
     plane_fields = ("rho", "u", "v", "p")
     marker = 0
     inlet_keys = ("total_pressure", "total_temperature")
@@ -35,6 +35,12 @@ class Euler(Equation):
     @property
     def gamma(self) -> Node:
         return self.values["gamma"]
+
+    def derived(self) -> dict[str, Node]:
+        w, known = self.symbols, {"gamma": self.gamma}
+        if "gas_constant" in self.values:
+            known["temperature"] = w[-1] / (w[0] * self.values["gas_constant"])
+        return known
 
     def primitive(self, conserved: State) -> State:
         rho, *momenta, energy = conserved

@@ -11,7 +11,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import TINY, component_sizes
+from shockad_cli.equations.base import TINY, component_sizes, unconserved_weights
 from shockad_cli.objectives.functional import Functional
 from shockad_cli.objectives.trace import Trace
 from shockad_cli.problem.line import LineProblem
@@ -106,6 +106,7 @@ def _located(trace: Trace, crossing: Crossing) -> Passing | None:
     sizes = np.maximum(rows[:-1], abs(solution[:, low : high + 1]).max(axis=1) * fastest) + TINY
     if equation.dimensions > 1:  # a momentum across the flow may be round-off, and so may its flux along x
         sizes = trace.values(component_sizes(equation), solution)[:, low : high + 1].max(axis=1) * fastest + TINY
+        sizes *= unconserved_weights(equation)
     along = crossing.jump / sizes**2
     slopes = abs(np.diff(along @ solution)) / (along @ crossing.jump + TINY)  # as shares of the jump
     top = low + int(slopes[low:high].argmax())

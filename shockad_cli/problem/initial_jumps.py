@@ -6,6 +6,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
 from shockad_cli.ad.state import State
+from shockad_cli.equations.base import unconserved_weights
 from shockad_cli.grids.switches import jumps
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.reading.keys import CaseError, Key
@@ -70,7 +71,7 @@ def single_wave(problem: LineProblem, jump: InitialJump) -> tuple[str, int]:
         for formulas in (equation.conserved(w), equation.flux(w), equation.speeds(w))
     )
     fastest = number(equation.max_speed(*(State(side.tolist()) for side in jump.fields.T)), values) + 1e-100
-    scale = np.maximum(abs(conserved), abs(flux) / fastest).max(axis=1) + 1e-300
+    scale = np.maximum(abs(conserved), abs(flux) / fastest).max(axis=1) * unconserved_weights(equation) + 1e-300
     change, flux_change = np.diff(conserved)[:, 0] / scale, np.diff(flux)[:, 0] / scale
     speed = change @ flux_change / (change @ change)
     if np.linalg.norm(flux_change - speed * change) > SPLIT_TOLERANCE * fastest * np.linalg.norm(change):

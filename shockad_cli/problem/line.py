@@ -34,7 +34,9 @@ class LineProblem(Problem):
     @property
     def residual(self) -> Residual:
         metric, metered = line_metric(self.equation), self.has_segments(lambda segment: segment.is_metered)
-        return Residual(self.equation, self.scheme, metric, walled=(False,), metered=metered, one_way=(False,))
+        return Residual(
+            self.equation.for_scheme, self.scheme, metric, walled=(False,), metered=metered, one_way=(False,)
+        )
 
     @property
     def samples(self) -> dict[Any, Any]:

@@ -60,7 +60,7 @@ class PlaneProblem(Problem):
         ghosts_mirror = grid.is_uniform and self.equation.source is None and all(s.kind != "mixed" for s in self.sides)
         walled = self.has_segments(lambda segment: has_solids or (segment.is_wall and not ghosts_mirror))
         return Residual(
-            self.equation,
+            self.equation.for_scheme,
             self.scheme,
             metric,
             walled,

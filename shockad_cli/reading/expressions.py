@@ -72,6 +72,8 @@ class Scope:
         return Scope({**self.names, **names}, self.tables)
 
     def parse(self, key: Key, expression: float | str) -> Node:
+        if isinstance(expression, dict):
+            raise CaseError(key, "expected a number or an expression in quotes, but got a table.")
         if not isinstance(expression, str):
             return lift(expression)
         self.check_length(key, expression)

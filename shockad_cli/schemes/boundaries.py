@@ -9,6 +9,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import ALWAYS, Node
 from shockad_cli.ad.state import State, first_that_holds
 from shockad_cli.equations.base import Equation
+from shockad_cli.equations.gases import Gas, Gases
 
 KINDS = ("outflow", "wall", "periodic", "fixed")
 SIDES = ("left", "right", "bottom", "top")  # the low and the high end of the first axis, then of the second
@@ -25,10 +26,12 @@ class Segment:
     inlet: Mapping[str, Node] = field(default_factory=dict)  # by key, where any is one of the equation's `inlet_keys`
     region: Node = ALWAYS  # where it holds, unless an earlier segment does
     one_way: bool = False  # of an outflow: whether it lets nothing in
+    temperature: Node | None = None  # of a gas, in place of its density
+    gas: Gas | None = None  # among several. Without one, it is the gas inside
 
     @property
     def formulas(self) -> list[Node]:
-        return [*self.imposed.values(), *self.inlet.values()]
+        return [*self.imposed.values(), *self.inlet.values(), *([] if self.temperature is None else [self.temperature])]
 
     @property
     def is_wall(self) -> bool:
@@ -41,7 +44,21 @@ class Segment:
     @property
     def is_fed(self) -> bool:
         """Whether values from outside enter through it."""
-        return self.kind == "fixed" or bool(self.formulas)
+        return self.kind == "fixed" or bool(self.formulas or self.gas)
+
+    def _fields(self, inward: Equation, w: State) -> State:
+        """What it states, and the rest from the fields inside."""
+        if "discharge" in self.inlet:
+            return inward.inlet({**self.inlet, "discharge": self.inlet["discharge"] * PER_WIDTH}, w)
+        if self.inlet:
+            return inward.inlet(self.inlet, w)
+        if self.imposed and self.imposed.keys() == set(inward.vector):
+            stated = State(self.imposed.get(index, value) for index, value in enumerate(w))
+            w = inward.pushed(w, inward.normal_part(stated - w))
+        w = State(self.imposed.get(index, value) for index, value in enumerate(w))
+        if self.temperature is None:
+            return w
+        return State([w[-1] / (inward.values["gas_constant"] * self.temperature), *w.components[1:]])
 
     def ghost(self, inward: Equation, copied: State, held: State) -> State:
         """From the conserved state that it copies. `inward` faces into the flow, and `held` are the fields at t = 0."""
@@ -49,17 +66,13 @@ class Segment:
             return inward.reflected(copied)
         if self.kind == "fixed":
             return inward.conserved(held)
+        if not self.is_fed:
+            return copied
         w = inward.primitive(copied)
-        if "discharge" in self.inlet:
-            return inward.conserved(inward.inlet({**self.inlet, "discharge": self.inlet["discharge"] * PER_WIDTH}, w))
-        if self.inlet:
-            return inward.conserved(inward.inlet(self.inlet, w))
-        if self.imposed:
-            if self.imposed.keys() == set(inward.vector):
-                stated = State(self.imposed.get(index, value) for index, value in enumerate(w))
-                w = inward.pushed(w, inward.normal_part(stated - w))
-            return inward.conserved(State(self.imposed.get(index, value) for index, value in enumerate(w)))
-        return copied
+        if isinstance(inward, Gases):
+            law, own = inward.one_gas(w, self.gas)
+            return inward.conserved(inward.of_gas(self._fields(law, own), Gas(**law.values)))
+        return inward.conserved(self._fields(inward, w))
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,9 @@ def flux_hllc(equation: Equation, left: State, right: State) -> State:
     rho, u, p, energy = w[0], equation.normal_part(w), w[-1], equation.conserved(w)[-1]
     crossing = where(from_left, minimum(slowest, 0), maximum(fastest, 0))
     # U* − U with its common factor taken out, so that uniform flow gives exactly f.
-    _, *velocity, _ = w - equation.along_normal(u) + equation.along_normal(speed)
-    star_change = State([rho, *(rho * part for part in velocity), energy + p + swept * contact])
+    turned = w - equation.along_normal(u) + equation.along_normal(speed)
+    riding = equation.conserved(w).components[1 + equation.dimensions : -1]  # what tells several gases apart
+    star_change = State([rho, *(rho * turned[k] for k in equation.vector), *riding, energy + p + swept * contact])
     return equation.flux(w) + star_change * (crossing * (push - u * mass) / (speed * mass - push))
 
 
@@ -101,6 +102,7 @@ def flux_ausm(equation: Equation, left: State, right: State) -> State:
 class Flux:
     formula: Callable[[Equation, State, State], State]
     only_for: str | None = None
+    one_gas: bool = False  # whether it would disturb the pressure between two gases
 
 
 FLUXES = {
@@ -108,6 +110,6 @@ FLUXES = {
     "rusanov": Flux(flux_rusanov),
     "hll": Flux(flux_hll),
     "hllc": Flux(flux_hllc, only_for="euler"),
-    "roe": Flux(flux_roe, only_for="euler"),
-    "ausm": Flux(flux_ausm, only_for="euler"),
+    "roe": Flux(flux_roe, only_for="euler", one_gas=True),
+    "ausm": Flux(flux_ausm, only_for="euler", one_gas=True),
 }

@@ -89,7 +89,8 @@ class Residual:
         widening = metric.widening(self.equation, inflow, outflow, cells[0].low, cells[0].high)
         if self.walls_move and "area" in self.equation.values:  # a duct that swells thins the gas, which does work
             swelling = custom(ZERO, apply("log", profile(self.equation.values["area"]))) * metric.unit
-            widening -= (state + State([*[0] * (len(w) - 1), w[-1]])) * swelling
+            thinned = State(0 if k in self.equation.carried else value for k, value in enumerate(state))
+            widening -= (thinned + State([*[0] * (len(w) - 1), w[-1]])) * swelling
         (filling,) = self._in_fluid(State([self.with_source(filling * metric.per_volume, w, time)]))
         return Rates(self._in_fluid(transport * metric.per_volume + widening), filling, middle)
 
@@ -160,6 +161,12 @@ class Residual:
         for axis, (slope, rise) in zip(metric.axes, slopes, strict=True):
             bed = bed_along(equation, self._walls(axis), axis.gradient)
             drift += bed.force(w, rise) - along(bed.equation.flux(w), dict(zip(w, slope, strict=True)))
+        for index in equation.carried:
+            along_axes = zip(metric.axes, slopes, strict=True)
+            carried = -total(
+                equation.facing(axis.gradient).normal_part(w) * slope[index] for axis, (slope, _) in along_axes
+            )
+            drift = State(carried if k == index else value for k, value in enumerate(drift))
         later = w + equation.field_change(w, drift) * (lead / metric.unit)
         return later * friction_factors(equation, later, lead)
 
@@ -202,6 +209,10 @@ class Residual:
         felt = minimum(own + sideways * slenderness, own + sideways)
         nu, speed = face_speeds(equation, self.scheme, own + sideways, (left, right), bed.unevenness(w), felt)
         sides = bed.face(left, right, cell.rise, is_side, partial(self._numerical_flux, equation, nu, jump))
+        if equation.carried:  # q_t + u·∇q = 0 is the conservation law, less q times that of the volume
+            velocity = self._numerical_flux(equation.carrying_volume(), nu, jump * 0, left, right)
+            own_values = (cell.low + cell.high) / 2 * State(float(k in equation.carried) for k in range(len(w)))
+            sides = sides[0] - velocity * bed.behind(own_values), sides[1] - velocity * own_values
         leaving, entering = (self._with_discharge(flux, stencil, walls) * axis.weight for flux in sides)
         waves = State([*equation.speed_range(left, right), nu])
         if len(cells) == 1:  # with no other axis to add, each face reports its own speed

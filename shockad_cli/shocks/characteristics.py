@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import TINY, Equation
+from shockad_cli.equations.base import TINY, Equation, unconserved_weights
 from shockad_cli.kernel.program import Pointwise, compile_stencil
 from shockad_cli.schemes.stencil import Stencil
 
@@ -27,6 +27,8 @@ class PointwisePhysics:
         sizes = State(map(abs, conserved))
         if len(w) > 1:
             sizes += State(map(abs, equation.flux(w))) / (equation.max_speed(w, w) + TINY)
+        if equation.carried:
+            sizes *= State(unconserved_weights(equation).tolist())
         stencil.finish(State([*w, *equation.flux(w), *equation.speeds(w), *sizes]))
         self._apply = Pointwise(compile_stencil("physics", stencil, "plain"), values)
 

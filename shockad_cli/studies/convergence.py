@@ -80,7 +80,7 @@ class Study(ABC):
         parameter: str | None = None,
         field_name: str | None = None,
     ) -> None:
-        self.original, fields = case, case.equation.fields
+        self.original, fields = case, case.equation.names
         self.case, self.shift = case, _ = _narrowed(case, parameter)
         self.field = fields[0] if field_name is None else matching(field_name, fields) or ""
         if not self.field:

@@ -102,7 +102,7 @@ def check_exact_start(case: LineCase, context: str = "") -> None:
         raise InputError(
             f"[[exact]] disagrees with the initial data{context}: "
             f"at t = 0 and x = {case.grid.centres[cell]:.6g} it has "
-            f"{case.equation.fields[row]} = {theirs:.6g}, and [[initial]] has {ours:.6g}. Correct it, "
+            f"{case.equation.names[row]} = {theirs:.6g}, and [[initial]] has {ours:.6g}. Correct it, "
             "or remove it to use a finer run."
         )
 

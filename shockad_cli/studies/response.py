@@ -260,5 +260,6 @@ class ResponseStudy:
                 yield (
                     f"the response of '{name}' to '{labels[doubtful.sum(axis=0).argmax()]}' is unresolved at "
                     f"{doubtful.any(axis=1).sum()} of the frequencies, from f = {done[doubtful.any(axis=1)].min():g}: "
-                    f"its error may be over half its gain. It needs about {self._cells(math.sqrt(share / GOOD_SHARE))} cells."
+                    "its error may be over half its gain. "
+                    f"It needs about {self._cells(math.sqrt(share / GOOD_SHARE))} cells."
                 )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, number
-from shockad_cli.equations.base import TINY
+from shockad_cli.equations.base import TINY, unconserved_weights
 from shockad_cli.equations.custom import Custom
 from shockad_cli.grids.line import cells_at
 from shockad_cli.kernel.cache import compiled
@@ -53,11 +53,12 @@ class SteepPlaceFinder:
         """`paired` is for a scheme that leaves cells equal in pairs. `inflow` is the first field's largest to come."""
         self.physics, self.periodic, self._paired, self._inflow = physics, periodic, paired, inflow
         equation, count = physics.equation, len(physics.equation.fields)
-        self._marker = 0 if count == 1 else equation.marker
+        self._marker = 0 if count == 1 else None if equation.carried else equation.marker  # two gases may be as dense
         # A typed system may carry a field that vanishes, such as a dye, beside those that cannot.
         solid = equation.positive if self._marker is None or not equation.positive else range(count)
         self._floors = np.where(np.isin(range(count), solid) & (not equation.can_vanish), 0, SIZE_FLOOR)
         self._contacts = np.isin(range(count), equation.contact_families).astype(float)
+        self._unconserved = unconserved_weights(equation)[:, None]
         self._typed, self._standing = isinstance(equation, Custom), equation.standing if count > 1 else []
         self._damp = DAMP * number(equation.dry, physics.values) if equation.can_vanish else None
         w = equation.symbols
@@ -74,7 +75,7 @@ class SteepPlaceFinder:
             self._slopes = np.zeros(cells + 2 * reach)
         slopes: Array = self._slopes  # slopes[reach + i] is at face i
         if self._marker is None:
-            local = np.nan_to_num(self.physics(state).sizes)
+            local = np.nan_to_num(self.physics(state).sizes) / self._unconserved
             units = local.max(axis=1, keepdims=True) + TINY
             marked, sizes = state / units, np.maximum((local / units).min(axis=0), SIZE_FLOOR)
             slopes[reach + 1 : reach + cells] = abs(np.diff(marked)).sum(axis=0)

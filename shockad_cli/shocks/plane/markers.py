@@ -53,6 +53,7 @@ class Markers:
         formulas = State([equation.normal_part(equation.thrust(w)), equation.signal_speed(w), *w])
         pressure, sound, *fields = self._rows(formulas, self.solution)
         density, velocity, bed = fields[0], np.array([fields[index] for index in equation.vector]), None
+        gases = self._rows(State(equation.composition(w)), self.solution) if equation.carried else ()
         if "bed" in equation.values:
             bed = problem.patch().evaluate(problem.averaged(State([equation.values["bed"]])))[0]
         if equation.can_vanish:
@@ -62,6 +63,8 @@ class Markers:
             rho, c = ((each.T if axis else each) - self._change(each, axis) / 2 for each in (fields[0], sound))
             push = self._change(pressure, axis)
             entropy = abs(self._change(fields[0], axis) - push / c**2)
+            for each in gases:  # two gases may have the same density
+                entropy = np.maximum(entropy, rho * abs(self._change(np.log(each), axis)) / 2)
             if bed is not None:  # still water over a slope is no wave
                 push += c**2 * self._change(bed, axis)
             shear = rho / c * np.hypot(*self._change(velocity, axis)) - abs(push) / c**2

@@ -9,7 +9,7 @@ from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node
 from shockad_cli.ad.modes import jacobian
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import NX, NY, TINY, component_sizes
+from shockad_cli.equations.base import NX, NY, TINY, component_sizes, unconserved_weights
 from shockad_cli.problem.plane import PlaneProblem
 
 
@@ -67,6 +67,7 @@ def split_jumps(problem: PlaneProblem, states: Array, normal: Array) -> Waves:
     if equation.vector:
         along, sound = rows([w[equation.vector[0]] * NY - w[equation.vector[1]] * NX, equation.signal_speed(w)]).T
         shear = abs(along[:, 1] - along[:, 0]) / (sound[:, :2].max(axis=1) + TINY)
+    sizes = sizes * unconserved_weights(equation)
     return Waves(
         nonlinear=steepening.max(axis=1),
         linear=np.linalg.norm(parts @ is_contact, axis=1),

@@ -125,7 +125,7 @@ class Outcome:
         if any(fault.spoils for fault in self.side_faults):
             self.objectives.flag_all("side")
         arrays, of_jumps = self._own_datasets()
-        arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.fields)}
+        arrays |= {"time": np.array(frames.times), "field": np.array(case.equation.names)}
         arrays |= frames.datasets() | self.gauges.datasets() | maxima_datasets(case, self.last[0].peaks)
         warnings = [
             *case.notes,

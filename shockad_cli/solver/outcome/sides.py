@@ -53,7 +53,10 @@ def faults_of_sides(problem: Problem, solution: Array, time: float) -> Iterator[
                 outside = rows(inward.primitive(segment.ghost(inward, inward.conserved(w), held)), inside)
                 sizes = np.maximum(rows(inward.squared_scales(w), inside), TINY)
                 unmet = ((outside - inside) ** 2 > UNMET**2 * sizes).any(axis=0)
-                speeds = (rows(inward.speeds(w), each)[:, own] for each in (inside, outside))
+                families = np.delete(
+                    np.arange(len(w)), np.s_[1 : 1 + len(inward.composition(w))]
+                )  # a gas need not be stated
+                speeds = (rows(inward.speeds(w), each)[families][:, own] for each in (inside, outside))
                 yield from _segment_faults(problem, side, segment, unmet[own], *speeds)
 
 
