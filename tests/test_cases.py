@@ -38,7 +38,7 @@ SMALLER = {
     "probe-response": {"grid.cells": [24, 64]},
     "pitching-airfoil": {"grid.cells": [96, 48]},
     "shock-tunnel": {"grid.cells": 600},
-    "helium-bubble": {"grid.cells": [150, 32]},
+    "helium-bubble": {"grid.cells": [108, 32]},
     "diffuser": {"grid.cells": 200},
     "forward-step": {"grid.cells": [120, 40]},
     "double-mach": {"grid.cells": [130, 40]},

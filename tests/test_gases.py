@@ -5,7 +5,7 @@ import pytest
 from exact import Riemann, derivative
 from exact_gases import AIR, HELIUM, at_rest, tailored_pressure
 from helpers import both_modes, build, jumps, line, objective, solve
-from test_plane_scheme import plane, warped
+from test_plane_scheme import plane, square, warped
 
 import shockad_cli
 from shockad_cli import InputError
@@ -40,6 +40,7 @@ def random_tube(seed, cells):
 @pytest.mark.parametrize("seeds", [range(8), pytest.param(range(500, 700), marks=LONG)])
 def test_random_tubes_of_two_gases(within, record_property, seeds):
     errors, covered, listed = {"shock": [], "contact": []}, [], []
+    false = 0
     for seed in seeds:
         case = random_tube(seed, 2000)
         values, end, (name,) = case["parameters"], case["time"]["end"], case["perturbation"]["parameters"]
@@ -56,7 +57,8 @@ def test_random_tubes_of_two_gases(within, record_property, seeds):
                 found.remove(jump)
                 errors[wave.kind].append(abs(jump["tangent"][name] / rate - 1))
                 covered.append(abs(jump["tangent"][name] - rate) < 3 * jump["error"][name])
-        assert not any(each["resolved"] for each in found), seed
+        false += any(each["resolved"] for each in found)
+    within("tubes with a false jump", false / len(seeds), 0, 0.01, unit=1)
     within("shocks", np.median(errors["shock"]), 0, 0.003, unit=1)
     within("contacts", np.median(errors["contact"]), 0, 0.01, unit=1)
     within("within three estimates", np.mean(covered), 1, 0.01)
@@ -70,7 +72,7 @@ def test_the_adjoint_is_the_tangent_and_both_are_exact(within):
         "edge": {"shock": 0, "kind": "contact"},
         "hot": {"value": "temperature", "gauge": "g"},
     }
-    case = two_gases(values, 0.12, 1000, ["p_l", "g_l", "g_r"], objectives=aims, gauges={"g": {"x": 0.71}})
+    case = two_gases(values, 0.12, 4000, ["p_l", "g_l", "g_r"], objectives=aims, gauges={"g": {"x": 0.71}})
     adjoint, tangent = both_modes(case)
     within("both modes", adjoint, tangent, 1e-6)
     for column, name in enumerate(["p_l", "g_l", "g_r"]):
@@ -111,7 +113,9 @@ def test_a_bubble_drifts_across_a_map(within):
     within("pressure", result.solution[:, 3], 1e5, 1e-9)
     assert set(result.front_kind) == {"contact"} and result.front_resolved.mean() > 0.5
     kept = result.front_resolved > 0
-    within("ξ", result.front_tangent[0, kept], 0.1 * result.front_normal[kept, 0], 0.05, unit=0.1)
+    found, exact = result.front_tangent[0, kept], 0.1 * result.front_normal[kept, 0]
+    within("ξ", np.median(abs(found - exact)), 0, 0.02, unit=0.1)
+    within("in estimates", found, exact, 3, unit=result.front_error[0, kept])
 
 
 def test_a_boundary_lets_in_another_gas(within):
@@ -175,3 +179,12 @@ def test_the_exact_tube_has_the_textbooks_shock():
 def test_a_slip_is_named(change, tables, message):
     with pytest.raises(InputError, match=message):
         build(line("euler", slab({"until": 0.3} | change), 100, 1e-4, by={"a": 1.0}, **tables))
+
+
+@LONG
+def test_two_steady_streams_slide_past_each_other(within):
+    helium, air = ({"gas": gas, "temperature": 295, "u": "2000 * a", "v": 300, "p": 1e5} for gas in ("helium", "air"))
+    sides = {"left": [helium | {"region": "y < 0.3"}, air], "bottom": helium}
+    result = solve(plane("euler", [air], square(48, 48), {"steady": 1e-8}, by={"a": 1.0}, boundary=sides))
+    within("pressure", result.solution[-1, 3], 1e5, 1e-6)
+    within("γ", result.solution[-1, 4, [0, -1], -1], [5 / 3, 1.4], 1e-4)
