@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import config
+from numba.core.types.misc import unliteral
 from platformdirs import user_cache_path
 
 from shockad_cli.errors import InputError
@@ -34,7 +35,14 @@ CHECKSUM = "checksum"
 OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}  # without the runtime, no reference counting
 HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(**HELPER_OPTIONS)
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function for compiled code to call. Numba would compile it afresh for each constant that it is called with."""
+    dispatcher = numba.njit(**HELPER_OPTIONS)(function)
+    if not config.DISABLE_JIT:
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, named: template([unliteral(each) for each in args], named)
+    return dispatcher
 
 
 def _user_folder() -> Path:
@@ -161,3 +169,13 @@ def compiled_kernel(name: str, source: str) -> Any:
         return numba.cfunc(SIGNATURE, cache=bool(path), error_model="numpy")(_as_if_in(module.kernel, path))
 
     return _load(name, source, _environment(source, PACKAGE), build)
+
+
+@cache
+def compiled_wrapper(function: Any) -> Any:
+    """A helper with a kernel's arguments, as a C function that can take a kernel's place."""
+    arguments = "record, first, last, scratch, peaks"
+    module, name = function.py_func.__module__, function.py_func.__name__
+    return compiled_kernel(
+        name, f"from {module} import {name}\n\n\ndef kernel({arguments}):\n    {name}({arguments})\n"
+    )

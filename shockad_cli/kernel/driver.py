@@ -4,7 +4,7 @@ Copy 0 of an array is the solution, and the others are its tangents or adjoints.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import from_dtype, types
@@ -56,7 +56,6 @@ class Ghosts(NamedTuple):
 class Steps(NamedTuple):
     states: Array  # a ring of (copy, component, padded cell)
     paths: Array  # a ring of (copy, shock), for the paper's method
-    probes: Array  # their work array, as (IN or OUT, copy, row, shock)
     log: Array  # the start and the length of each step
     gauged: Array  # the columns that gauges read
     readings: Array  # of those after each step, as (step, copy, component, column), or on the way back their adjoints
@@ -72,11 +71,18 @@ _RUN = (
     types.NamedTuple(_TEAM, Team),
     from_dtype(CONTROL)[::1],
     types.NamedTuple((_COLUMNS, _COLUMNS, _ROW, _ROW, _floats(5)), Ghosts),
-    types.NamedTuple((_floats(4), _floats(3), _floats(4), _floats(2), _ROW, _floats(4)), Steps),
+    types.NamedTuple((_floats(4), _floats(3), _floats(2), _ROW, _floats(4)), Steps),
 )
 ASSIST = types.void(*_TEAM, types.int64)
-ADVANCE = types.int64(*_RUN, _floats(1))
-RETREAT = types.void(*_RUN, _floats(4), _floats(2), _ROW)
+
+
+def signature(loop: Any, has_paths: bool) -> Any:
+    """A loop's `probes` are the work array of the paths, as (IN or OUT, copy, row, shock).
+
+    Without paths they are None, and Numba then compiles none of that code.
+    """
+    run = (*_RUN, _floats(4) if has_paths else types.none)
+    return types.int64(*run, _floats(1)) if loop is advance else types.void(*run, _floats(4), _floats(2), _ROW)
 
 
 @helper
@@ -138,21 +144,16 @@ def _take_peaks(scratch: Array) -> tuple[float, bool]:
 
 
 @helper
-def _move_paths_and_read_gauges(team: Team, control: Array, steps: Steps, old: int, new: int) -> None:
-    states, paths = steps.states, steps.paths
-    if paths.shape[2]:
-        _fill_probes(control, states[old], paths[old], steps.probes)
-        launch(team.records, PATHS, 0, paths.shape[2], team.scratch, 0)
-        for copy in range(paths.shape[1]):
-            for shock in range(paths.shape[2]):
-                paths[new, copy, shock] = steps.probes[OUT, copy, 0, shock]
-    for rank, column in enumerate(steps.gauged):
-        for copy in range(states.shape[1]):
-            for component in range(states.shape[2]):
-                steps.readings[control[0].taken, copy, component, rank] = states[new, copy, component, column]
+def _move_paths(team: Team, control: Array, steps: Steps, probes: Array, old: int, new: int) -> None:
+    paths = steps.paths
+    _fill_probes(control, steps.states[old], paths[old], probes)
+    launch(team.records, PATHS, 0, paths.shape[2], team.scratch, 0)
+    for copy in range(paths.shape[1]):
+        for shock in range(paths.shape[2]):
+            paths[new, copy, shock] = probes[OUT, copy, 0, shock]
 
 
-def advance(team: Team, control: Array, ghosts: Ghosts, steps: Steps, marks: Array) -> int:
+def advance(team: Team, control: Array, ghosts: Ghosts, steps: Steps, probes: Array | None, marks: Array) -> int:
     """Take up to len(log) steps, and log the start and the length of each; on a replay, take those of the log.
 
     A step's length comes from the speed that the step before met. The old state stays whole during a step, so one
@@ -196,7 +197,13 @@ def advance(team: Team, control: Array, ghosts: Ghosts, steps: Steps, marks: Arr
             if run.retries > RETRIES:
                 return UNPHYSICAL
         elif run.replay or courant <= max(min(OVERSHOOT * run.cfl, run.courant_limit), 1.001 * run.cfl):
-            _move_paths_and_read_gauges(team, control, steps, old, new)
+            if probes is not None:
+                _move_paths(team, control, steps, probes, old, new)
+            for rank in range(len(steps.gauged)):
+                for copy in range(steps.states.shape[1]):
+                    for component in range(steps.states.shape[2]):
+                        reading = steps.states[new, copy, component, steps.gauged[rank]]
+                        steps.readings[run.taken, copy, component, rank] = reading
             log[run.taken, 0], log[run.taken, 1] = run.time, run.dt
             run.time = stop if run.dt == stop - run.time else run.time + run.dt
             run.current, run.taken, run.retries = new, run.taken + 1, 0
@@ -224,8 +231,10 @@ def _return_ghosts(team: Team, ghosts: Ghosts, bars: Array) -> None:
 
 
 @helper
-def _return_paths(team: Team, control: Array, steps: Steps, step: int, bars: Array, path_bars: Array) -> None:
-    probes, components = steps.probes, bars.shape[1]
+def _return_paths(
+    team: Team, control: Array, steps: Steps, probes: Array, step: int, bars: Array, path_bars: Array
+) -> None:
+    components = bars.shape[1]
     _fill_probes(control, steps.states[step], steps.paths[step], probes)
     for direction in range(len(bars)):
         for shock in range(path_bars.shape[1]):
@@ -240,7 +249,14 @@ def _return_paths(team: Team, control: Array, steps: Steps, step: int, bars: Arr
 
 
 def retreat(
-    team: Team, control: Array, ghosts: Ghosts, steps: Steps, bars: Array, path_bars: Array, outside: Array
+    team: Team,
+    control: Array,
+    ghosts: Ghosts,
+    steps: Steps,
+    probes: Array | None,
+    bars: Array,
+    path_bars: Array,
+    outside: Array,
 ) -> None:
     """Carry the adjoints in bars[current] back over the logged steps, whose starts are states[0], states[1] …
 
@@ -267,5 +283,5 @@ def retreat(
                 for column in outside:
                     bars[earlier, direction, component, column] = 0
         run.current = earlier
-        if path_bars.shape[1]:
-            _return_paths(team, control, steps, step, bars[earlier], path_bars)
+        if probes is not None:
+            _return_paths(team, control, steps, probes, step, bars[earlier], path_bars)

@@ -3,19 +3,16 @@
 A step leaves those as they are, to the bit. An adjoint passes through them unchanged, as no tangent reaches them.
 """
 
-from functools import cache
-from typing import Any
-
-from shockad_cli.kernel.cache import compiled_kernel, helper
+from shockad_cli.kernel.cache import helper
 from shockad_cli.kernel.launch import call, read, reserve_record, write
 from shockad_cli.kernel.layout import (
     BACKWARD,
     BUSY,
     DIRECTIONS,
-    DRY_REACH,
     FIRST_COLUMN,
     INNER_FUNCTION,
     LAST_COLUMN,
+    REACH,
     RECORD_LENGTH,
     SOURCE,
     SOURCE_LINEAR,
@@ -32,7 +29,7 @@ Box = tuple[int, int, int, int]  # the first line and the one past the last, the
 
 @helper
 def _are_zero(record: int, slot: int, rows: int, box: Box) -> bool:
-    reach = read((record, DRY_REACH))
+    reach = read((record, REACH))
     for row in range(rows):
         for line in range(box[0] - reach, box[1] + reach):
             base = read((record, slot)) + 8 * (row * read((record, WIDTH)) + line * read((record, STRIDE)))
@@ -92,16 +89,3 @@ def skip_dry(record: int, first: int, last: int, scratch: int, peaks: int) -> No
                     call((read((record, INNER_FUNCTION)), own, bottom, top, scratch, peaks))
                 _pass_through(record, box)
                 wet_from = box[3]
-
-
-SOURCE_TEXT = """from shockad_cli.kernel.dry import skip_dry
-
-
-def kernel(record, first, last, scratch, peaks):
-    skip_dry(record, first, last, scratch, peaks)
-"""
-
-
-@cache
-def dry_skipper() -> Any:
-    return compiled_kernel("skip_dry", SOURCE_TEXT)

@@ -28,13 +28,12 @@ MAX_LANES = 8
     LAST_COLUMN,
     STATE_ROWS,  # of one copy
     PROFILE_ROWS,
-    REACH,  # on a line: how many cells to either side a cell's result depends on, or 0 to skip no uniform stretch
     BACKWARD,  # whether it is an adjoint
-    # Where dry ground is skipped: the step's own kernel, a row that marks where water may appear, and the step's reach.
-    INNER_FUNCTION,
-    BUSY,
-    DRY_REACH,
-) = range(24)
+    # For a FUNCTION that skips uniform stretches or dry ground:
+    INNER_FUNCTION,  # the step's own kernel
+    REACH,  # how many cells to either side a cell's result depends on
+    BUSY,  # a row that marks where water may appear
+) = range(23)
 RECORD_LENGTH = 24
 # The rows of a run's call records. The ghosts have one for each axis.
 STEP, PATHS, GHOSTS, GHOSTS_ADJOINT, KERNELS = 0, 1, 2, 4, 6

@@ -13,7 +13,7 @@ import numpy as np
 
 from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
-from shockad_cli.kernel.launch import call, claim, increment, load_atomic
+from shockad_cli.kernel.launch import call, claim, increment, launch, load_atomic
 from shockad_cli.kernel.layout import (
     CLAIMED,
     DONE,
@@ -22,10 +22,10 @@ from shockad_cli.kernel.layout import (
     LAST,
     LINE,
     SLICE,
+    STEP,
     TICKET,
     YIELD,
 )
-from shockad_cli.kernel.uniform import launch_skipping
 from shockad_cli.reading.control_groups import cpu_quota
 
 SLICES = 16  # of a long part; a short one has slices of two tiles, or as many lines as make up for starting a sweep
@@ -72,7 +72,7 @@ def _work(team: Array, records: Array, scratch: Array, thread: int, ticket: int)
                 break
             if claim((base, line + CLAIMED, taken, taken + 1)):
                 first = start + taken % slices * size
-                launch_skipping(records, first, min(first + size, start + share, team[LAST]), scratch, thread)
+                launch(records, STEP, first, min(first + size, start + share, team[LAST]), scratch, thread)
                 increment((base, line + DONE))
 
 

@@ -3,12 +3,12 @@
 All cells there give the same result, to the bit. So one vector of them is worked out, and copied to the others.
 """
 
-from shockad_cli.ad.arrays import Array
 from shockad_cli.kernel.cache import helper
-from shockad_cli.kernel.launch import launch, read, write
+from shockad_cli.kernel.launch import call, read, write
 from shockad_cli.kernel.layout import (
     BACKWARD,
     DIRECTIONS,
+    INNER_FUNCTION,
     MAX_LANES,
     PROFILE,
     PROFILE_LINEAR,
@@ -17,7 +17,6 @@ from shockad_cli.kernel.layout import (
     SOURCE,
     SOURCE_LINEAR,
     STATE_ROWS,
-    STEP,
     TARGET,
     TARGET_LINEAR,
     WIDTH,
@@ -27,9 +26,9 @@ BLOCK = 64  # cells that are looked at together
 
 
 @helper
-def _are_level(record: Array, slot: int, rows: int, first: int, last: int) -> bool:
+def _are_level(record: int, slot: int, rows: int, first: int, last: int) -> bool:
     for row in range(rows):
-        base = record[slot] + 8 * row * record[WIDTH]
+        base = read((record, slot)) + 8 * row * read((record, WIDTH))
         bits, differences = read((base, first)), 0
         if read((base, last - 1)) != bits:
             return False
@@ -41,43 +40,36 @@ def _are_level(record: Array, slot: int, rows: int, first: int, last: int) -> bo
 
 
 @helper
-def _is_uniform(record: Array, first: int) -> bool:
-    low, high, rows = first - record[REACH], first + BLOCK + record[REACH], record[STATE_ROWS]
-    linear = TARGET_LINEAR if record[BACKWARD] else SOURCE_LINEAR
-    return (
-        _are_level(record, SOURCE, rows, low, high)
-        and _are_level(record, linear, rows * record[DIRECTIONS], low, high)
-        and _are_level(record, PROFILE, record[PROFILE_ROWS], low, high)
-        and _are_level(record, PROFILE_LINEAR, record[PROFILE_ROWS] * record[DIRECTIONS], low, high)
-    )
-
-
-@helper
-def _spread(record: Array, slot: int, rows: int, first: int, last: int) -> None:
+def _spread(record: int, slot: int, rows: int, first: int, last: int) -> None:
     for row in range(rows):
-        base = record[slot] + 8 * row * record[WIDTH]
+        base = read((record, slot)) + 8 * row * read((record, WIDTH))
         bits = read((base, first))
         for cell in range(first, last):
             write((base, cell, bits))
 
 
 @helper
-def launch_skipping(records: Array, first: int, last: int, scratch: Array, thread: int) -> None:
-    """Run the step kernel on the cells [first, last)."""
-    record, start = records[STEP], first
-    rows, directions = record[STATE_ROWS], record[DIRECTIONS]
-    while record[REACH] and start + BLOCK <= last:
-        end = start
-        while end + BLOCK <= last and _is_uniform(record, end):
-            end += BLOCK
+def skip_uniform(record: int, first: int, last: int, scratch: int, peaks: int) -> None:
+    """Takes the place of a step's kernel, and calls that for the cells [first, last) that need it."""
+    rows, profiles, directions = read((record, STATE_ROWS)), read((record, PROFILE_ROWS)), read((record, DIRECTIONS))
+    kernel, reach, backward = read((record, INNER_FUNCTION)), read((record, REACH)), read((record, BACKWARD))
+    slots = (SOURCE, TARGET_LINEAR if backward else SOURCE_LINEAR, PROFILE, PROFILE_LINEAR)
+    counts = (rows, rows * directions, profiles, profiles * directions)
+    start = first
+    while start + BLOCK <= last:
+        end, is_uniform = start, True
+        while is_uniform and end + BLOCK <= last:
+            for rank in range(len(slots)):
+                is_uniform = is_uniform and _are_level(
+                    record, slots[rank], counts[rank], end - reach, end + BLOCK + reach
+                )
+            end += BLOCK if is_uniform else 0
         if end > start:
-            launch(records, STEP, first, start + MAX_LANES, scratch, thread)
-            if record[BACKWARD]:
-                _spread(record, SOURCE_LINEAR, rows * directions, start, end)
-                _spread(record, PROFILE_LINEAR, record[PROFILE_ROWS] * directions, start, end)
-            else:
-                _spread(record, TARGET, rows, start, end)
-                _spread(record, TARGET_LINEAR, rows * directions, start, end)
+            call((kernel, record, first, start + MAX_LANES, scratch, peaks))
+            _spread(record, SOURCE_LINEAR if backward else TARGET, counts[1] if backward else rows, start, end)
+            _spread(
+                record, PROFILE_LINEAR if backward else TARGET_LINEAR, counts[3] if backward else counts[1], start, end
+            )
             first = end
         start = end + BLOCK
-    launch(records, STEP, first, last, scratch, thread)
+    call((kernel, record, first, last, scratch, peaks))

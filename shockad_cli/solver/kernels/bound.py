@@ -16,9 +16,10 @@ from shockad_cli.ad.arrays import Array, Values
 from shockad_cli.errors import ComputationError
 from shockad_cli.grids.patch import CORNER_NAMES
 from shockad_cli.kernel import driver, layout, team
-from shockad_cli.kernel.cache import compiled
-from shockad_cli.kernel.dry import BAND, dry_skipper
+from shockad_cli.kernel.cache import compiled, compiled_wrapper
+from shockad_cli.kernel.dry import BAND, skip_dry
 from shockad_cli.kernel.program import Call, Mode, Program, aligned, compile_stencil, whole_vectors
+from shockad_cli.kernel.uniform import skip_uniform
 from shockad_cli.parallel.ranks import ALONE, Ranks
 from shockad_cli.problem.initial_jumps import Followed
 from shockad_cli.problem.line import LineProblem
@@ -89,7 +90,7 @@ class Kernels:
         self.calls: dict[int, Call] = {}
         self._gathering: dict[int, Callable[[Array], Array]] = {}  # where the adjoints of each call's scalars gather
         self._profiles: list[tuple[Call, Profiles]] = []  # those that have derivatives
-        self._probes = np.zeros((2, 1 + directions, 0, 0))
+        self._probes: Array | None = None
         if isinstance(problem, LineProblem):
             self._bind_line(problem, followed)
         self._bind_ghosts()
@@ -102,7 +103,7 @@ class Kernels:
         self._form_team(resources.threads)
 
     def _skip_dry_ground(self, problem: PlaneProblem) -> None:
-        padding, record, halo = self.padding, self.step.record, self.padding.halo
+        padding, halo = self.padding, self.padding.halo
         if problem not in _springs:
             _springs[problem] = springs(problem)
         if _springs[problem].all():
@@ -110,9 +111,16 @@ class Kernels:
         self._busy = busy = np.zeros(padding.width, np.int64)
         i, j = (problem.origins(axis, index) for axis, index in enumerate(padding.indices(halo)))
         padding.cells(busy, halo)[:] = _springs[problem][j[:, None], i]
-        record[layout.INNER_FUNCTION], record[layout.FUNCTION] = record[layout.FUNCTION], dry_skipper().address
-        record[layout.BUSY] = busy.ctypes.data + 8 * padding.origin
-        record[layout.DRY_REACH] = 2 * halo if self.mode == "adjoint" else halo
+        self.step.record[layout.BUSY] = busy.ctypes.data + 8 * padding.origin
+        self._wrap_step(skip_dry)
+
+    def _wrap_step(self, skipper: Any) -> None:
+        record, halo = self.step.record, self.padding.halo
+        record[layout.INNER_FUNCTION], record[layout.FUNCTION] = (
+            record[layout.FUNCTION],
+            compiled_wrapper(skipper).address,
+        )
+        record[layout.REACH] = 2 * halo if self.mode == "adjoint" else halo
 
     def _bind(
         self,
@@ -149,8 +157,8 @@ class Kernels:
         if followed:
             paths = path_stencil(problem.equation)
             self._values[DELTA.label] = problem.half_width
-            self._probes = aligned(2, 1 + self.directions, paths.sources, whole_vectors(len(followed)))
-            self._probes[driver.IN, 0, 1, : len(followed)] = [family for _, _, family in followed]
+            self._probes = probes = aligned(2, 1 + self.directions, paths.sources, whole_vectors(len(followed)))
+            probes[driver.IN, 0, 1, : len(followed)] = [family for _, _, family in followed]
             self._bind(layout.PATHS, "paths", lambda: paths, self.mode, self._probes)
             self._gathering[layout.PATHS] = operator.itemgetter(np.s_[..., : len(followed)])
 
@@ -192,7 +200,7 @@ class Kernels:
             if self._busy is not None:  # the blocks must not depend on the number of threads
                 grain = piece = BAND
         elif not self.step.program.scatters:
-            record[layout.REACH] = padding.halo + reach
+            self._wrap_step(skip_uniform)
         self.threads = thread_count(threads, padding.columns * len(padding.lines), self.step.program, self.directions)
         self._team = driver.Team(
             flags=aligned((1 + self.threads) * layout.LINE).view(np.int64),
@@ -202,7 +210,8 @@ class Kernels:
         self._team.records[list(self.calls)] = [call.record for call in self.calls.values()]
         self._team.flags[[layout.YIELD, layout.FIRST, layout.LAST]] = team.yield_address(), first, last
         self._team.flags[[layout.GRAIN, layout.SLICE]] = grain, piece
-        self._loop = compiled(driver.retreat, driver.RETREAT) if adjoint else compiled(driver.advance, driver.ADVANCE)
+        loop = driver.retreat if adjoint else driver.advance
+        self._loop = compiled(loop, driver.signature(loop, has_paths=self._probes is not None))
         self._assist: Any = compiled(team.assist, driver.ASSIST) if self.threads > 1 else None
         self._helping: dict[int, Future[None]] = {}
         self._outside = padding.outside if adjoint else None
@@ -237,9 +246,7 @@ class Kernels:
     ) -> driver.Steps:
         """`gauged` are some columns, and the array for their readings."""
         paths = np.zeros((2, 1, 0)) if paths is None else paths
-        return driver.Steps(
-            states, paths, self._probes, log, *gauged or (np.zeros(0, np.int64), np.zeros((0, 0, 0, 0)))
-        )
+        return driver.Steps(states, paths, log, *gauged or (np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))))
 
     def _wake_helpers(self) -> None:
         for part in range(1, self.threads):
@@ -251,7 +258,7 @@ class Kernels:
         self.control["taken"] = self.control["retries"] = 0
         while True:
             self._wake_helpers()
-            status = int(self._loop(self._team, self.control, self._ghosts, steps, self.marks))
+            status = int(self._loop(self._team, self.control, self._ghosts, steps, self._probes, self.marks))
             if status == layout.NEEDS_HALOS:
                 padding, periodic = self.padding, self.problem.sides[2].kind == "periodic"
                 lines, first = padding.padded(steps.states[self.control["current"][0]]), padding.line_margin
@@ -265,7 +272,7 @@ class Kernels:
     def retreat(self, steps: driver.Steps, bars: Array, path_bars: Array | None = None) -> None:
         self._wake_helpers()
         path_bars = np.zeros((self.directions, 0)) if path_bars is None else path_bars
-        self._loop(self._team, self.control, self._ghosts, steps, bars, path_bars, self._outside)
+        self._loop(self._team, self.control, self._ghosts, steps, self._probes, bars, path_bars, self._outside)
 
     def replaying(self) -> "Kernels":
         """From now on it takes the steps of a log, however long they are."""
