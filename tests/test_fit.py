@@ -142,7 +142,7 @@ def test_with_no_coarse_run_the_grid_error_is_unknown():
 def test_a_wrong_trigger_is_noticed_with_no_sigma(late):
     offsets = {f"tables.{name}_trace.offset": [late, 0] for name in PLACES}
     result = fit(build(traces(cells=400, sigma=False, by=("p_l",), start=(1.3, 1)), **offsets), 1)
-    assert any("times the scatter" in warning for warning in result.attrs["warnings"]) == bool(late)
+    assert any("does not match the data" in warning for warning in result.attrs["warnings"]) == bool(late)
 
 
 @pytest.mark.parametrize("samples", [12, 100])

@@ -98,7 +98,8 @@ def _parameters(file: CaseFile, tables: dict[str, Any], folder: Path, dimensions
     kind, plane = EQUATIONS[file.equation.name], dimensions > 1
     check_names(groups, (plane and kind.plane_fields) or getattr(kind, "fields", ()), PLANE_NAMES if plane else ())
     maps, of_maps = read_maps(file.tables, folder)
-    points, notes = table_points({name: table for name, table in file.tables.items() if name not in maps}, folder)
+    curves = {name: table for name, table in file.tables.items() if name not in maps}
+    points, notes = table_points(curves, folder, file.parameters)
     functions = points | maps
     tables["tables"] = {name: table.resolved for name, table in functions.items()}
     return Parameters(file.parameters, functions, file.perturbation.parameters), notes + of_maps
@@ -193,7 +194,7 @@ def _as_stated(content: dict[str, Any], folder: Path, notes: tuple[str, ...]) ->
         constraints=build_constraints(file.optimize, objectives, parameters),
         fit_bounds=build_bounds("fit", file.fit, parameters),
         gauges=gauges,
-        measurements=build_measurements(file.fit, equation.fields, gauges, objectives.formulas, parameters),
+        measurements=build_measurements(file.fit, equation, gauges, objectives.formulas, parameters),
         deviations=build_deviations(file.uncertainty, parameters),
         notes=(*notes, *grid_notes, *new_notes),
         maxima=_maxima(file.output.maxima or [], equation, parameters),

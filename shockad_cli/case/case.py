@@ -99,11 +99,20 @@ class Case(Problem):
         """The same problem on another grid, unchecked and with the same `tables`: for error estimates."""
         return replace(self, grid=replace(self.grid, cells=cells))
 
-    def without_effect(self) -> list[str]:
-        """The perturbed names that nothing uses."""
+    def _unused_by_runs(self) -> list[str]:
         nodes = [node for key, node in self.formulas() if key[0] != "exact"]
         used = names_in([*nodes, *self.objectives.formulas.values(), *(each.margin for each in self.constraints)])
         return [name for name in self.parameters.perturbed if name not in used]
+
+    def only_in_measurements(self) -> list[str]:
+        """The perturbed names that only [[fit.data]] uses. They need no tangent."""
+        used = names_in([node for each in self.measurements if isinstance(each, Series) for node in each.formulas])
+        return [name for name in self._unused_by_runs() if name in used]
+
+    def without_effect(self) -> list[str]:
+        """The perturbed names that nothing uses."""
+        measuring = self.only_in_measurements()
+        return [name for name in self._unused_by_runs() if name not in measuring]
 
 
 @dataclass(frozen=True, eq=False)

@@ -281,8 +281,11 @@ Bounds = dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]]
 
 class DataTable(Table):
     gauge: str | None = _doc("the gauge of a trace in t; without it, the table is a profile in x at the end")
-    field: str | None = None
+    field: str | None = _doc("what was measured: a field, or an expression of the fields")
     table: str | None = _doc("the measurements, as one of [tables]")
+    delay: Expression = _doc("measured(t) = gain * field(t - delay) + offset; 0 if left out")
+    gain: Expression = _doc("the table's units for each unit of the field; 1 if left out")
+    offset: Expression = _doc("what the table shows where the field is zero; 0 if left out")
     objective: str | None = _doc("the objective that a single value measures")
     value: Expression = None
     sigma: Expression = _doc("the standard deviation of one sample; estimated from the residuals if left out")

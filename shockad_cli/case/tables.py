@@ -1,7 +1,7 @@
 """The points of [tables], typed in the case or read from a file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, time
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
-from shockad_cli.ad.graph import variable
+from shockad_cli.ad.graph import names_in, variable
 from shockad_cli.case.models import FunctionTable
 from shockad_cli.errors import InputError
 from shockad_cli.problem.tables import INTERPOLATIONS, CubicTable, Table
@@ -66,6 +66,19 @@ def _from_file(key: Key, name: str, table: FunctionTable, folder: Path) -> tuple
         raise CaseError((*key, "file"), str(error)) from error
     at, values, notes = ascending(points.at, points.values, points.lines)
     return at, values, [f"{dotted(key)}, {name}: {note}" for note in (*points.notes, *notes)]
+
+
+def _refuse_parameters(key: Key, table: FunctionTable, parameters: Collection[str]) -> None:
+    scope = Scope({name: variable(name) for name in parameters})
+    for word, entries in (("scale", table.scale), ("offset", table.offset)):
+        for index, entry in enumerate(entries or ()):
+            if isinstance(entry, str) and (used := names_in([scope.parse((*key, word, index), entry)])):
+                raise CaseError(
+                    (*key, word, index),
+                    f"a table's scale and offset cannot use parameters, and '{min(map(str, used))}' is one. Use a "
+                    "number. To fit a sensor's calibration or its trigger, give `gain`, `offset` or `delay` in "
+                    "[[fit.data]].",
+                )
 
 
 def _converted(key: Key, table: FunctionTable, at: Array, values: Array) -> tuple[Array, Array]:
@@ -125,11 +138,14 @@ def _overshoot_notes(key: Key, file: str, spline: CubicTable) -> list[str]:
     ]
 
 
-def table_points(tables: Mapping[str, FunctionTable], folder: Path) -> tuple[dict[str, Table], list[str]]:
+def table_points(
+    tables: Mapping[str, FunctionTable], folder: Path, parameters: Collection[str] = ()
+) -> tuple[dict[str, Table], list[str]]:
     """The tables by name, and notes on what was done to the files' data."""
     points, notes, rows = {}, [], 0
     for name, table in tables.items():
         key = ("tables", name)
+        _refuse_parameters(key, table, parameters)
         at, values, said = _points(key, table, folder)
         notes += said
         rows += len(at)

@@ -127,6 +127,8 @@ def _print_search(summary: dict[str, Any], result: Result) -> None:
         _print_table(["correlation", *names], lines)
     if fit:
         click.echo(f"\nreduced χ² {_text(fit['reduced_chi_square'], '.3g')}")
+    if "fit_widening" in result and (widening := result["fit_widening"].max()) > 1:
+        click.echo(f"The model does NOT match the data, so ± noise was widened up to {widening:.3g}-fold.")
 
 
 def _print_deviations(summary: dict[str, Any], arrivals: list[tuple[str, dict[str, Any]]]) -> None:

@@ -79,6 +79,11 @@ def _residuals(axes: Any, result: Result, chosen: Any, at: Any) -> None:
     axes.set(ylim=(-reach, reach), ylabel="(data − model)/σ")
 
 
+def _measured(table: dict[str, Any], result: Result) -> str:
+    field = str(table.get("field", result["field"][0]))
+    return f"{table['table']}, from {field}" if "gain" in table or "offset" in table else field
+
+
 def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None:
     tables = tomli.loads(result.attrs["case"])["fit"]["data"]
     every = [index for index, table in enumerate(tables) if "table" in table]
@@ -94,7 +99,7 @@ def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None
         top.plot(at, result["datum_value"][chosen], "k.", ms=2.5, label="data")
         top.plot(at, result["datum_start"][chosen], color="0.6", ls="--", label="first guess")
         top.plot(at, result["datum_model"][chosen], color="C3", label="fit")
-        top.set(ylabel=table.get("field", result["field"][0]), title=table.get("gauge", "profile at the end"))
+        top.set(ylabel=_measured(table, result), title=table.get("gauge", "profile at the end"))
         _residuals(bottom, result, chosen, at)
         bottom.set(xlabel="t" if "gauge" in table else "x")
     if len(singles):
@@ -116,6 +121,8 @@ def fit(figure: Figure, result: Result, row: int | None, direction: int) -> None
     if not result.attrs["converged"]:
         caption += ";  NOT converged"
     notes = [] if result["datum_counted"].all() else ["grey residuals: near a jump, left out of χ²"]
+    if "fit_widening" in result and result["fit_widening"].max() > 1:
+        notes.insert(0, "the model does NOT match the data: errors widened")
     if len(every) > MOST_PANELS:
         notes.append(f"the first {MOST_PANELS} tables")
     caption = "\n".join([caption, "; ".join(notes)]).strip()

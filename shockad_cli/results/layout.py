@@ -48,7 +48,7 @@ AXES: dict[str, tuple[str, ...]] = {
     **{f"constraint_{name}": ("constraint",) for name in ("left", "right", "tolerance", "met", "active")},
     **dict.fromkeys(("history_constraint_left", "history_constraint_right"), ("iteration", "constraint")),
     # A fit holds all that, and these.
-    **dict.fromkeys(("fit_standard_error", "fit_grid_error"), ("parameter",)),
+    **dict.fromkeys(("fit_standard_error", "fit_grid_error", "fit_widening"), ("parameter",)),
     "fit_correlation": ("parameter", "other_parameter"),
     **{f"datum_{name}": ("datum",) for name in ("set", "at", "value", "sigma", "model", "start", "counted")},
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.studies.mismatch import Mismatch, excess_chi_square, run_length
 from shockad_cli.studies.residuals import Comparison, Data, ValueData
 
 SINGULAR = 1e-8  # of the best determined direction: one that only round-off determines
@@ -37,9 +38,12 @@ class Errors:
 
         self.counted = [each.counted(comparison) for each, comparison in zip(data, comparisons, strict=True)]
         self._weigh(data, comparisons, gains, int(determined.sum()))
-        covariance = sum(noise**2 * gain @ gain.T for noise, gain in zip(self.noise, gains, strict=True))
+        parts = np.array([noise**2 * gain @ gain.T for noise, gain in zip(self.noise, gains, strict=True)])
+        covariance = np.tensordot([each.widening**2 for each in self.mismatches], parts, 1)
         self.standard = np.sqrt(np.diag(covariance))
+        self.unwidened = np.sqrt(np.diag(parts.sum(axis=0)))  # as if the residuals were noise
         with np.errstate(invalid="ignore", divide="ignore"):
+            self.widening = np.nan_to_num(self.standard / self.unwidened, nan=1)
             self.correlation = covariance / np.outer(self.standard, self.standard)
 
         self.grid = np.zeros(count)
@@ -55,12 +59,12 @@ class Errors:
         if not all(each.has_coarse for each in comparisons):
             self.grid[:] = np.nan
         for members in self.open:
-            self.standard[members] = self.grid[members] = np.inf
+            self.standard[members] = self.unwidened[members] = self.grid[members] = np.inf
 
     def _weigh(
         self, data: Sequence[Data], comparisons: Sequence[Comparison], gains: Sequence[Array], rank: int
     ) -> None:
-        """χ², and each data set's noise in units of its weight. Single values with no sigma share one estimate."""
+        """χ², each data set's noise in units of its weight, and its mismatch. Single values are judged together."""
         squares = np.array([kept @ each.residuals**2 for each, kept in zip(comparisons, self.counted, strict=True)])
         leverages = np.array([np.vdot(gain.T, each.jacobian) for gain, each in zip(gains, comparisons, strict=True)])
         counts = np.array([kept.sum() for kept in self.counted])
@@ -70,6 +74,13 @@ class Errors:
             group = pooled if pooled[index] else np.arange(len(data)) == index
             freedom = (counts - leverages)[group].sum()
             self.noise[index] = np.sqrt(squares[group].sum() / freedom) if freedom > 0.5 else np.nan
+        singles = np.array([isinstance(each, ValueData) for each in data]) & ~pooled
+        self.mismatches: list[Mismatch] = []
+        for index, (each, found) in enumerate(zip(data, comparisons, strict=True)):
+            group = singles if singles[index] else np.arange(len(data)) == index
+            excess = excess_chi_square(squares[group].sum(), (counts - leverages)[group].sum()) if each.stated else 1.0
+            length = run_length(found.residuals, found.grid_change, self.counted[index])
+            self.mismatches.append(Mismatch(chi_square=excess, run_length=length))
         freedom = counts.sum() - rank
         self.chi_square = float((squares / (self.noise**2 + 1e-300)).sum() / freedom) if freedom > 0.5 else np.nan
 

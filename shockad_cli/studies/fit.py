@@ -5,28 +5,27 @@ The kernel that smooths the residuals narrows in passes. A wide one draws jumps 
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
 from shockad_cli.ad.arrays import Array
+from shockad_cli.ad.graph import names_in
+from shockad_cli.case.case import Case
 from shockad_cli.errors import ComputationError, InputError, Interrupted
 from shockad_cli.results.result import Result
-from shockad_cli.solver.outcome.outcome import Outcome
 from shockad_cli.studies.covariance import Errors
+from shockad_cli.studies.fit_runs import FitRun, carried_directions, flow_case
 from shockad_cli.studies.residuals import Comparison, Data, SeriesData, ValueData, data_of
 from shockad_cli.studies.search import ParameterSearch
-from shockad_cli.studies.trial import listed
+from shockad_cli.studies.trial import case_at, listed
 
 WIDTHS = (0.2, 0.04, 0.0)  # of the span of x or t. The last stands for the narrowest that suits each data set
 FIRST_STEP = 0.4  # of each parameter's size
 ROUGHLY = 0.2  # times the width, of each parameter's size: a remaining step that ends a wide pass
 SETTLED = 0.05  # of each parameter's error: one that ends the last pass
 FINEST = 1e-6  # of its size: the same, for data with no noise
-POOR = 3  # a reduced χ² that the noise does not explain
-ENOUGH = 30  # samples, for their scatter to show the noise
 
 
 class _Settled(Exception):
@@ -38,7 +37,7 @@ class Misfit:
     """One run against the data, under one kernel."""
 
     values: Array
-    outcome: Outcome
+    run: FitRun
     comparisons: list[Comparison]
     residuals: Array
     jacobian: Array
@@ -47,22 +46,40 @@ class Misfit:
 class Fit(ParameterSearch):
     table, needs = "fit", "a [[fit.data]] for each measurement"
     best: Misfit
+    data: list[Data]
 
-    @cached_property
-    def data(self) -> list[Data]:
-        return data_of(self.case)
+    def _case_to_run(self, values: Array, mode: str | None) -> Case:
+        return flow_case(super()._case_to_run(values, mode))
 
-    def _narrow_to(self, width: float) -> None:
+    def _run_at(self, values: Array) -> FitRun:
+        """The best run serves again if the flow is the same."""
+        carried = carried_directions(self.case)
+        if self.history and (values == self.best.values)[carried].all():
+            outcome = self.best.run.outcome
+        else:
+            outcome = self._solve(values, "tangent")
+        return FitRun(outcome.case if carried.all() else case_at(self.case, values, "tangent"), outcome, carried)
+
+    def _size_calibrations(self) -> None:
+        """A delay's or an offset's own value says nothing of how far it may be off, and is often zero."""
+        sizes = [each.sizes(self.case) for each in self.data if isinstance(each, SeriesData)]
+        natural = np.min([np.full(len(self.start), np.inf), *sizes], axis=0)
+        chosen = np.isfinite(natural) & ~carried_directions(self.case) & (self.low < self.high)
+        self.sizes = np.where(chosen, np.minimum(natural, self.high - self.low), self.sizes)
+
+    def _narrow_to(self, width: float, case: Case) -> None:
+        """Which samples lie in the run depends on the case's delays. They stay the same throughout a pass."""
+        self.data = data_of(case)
         self.width, self.kernels = width, [each.kernel(width) for each in self.data]
 
-    def _compared(self, values: Array, outcome: Outcome) -> Misfit:
-        comparisons = [each.compare(outcome, self.width) for each in self.data]
+    def _compared(self, values: Array, run: FitRun) -> Misfit:
+        comparisons = [each.compare(run, self.width) for each in self.data]
         pairs = list(zip(self.kernels, comparisons, strict=True))
         residuals = np.concatenate([kernel @ each.residuals for kernel, each in pairs])
         jacobian = np.vstack([kernel @ each.jacobian for kernel, each in pairs])
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
-            raise InputError(outcome.failure or "the model is not finite at the measurements. Check the case.")
-        return Misfit(values, outcome, comparisons, residuals, jacobian)
+            raise InputError(run.outcome.failure or "the model is not finite at the measurements. Check the case.")
+        return Misfit(values, run, comparisons, residuals, jacobian)
 
     @property
     def _free(self) -> Array:
@@ -79,14 +96,14 @@ class Fit(ParameterSearch):
         if self.width:
             return bool((self._remaining() <= ROUGHLY * self.width * self.sizes).all())
         errors = Errors(self.data, self.kernels, self.best.comparisons)
-        allowed = share * np.hypot(*np.nan_to_num([errors.standard, errors.grid], posinf=np.inf))
+        allowed = share * np.hypot(*np.nan_to_num([errors.unwidened, errors.grid], posinf=np.inf))
         return bool((self._remaining() <= np.maximum(allowed, FINEST * self.sizes)).all())
 
     def _accept(self, misfit: Misfit) -> None:
         self.best = misfit
         slope = float(np.linalg.norm(misfit.residuals @ misfit.jacobian * self.sizes))
         if not self.history:
-            self._first, self._first_slope = misfit.comparisons, slope or 1.0
+            self._first, self._first_slope = misfit, slope or 1.0
         chi_square = sum(float(each.residuals @ each.residuals) for each in misfit.comparisons)
         self._note_iteration(misfit.values, chi_square, slope / self._first_slope)
 
@@ -102,7 +119,7 @@ class Fit(ParameterSearch):
             values = origin.values.copy()
             values[free] = np.clip(values[free] + (steps - 1) * scales, self.low[free], self.high[free])
             try:
-                latest = self._compared(values, self._solve(values, "tangent"))
+                latest = self._compared(values, self._run_at(values))
             except (InputError, ComputationError) as error:
                 self._note_failure(error)
                 return origin.residuals * np.nan  # SciPy then shortens the step
@@ -130,13 +147,17 @@ class Fit(ParameterSearch):
     def run(self) -> tuple[Result, Interrupted | None]:
         if not len(self._free):
             raise InputError("fit.bounds: they hold every parameter fixed. Widen one.")
-        widths = WIDTHS if any(isinstance(each, SeriesData) for each in self.data) else WIDTHS[-1:]
-        self._narrow_to(widths[0])
-        self._accept(self._compared(self.start, self._solve(self.start, "tangent")))
+        self._narrow_to(WIDTHS[0], self.case)
+        self._size_calibrations()
+        series = [each.series for each in self.data if isinstance(each, SeriesData)]
+        widths = list(WIDTHS if series else WIDTHS[-1:])
+        if names_in([each.delay for each in series]) & set(self.case.parameters.perturbed):
+            widths.append(WIDTHS[-1])  # once more, with the samples that the fitted delay leaves in the run
+        self._accept(self._compared(self.start, self._run_at(self.start)))
         try:
             for width in widths:
-                self._narrow_to(width)
-                self.best = self._compared(self.best.values, self.best.outcome)
+                self._narrow_to(width, self.best.run.case)
+                self.best = self._compared(self.best.values, self.best.run)
                 self._descend()
         except Interrupted as error:
             return self._result("interrupted", False), error
@@ -162,13 +183,15 @@ class Fit(ParameterSearch):
                 notes[f"left {index}"] = (
                     f"fit.data[{index}]: {each.left_out} samples lie outside the run, and were left out."
                 )
-            # With no sigma, χ² is 1 by construction. The weight is then the scatter from sample to sample.
-            if not each.stated and errors.counted[index].sum() > ENOUGH and errors.noise[index] ** 2 > POOR:
-                notes[f"poor {index}"] = (
-                    f"fit.data[{index}]: the residuals are {errors.noise[index]:.3g} times the scatter from sample to "
-                    "sample. The model misses the data, or the noise is correlated, so the errors are too low. Look "
-                    "at the residuals with `shockad plot`, and check the table's `scale` and `offset`."
-                )
+        if missed := [(index, each) for index, each in enumerate(errors.mismatches) if each.widening > 1]:
+            places = listed([f"fit.data[{index}]" for index, _ in missed])
+            worst, mismatch = max(missed, key=lambda entry: entry[1].widening)
+            notes["poor"] = (
+                f"the model does not match the data of {places}. In fit.data[{worst}], {mismatch.signs}. The standard "
+                f"errors were widened up to {errors.widening.max():.3g}-fold for that, but a wrong model can be off by "
+                "more. Look at the residuals with `shockad plot`, and check the case, `delay`, `gain`, `offset` and "
+                "`sigma`. If the noise itself is correlated, as behind a filter, the wider errors allow for it."
+            )
         if np.isnan(errors.grid).any():
             notes["grid"] = (
                 "there was no coarse run, so the grid's error is unknown. It may far exceed the standard error. "
@@ -184,21 +207,16 @@ class Fit(ParameterSearch):
             )
         if np.isnan(errors.noise).any():
             notes["noise"] = "there are too few measurements to estimate their noise. Give each a `sigma`."
-        if errors.chi_square > POOR:
-            notes["poor"] = (
-                f"the reduced χ² is {errors.chi_square:.3g}: the model misses the data by more than their sigma, so "
-                "the standard errors are too low. Look at the residuals with `shockad plot`."
-            )
         if not settled:
             cause = "reached fit.iterations" if len(self.history) > self.most else "stalled"
             notes["stop"] = (
                 f"the fit {cause} further from the optimum than its errors. Start nearer, or use more cells."
             )
-        sound = all(best.outcome.objectives.sound[each.row] for each in self.data if isinstance(each, ValueData))
+        sound = all(best.run.outcome.objectives.sound[each.row] for each in self.data if isinstance(each, ValueData))
         return settled and not errors.open and sound
 
     def _gradients(self) -> list[Array]:
-        runs = self._first, self.best.comparisons
+        runs = self._first.comparisons, self.best.comparisons
         return [2 * np.sum([each.residuals @ each.jacobian for each in run], axis=0) for run in runs]
 
     def _result(self, status: str, converged: bool) -> Result:
@@ -216,7 +234,7 @@ class Fit(ParameterSearch):
                 np.full(len(each.at), each.sigma * noise) for each, noise in zip(data, errors.noise, strict=True)
             ],
             "model": models(best.comparisons),
-            "start": models(self._first),
+            "start": models([each.compare(self._first.run, self.width) for each in data]),
             "counted": [(kept > 0).astype(np.int8) for kept in errors.counted],
         }
         arrays = {f"datum_{name}": np.concatenate(parts) for name, parts in columns.items()}
@@ -225,6 +243,7 @@ class Fit(ParameterSearch):
             "other_parameter": np.array(self.case.parameters.labels),
             "fit_standard_error": errors.standard,
             "fit_grid_error": errors.grid,
+            "fit_widening": errors.widening,
             "fit_correlation": errors.correlation,
         }
         facts: dict[str, Any] = {
@@ -233,4 +252,4 @@ class Fit(ParameterSearch):
             "minimize": "χ²",
             "reduced_chi_square": errors.chi_square,
         }
-        return self._with_history(best.outcome.result, arrays, converged, **facts)
+        return self._with_history(best.run.result, arrays, converged, **facts)

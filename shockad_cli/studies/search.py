@@ -70,13 +70,16 @@ class ParameterSearch:
         """Of what is minimised, at the start and at the best point."""
         raise NotImplementedError
 
+    def _case_to_run(self, values: Array, mode: str | None) -> Case:
+        return case_at(self.case, values, mode)
+
     def _solve(self, values: Array, mode: str | None = None) -> Outcome:
         """A steady run in a plane starts from the last flow that settled, unless it is an airfoil's.
 
         A nearly shock-free airfoil can have several steady flows, and its trials must find the one that `run` does.
         """
         self.evaluations += 1
-        outcome = solve(case_at(self.case, values, mode), Options(self.threads, settled=self._settled))
+        outcome = solve(self._case_to_run(values, mode), Options(self.threads, settled=self._settled))
         if "surface_cp" in outcome.result:
             self._at_start.setdefault("start_surface_cp", outcome.result["surface_cp"])
         self.seconds += outcome.result.attrs["seconds"]
