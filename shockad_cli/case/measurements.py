@@ -52,12 +52,12 @@ def _known(key: Key, word: str, name: str, known: Collection[str]) -> str:
 def _field(key: Key, text: str, equation: Equation, parameters: Parameters) -> Node:
     scope = flow_scope(parameters, equation)
     if text not in scope.names:
-        text = matching(text, equation.fields) or text
+        text = matching(text, equation.names) or text
     if text.isidentifier() and text not in scope.names:
-        raise CaseError(key, f"unknown field {quoted(text)}. {suggestion(text, equation.fields)}")
+        raise CaseError(key, f"unknown field {quoted(text)}. {suggestion(text, equation.names)}")
     formula = scope.parse(key, text)
     if names_in([formula]).isdisjoint(equation.fields):
-        raise CaseError(key, f"{quoted(text)} does not depend on the flow. Use one of {', '.join(equation.fields)}.")
+        raise CaseError(key, f"{quoted(text)} does not depend on the flow. Use one of {', '.join(equation.names)}.")
     return formula
 
 
