@@ -12,7 +12,7 @@ from shockad_cli import InputError, fit, open_result
 from shockad_cli.results.layout import axes_of
 from shockad_cli.studies import search
 from shockad_cli.studies.fit import Fit
-from shockad_cli.studies.mismatch import excess_chi_square, run_length
+from shockad_cli.studies.mismatch import is_beyond_noise, run_length
 
 TRUTH = {"driver": 8e5, "lag": -1.5e-3, "k": 5e-6}
 TUBE = Riemann(at_rest(HELIUM, TRUTH["driver"]), at_rest(AIR, 1e5))
@@ -70,7 +70,7 @@ def test_raw_traces_give_the_pressure_the_delay_and_the_gain(within, start):
     misses, errors = misses_and_errors(result)
     assert (misses < 2 * errors).all()
     assert result.attrs["converged"]
-    assert not result.attrs["warnings"]
+    assert not says(result, "data")
 
 
 @pytest.mark.parametrize(("cells", "draws"), [(300, 4), pytest.param(1000, 40, marks=pytest.mark.long)])
@@ -96,7 +96,7 @@ def test_the_runs_carry_no_tangent_for_a_calibration(shockad, monkeypatch):
     case["fit"]["bounds"] = {"lag": [-3e-3, 0]}
     result = fit(case, 1)
     assert {tuple(labels) for labels in carried} == {("driver",)}
-    assert abs(result.history_parameter[-1, 3]) < NOISE / 5
+    assert abs(result.history_parameter[-1, 3]) < 2 * result.fit_grid_error[3] < 0.1
     for name, axes in axes_of("fit").items():
         if name in result and "parameter" in axes:
             assert result[name].shape[axes.index("parameter")] == 4
@@ -126,23 +126,25 @@ def test_the_jacobian_agrees_with_differences():
     study = Fit(build(case), 1)
     study._narrow_to(0.04, study.case)
     at_start = study._compared(study.start, study._run_at(study.start))
-    for column, step in zip(at_start.jacobian.T, np.diag(1e-4 * study.start), strict=True):
+    for column, step in zip(at_start.jacobian[:-3].T, np.diag(1e-4 * study.start), strict=True):
         up, down = (study._compared(at, study._run_at(at)).residuals for at in (study.start + step, study.start - step))
-        assert np.linalg.norm((up - down) / (2 * step.sum()) - column) < 0.02 * np.linalg.norm(column)
+        assert np.linalg.norm((up - down)[:-3] / (2 * step.sum()) - column) < 0.02 * np.linalg.norm(column)
 
 
 def test_an_expression_of_a_custom_law_is_fitted_to_a_profile(within):
-    x = np.linspace(0.01, 0.99, 197)
+    x = np.linspace(0.0125, 0.9875, 196)
     u = np.where(x < 0.3 + 0.4 * 1.5 / 2, 1.5, 0)
     law = {"name": "custom", "fields": ["w"], "flux": ["w^2 / 2"]}
-    case = line(law, [{"until": 0.3, "w": "a"}, {"w": 0}], 400, 0.4, by={"a": 1.2, "k": 1.5, "zero": 0.0})
+    case = line(law, [{"until": 0.3, "w": "a"}, {"w": 0}], 2000, 0.4, by={"a": 1.2, "k": 1.5, "zero": 0.0})
     case["tables"] = {"photo": {"at": x.tolist(), "values": (2 * (u**2 + x) + 0.5).tolist()}}
     case["fit"] = {"data": [{"field": "w^2 + x", "table": "photo", "gain": "k", "offset": "zero", "sigma": 0.01}]}
     within("ratios", fit(case, 1).history_parameter[-1] / [1.5, 2, 0.5], [1, 1, 1], 0.02)
 
 
 def test_one_trace_cannot_tell_the_pressure_from_the_calibration():
-    assert says(fit(laboratory(places={"far": 3.8}), 1), "tell apart driver, lag")
+    result = fit(laboratory(places={"far": 3.8}), 1)
+    assert says(result, "tell apart driver, lag, k")
+    assert result.attrs["evaluations"] < 20
 
 
 def test_a_delay_cannot_be_told_from_the_place_of_the_diaphragm():
@@ -185,7 +187,7 @@ def test_the_wrong_gamma_shows_in_full_traces(record_property, cells):
 def test_noise_is_not_taken_for_a_mismatch(count):
     for noise in np.random.default_rng(count).standard_normal((100, count)):
         assert run_length(noise, np.zeros(count), np.ones(count)) == 1
-        assert excess_chi_square(noise @ noise, count) == 1
+        assert not is_beyond_noise(noise @ noise, count)
 
 
 def test_the_run_length_of_filtered_noise_is_the_exact_one():

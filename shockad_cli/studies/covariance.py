@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array
-from shockad_cli.studies.mismatch import Mismatch, excess_chi_square, run_length
+from shockad_cli.studies.mismatch import Mismatch, grid_allowance, is_beyond_noise, run_length
 from shockad_cli.studies.residuals import Comparison, Data, ValueData
 
 SINGULAR = 1e-8  # of the best determined direction: one that only round-off determines
@@ -32,6 +32,7 @@ class Errors:
         )
         determined = singular > np.maximum(SINGULAR * singular[0], doubts)
         self.open = [np.flatnonzero(abs(direction) > INVOLVED) for direction in right[~determined]]
+        self.brakes = np.where(determined[:, None], 0, right * norms)  # rows that would pin each open direction
         inverse = (right[determined].T / singular[determined]) @ left[:-count, determined].T / norms[:, None]
         blocks = np.split(inverse, np.cumsum([kernel.shape[0] for kernel in kernels])[:-1], axis=1)
         gains = [(kernel.T @ block.T).T for kernel, block in zip(kernels, blocks, strict=True)]
@@ -75,12 +76,21 @@ class Errors:
             freedom = (counts - leverages)[group].sum()
             self.noise[index] = np.sqrt(squares[group].sum() / freedom) if freedom > 0.5 else np.nan
         singles = np.array([isinstance(each, ValueData) for each in data]) & ~pooled
+        # The grid's error at a jump pulls the parameters, and so leaves residuals far from the jump too.
+        pull = sum(gain @ each.grid_change for gain, each in zip(gains, comparisons, strict=True))
+        of_grid = [np.hypot(each.grid_change, each.jacobian @ pull) for each in comparisons]
+        unexplained = squares - [grid_allowance(*pair) for pair in zip(of_grid, self.counted, strict=True)]
         self.mismatches: list[Mismatch] = []
         for index, (each, found) in enumerate(zip(data, comparisons, strict=True)):
             group = singles if singles[index] else np.arange(len(data)) == index
-            excess = excess_chi_square(squares[group].sum(), (counts - leverages)[group].sum()) if each.stated else 1.0
-            length = run_length(found.residuals, found.grid_change, self.counted[index])
-            self.mismatches.append(Mismatch(chi_square=excess, run_length=length))
+            freedom = (counts - leverages)[group].sum()
+            is_poor = each.stated and is_beyond_noise(unexplained[group].sum(), freedom)
+            self.mismatches.append(
+                Mismatch(
+                    chi_square=squares[group].sum() / freedom if is_poor else 1.0,
+                    run_length=run_length(found.residuals, of_grid[index], self.counted[index]),
+                )
+            )
         freedom = counts.sum() - rank
         self.chi_square = float((squares / (self.noise**2 + 1e-300)).sum() / freedom) if freedom > 0.5 else np.nan
 

@@ -79,7 +79,9 @@ class Fit(ParameterSearch):
         jacobian = np.vstack([kernel @ each.jacobian for kernel, each in pairs])
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
             raise InputError(run.outcome.failure or "the model is not finite at the measurements. Check the case.")
-        return Misfit(values, run, comparisons, residuals, jacobian)
+        # Along a direction that the data leave open, only the grid's error would drive the search, and far.
+        brakes = Errors(self.data, self.kernels, comparisons).brakes
+        return Misfit(values, run, comparisons, np.pad(residuals, (0, len(brakes))), np.vstack([jacobian, brakes]))
 
     @property
     def _free(self) -> Array:

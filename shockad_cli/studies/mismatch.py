@@ -32,11 +32,13 @@ class Mismatch:
         return ", and ".join(signs)
 
 
-def excess_chi_square(squares: float, freedom: float) -> float:
-    """The reduced χ² if noise cannot explain it, or else 1."""
-    if freedom > 0.5 and squares / freedom > min(POOR, LOOSE + CHANCE * (2 / freedom) ** 0.5):
-        return squares / freedom
-    return 1.0
+def grid_allowance(grid_change: Array, counted: Array) -> float:
+    """The part of χ² that the grid's error may explain."""
+    return float(counted @ (GRID_ALLOWANCE * grid_change) ** 2)
+
+
+def is_beyond_noise(chi_square: float, freedom: float) -> bool:
+    return freedom > 0.5 and chi_square / freedom > min(POOR, LOOSE + CHANCE * (2 / freedom) ** 0.5)
 
 
 def run_length(residuals: Array, grid_change: Array, counted: Array) -> float:
@@ -47,7 +49,7 @@ def run_length(residuals: Array, grid_change: Array, counted: Array) -> float:
     count, kept = float(counted.sum()), np.sqrt(counted) * residuals
     if count <= CHANCE**2:
         return 1.0
-    unexplained = kept[1:] @ kept[:-1] - counted @ (GRID_ALLOWANCE * grid_change) ** 2
+    unexplained = kept[1:] @ kept[:-1] - grid_allowance(grid_change, counted)
     if unexplained <= max(CORRELATED, CHANCE / count**0.5) * max(float(kept @ kept), count):
         return 1.0
     products = np.fft.irfft(abs(np.fft.rfft(kept, 2 * len(kept))) ** 2)[: len(kept)]
