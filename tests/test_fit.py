@@ -15,6 +15,7 @@ from shockad_cli import InputError, fit, open_result
 from shockad_cli.studies.fit import Fit
 
 TRUTH = {"p_l": 1.0, "rho_r": 0.125}
+HELIUM_TRUTH = [8e5, -1.5e-3, 5e-6, 0.03]
 PLACES, END = {"near": 0.7, "far": 0.85}, 0.25
 TRUE = Riemann((1.0, 0.0, 1.0), (0.125, 0.0, 0.1))
 
@@ -153,7 +154,7 @@ def test_the_errors_allow_for_sparse_samples(samples):
 
 @pytest.mark.parametrize("cells", [500, 1000])
 def test_the_tutorial_covers_its_truth(shockad, cells):
-    """Its weak shock is smeared far more than its sensors' rise, so the grid's error rules."""
+    """Its shock is smeared far more than its sensors' rise, so the grid's error rules."""
     page = (CASES.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
     for language, name in (("python", "scope.py"), ("toml", "tube.toml")):
         Path(name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1], encoding="utf-8")
@@ -161,8 +162,27 @@ def test_the_tutorial_covers_its_truth(shockad, cells):
     shockad("fit", "tube.toml", "--set", f"grid.cells={cells}")
     result = open_result("tube-fit.h5")
     found, noise, grid = figures(result)
-    assert abs(found - 8e5) < 2 * np.hypot(noise, grid) < 0.02 * 8e5
+    assert (abs(found - HELIUM_TRUTH) < np.hypot(noise, grid)).all()
+    assert found[:3] == pytest.approx(HELIUM_TRUTH[:3], rel=0.02)
+    assert np.hypot(noise, grid)[0] < 20 / cells * 8e5
     assert result.attrs["converged"]
+    assert not result.attrs["warnings"]
+
+
+def test_the_bundled_raw_traces_give_their_truth():
+    result = fit(build("fit-helium"), 1)
+    found, noise, grid = figures(result)
+    assert (abs(found - HELIUM_TRUTH) < 2 * np.hypot(noise, grid)).all()
+    assert found[:3] == pytest.approx(HELIUM_TRUTH[:3], rel=0.03)
+    assert not result.attrs["warnings"]
+
+
+def test_a_sigma_that_is_too_small_widens_the_errors():
+    case = traces(cells=400)
+    honest = fit(case, 1)
+    result = fit(build(case, **{f"fit.data.{k}.sigma": 0.001 for k in (0, 1)}), 1)
+    assert any("does not match" in warning and "reduced χ²" in warning for warning in result.attrs["warnings"])
+    assert result.fit_standard_error == pytest.approx(honest.fit_standard_error, rel=0.15)
 
 
 def test_the_bundled_traces_give_their_driver_pressure():
