@@ -79,7 +79,10 @@ class Errors:
         # The grid's error at a jump pulls the parameters, and so leaves residuals far from the jump too.
         pull = sum(gain @ each.grid_change for gain, each in zip(gains, comparisons, strict=True))
         of_grid = [np.hypot(each.grid_change, each.jacobian @ pull) for each in comparisons]
-        unexplained = squares - [grid_allowance(*pair) for pair in zip(of_grid, self.counted, strict=True)]
+        unexplained = squares - [
+            grid_allowance(each.residuals, change, kept)
+            for each, change, kept in zip(comparisons, of_grid, self.counted, strict=True)
+        ]
         self.mismatches: list[Mismatch] = []
         for index, (each, found) in enumerate(zip(data, comparisons, strict=True)):
             group = singles if singles[index] else np.arange(len(data)) == index

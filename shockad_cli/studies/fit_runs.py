@@ -57,7 +57,7 @@ class FitRun:
             if "parameter" in axes[name]:
                 axis = axes[name].index("parameter")
                 if name.endswith("resolved_by"):
-                    fill = result[name].all(axis)
+                    fill = np.asarray(result[name].all(axis))
                 elif name == "shifted":
                     fill = result["solution"][-1]
                 else:  # where a jump or a cell does not exist, the derivatives are NaN

@@ -32,9 +32,16 @@ class Mismatch:
         return ", and ".join(signs)
 
 
-def grid_allowance(grid_change: Array, counted: Array) -> float:
-    """The part of χ² that the grid's error may explain."""
-    return float(counted @ (GRID_ALLOWANCE * grid_change) ** 2)
+def _pattern(residuals: Array, counted: Array) -> float:
+    """The part of χ² that neighbours share."""
+    kept = np.sqrt(counted) * residuals
+    return float(kept[1:] @ kept[:-1])
+
+
+def grid_allowance(residuals: Array, grid_change: Array, counted: Array) -> float:
+    """The part of χ² that the grid's error may explain. Scatter from sample to sample is not the grid's."""
+    allowance = float(counted @ np.minimum(abs(residuals), GRID_ALLOWANCE * abs(grid_change)) ** 2)
+    return float(np.clip(_pattern(residuals, counted), 0, allowance)) if len(residuals) > 1 else allowance
 
 
 def is_beyond_noise(chi_square: float, freedom: float) -> bool:
@@ -49,7 +56,7 @@ def run_length(residuals: Array, grid_change: Array, counted: Array) -> float:
     count, kept = float(counted.sum()), np.sqrt(counted) * residuals
     if count <= CHANCE**2:
         return 1.0
-    unexplained = kept[1:] @ kept[:-1] - grid_allowance(grid_change, counted)
+    unexplained = _pattern(residuals, counted) - grid_allowance(residuals, grid_change, counted)
     if unexplained <= max(CORRELATED, CHANCE / count**0.5) * max(float(kept @ kept), count):
         return 1.0
     products = np.fft.irfft(abs(np.fft.rfft(kept, 2 * len(kept))) ** 2)[: len(kept)]
