@@ -6,8 +6,8 @@ Each function imports what it needs when it is called, so that the command line 
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
     from shockad_cli.ad.arrays import Array
     from shockad_cli.case.case import Case
+    from shockad_cli.interop.for_jax import JaxFunction
+    from shockad_cli.interop.for_torch import TorchFunction
+    from shockad_cli.interop.function import Function
     from shockad_cli.results.result import Result
     from shockad_cli.studies.search import ParameterSearch
 
@@ -30,12 +33,15 @@ __all__ = [
     "ShockadError",
     "__version__",
     "fit",
+    "function",
+    "jax_function",
     "load_case",
     "objective",
     "open_result",
     "optimize",
     "response",
     "run",
+    "torch_function",
 ]
 
 
@@ -131,26 +137,50 @@ def objective(
 
     It suits `scipy.optimize.minimize(jac=True)`, and warns where the objective rests on a doubtful jump.
     """
-    from shockad_cli.case.memory import check_memory
-    from shockad_cli.reading.keys import quoted, suggestion
-    from shockad_cli.studies.trial import checked_values, evaluate, refuse_rasters
+    from shockad_cli.interop.function import Function, Objective
 
-    loaded, threads = _as_case(case), _as_threads(threads)
-    names = list(loaded.objectives.formulas)
-    if not isinstance(name, str) or name not in names:
-        raise InputError(f"name: unknown objective {quoted(name)}. {suggestion(str(name), names)}")
-    refuse_rasters(loaded)
-    if not loaded.parameters.directions:
-        raise InputError("the case perturbs nothing. List the parameters in perturbation.parameters.")
-    check_memory(loaded, len(loaded.time.saved))
+    return Objective(Function(_as_case(case), [name], _as_threads(threads), "raise", argument="name"))
 
-    def value_and_gradient(values: ArrayLike) -> tuple[float, Array]:
-        trial = evaluate(loaded, name, checked_values(loaded, values), threads)
-        if not trial.sound:  # not `resolved`, which is false near any minimum: the gradient falls below its error
-            warnings.warn(f"the objective '{name}' is not resolved at some values. Use more cells.", stacklevel=2)
-        return trial.cost, trial.gradient
 
-    return value_and_gradient
+def function(
+    case: CaseLike, names: str | Sequence[str], threads: SupportsIndex | None = None, *, unphysical: str = "raise"
+) -> Function:
+    """Some objectives as a function of the perturbed parameters' values, with `jacobian` for their derivatives.
+
+    Values that have no result raise `InputError`, or with `unphysical="nan"` give NaN.
+    """
+    from shockad_cli.interop.function import Function
+
+    return Function(_as_case(case), names, _as_threads(threads), unphysical)
+
+
+def _require(package: str) -> None:
+    try:
+        import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f'{package}_function needs {package}. Install it: pip install "shockad[{package}]"'
+        ) from error
+
+
+def jax_function(
+    case: CaseLike, names: str | Sequence[str], threads: SupportsIndex | None = None, *, unphysical: str = "raise"
+) -> JaxFunction:
+    """The same as `function`, for JAX's `jit`, `vmap`, `grad` and `jacfwd`."""
+    _require("jax")
+    from shockad_cli.interop.for_jax import JaxFunction
+
+    return JaxFunction(function(case, names, threads, unphysical=unphysical))
+
+
+def torch_function(
+    case: CaseLike, names: str | Sequence[str], threads: SupportsIndex | None = None, *, unphysical: str = "raise"
+) -> TorchFunction:
+    """The same as `function`, for PyTorch's `backward`."""
+    _require("torch")
+    from shockad_cli.interop.for_torch import TorchFunction
+
+    return TorchFunction(function(case, names, threads, unphysical=unphysical))
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import operator
+import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, ClassVar, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -43,6 +44,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "custom": lambda value, surrogate: value,
 }
+_INTERNING = threading.RLock()
 COMPARISONS = frozenset({"less", "at_most"})
 CONDITIONS = COMPARISONS | {"both", "either", "negate"}
 
@@ -69,8 +71,10 @@ class Node:
         key = (op, label, *map(id, args))
         node = cls._known.get(key)
         if node is None:
-            node = cls._known[key] = super().__new__(cls)
+            node = super().__new__(cls)
             node.op, node.args, node.label = op, args, label
+            with _INTERNING:  # another thread may be making the same node
+                node = cls._known.setdefault(key, node)
         return node
 
     __add__, __radd__ = _binary("add"), _binary("add", swap=True)
@@ -231,9 +235,14 @@ def dependents(roots: Iterable[Node], is_origin: Callable[[Node], bool]) -> set[
     return found
 
 
+@lru_cache(maxsize=256)
+def _names_in(roots: tuple[Node, ...]) -> frozenset[Hashable]:
+    return frozenset(node.label for node in walk(roots) if node.op in ("variable", "entry"))
+
+
 def names_in(roots: Iterable[Node]) -> set[Hashable]:
     """The variables and arrays that the roots read."""
-    return {node.label for node in walk(roots) if node.op in ("variable", "entry")}
+    return set(_names_in(tuple(roots)))
 
 
 def rewrite(roots: Iterable[Node], replace: Callable[[Node], Node | None]) -> list[Node]:

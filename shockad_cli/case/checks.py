@@ -63,7 +63,7 @@ def check_field(case: Case, key: Key, field: int, values: Array, points: Points)
         )
     check_values(key, values, points, 0 if field in equation.positive else -math.inf, equation.can_vanish)
     low, high = equation.data_range
-    if (bad := (values < low - ROUND_OFF) | (values > high + ROUND_OFF)).any():
+    if math.isfinite(low) and (bad := (values < low - ROUND_OFF) | (values > high + ROUND_OFF)).any():
         cause = f"this is {values[bad][0]:g} at {_named(points, bad.argmax())}"
         raise CaseError(key, f"{cause}. Keep it in [{low:g}, {high:g}].")
 

@@ -16,7 +16,7 @@ from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError
 
 
-def _check_initial(case: LineCase) -> None:
+def check_initial(case: LineCase, within_cells: bool = True) -> None:
     grid, values = case.grid, case.parameters.values
     previous = -math.inf
     for index, until in enumerate(evaluate(case.initial.untils, values)[:, 0]):
@@ -25,10 +25,10 @@ def _check_initial(case: LineCase) -> None:
             fix = f"Pieces go from left to right in [{grid.start:g}, {grid.end:g}]."
             raise CaseError(("initial", index, "until"), f"{until:g} {cause}. {fix}")
         previous = until
-    for piece, points, _, _ in case.initial_averages.blocks():
+    for piece, points, _, _ in case.initial_averages.blocks() if within_cells else ():
         for field, row in enumerate(evaluate(case.initial.pieces[piece], points, len(points["x"]))):
             check_field(case, ("initial", piece), field, row, {"x": points["x"]})
-    for field, row in enumerate(case.fields_of(case.initial_state)):
+    for field, row in enumerate(case.initial_fields):
         check_field(case, ("initial", 0), field, row, {"x": grid.centres})
 
 
@@ -51,7 +51,7 @@ def _check_hidden_jumps(case: LineCase, times: Array) -> None:
     if not parameters.perturbed:
         return
     ranges = {"x": case.grid.samples, "t": times}
-    for index, row in enumerate(case.fields_of(case.initial_state)):
+    for index, row in enumerate(case.initial_fields):
         ranges[equation.fields[index]] = field_samples(abs(row).max(), index in equation.positive)
     cuts = [case.grid.start, *evaluate(case.initial.untils, parameters.values)[:, 0], case.grid.end]
     for key, formula in case.formulas():
@@ -93,7 +93,7 @@ def _check_step(case: LineCase) -> None:
 
 def check_line(case: LineCase) -> None:
     times = (np.arange(SAMPLES) + 0.5) * (case.time.end / SAMPLES)
-    _check_initial(case)
+    check_initial(case)
     if "area" in case.equation.values and case.grid.start == 0 == number(
         case.equation.values["area"], case.parameters.values | {"x": 0.0}
     ):
@@ -101,7 +101,7 @@ def check_line(case: LineCase) -> None:
     check_profiles(case)
     for side in case.sides:
         check_side(case, side, {"t": times})
-    check_source(case, case.fields_of(case.initial_state), {"x": case.grid.centres}, times[0])
+    check_source(case, case.initial_fields, {"x": case.grid.centres}, times[0])
     check_gauges(case)
     _check_exact(case)
     _check_hidden_jumps(case, times)

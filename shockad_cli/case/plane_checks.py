@@ -32,7 +32,7 @@ FLAT = 1e-9  # of the square of a cell's size: an area that is round-off
 SIDE_SAMPLES, TIME_SAMPLES = 128, 33
 
 
-def _check_map(case: PlaneCase) -> None:
+def check_map(case: PlaneCase) -> None:
     """A cell must turn the same way at all its corners. One of its edges may have no length."""
     grid, key = (
         case.grid,
@@ -126,7 +126,7 @@ def _check_solids(case: PlaneCase) -> None:
         raise CaseError(("grid", "solid"), "no cell's centre meets this. Move it into the grid, or use more cells.")
 
 
-def _check_data(case: PlaneCase) -> None:
+def check_data(case: PlaneCase) -> None:
     values, points = case.samples, sampled_points(case)
     free = np.ones(count := len(points["x"]), bool)
     for index, piece in enumerate(case.pieces):
@@ -225,9 +225,9 @@ def _check_steps(case: PlaneCase) -> None:
 
 def check_plane(case: PlaneCase) -> None:
     for check in (
-        _check_map,
+        check_map,
         _check_solids,
-        _check_data,
+        check_data,
         _check_hidden_jumps,
         check_gauges,
         _check_aims,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import ClassVar, TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -71,6 +71,7 @@ class Equation:
 
     def __init__(self, values: Mapping[str, Node], dimensions: int = 1) -> None:
         self.values, self.normal = values, State([1, 0][:dimensions])
+        self.traced: dict[Hashable, Any] = {}  # formulas of its case, which runs with other values need not trace again
         if dimensions > 1:
             self.fields, self.defaults = self.plane_fields or self.fields, self.plane_defaults
 
@@ -124,7 +125,7 @@ class Equation:
     def adapt(self, data: Array, values: Values) -> None:
         """Learn from the initial and the imposed fields, as (field, sample), before anything is traced."""
 
-    @property
+    @cached_property
     def symbols(self) -> State:
         """The fields, as variables under their own names."""
         return State.named(self.fields)
@@ -246,3 +247,8 @@ def component_sizes(equation: Equation) -> State:
     turned = [equation.facing(State(normal)) for normal in np.eye(equation.dimensions).tolist()]
     fluxes = (maximum(*map(abs, parts)) for parts in zip(*(each.flux(w) for each in turned), strict=True))
     return sizes + State(fluxes) / (maximum(*(each.max_speed(w, w) for each in turned)) + TINY)
+
+
+@lru_cache(maxsize=16)
+def primitives_of(equation: Equation) -> State:
+    return equation.primitive(equation.symbols)

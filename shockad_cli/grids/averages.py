@@ -41,16 +41,18 @@ class Averages:
         ends = np.maximum.accumulate(np.clip([0, *self.borders, grid.cells], 0, grid.cells))
         self._breaks = []
         for piece, low, high in zip(piecewise.pieces, ends, ends[1:], strict=False):
-            kinks = switch_points(piece, "x", np.linspace(grid.at(low), grid.at(high), SAMPLES), values)
-            inner = np.union1d(np.arange(np.ceil(low), high), grid.index(kinks))
-            self._breaks.append(np.union1d(np.clip(inner, low, high), [low, high]))
+            inner = np.arange(np.ceil(low), high)
+            if X.label in names_in(piece):
+                kinks = switch_points(piece, "x", np.linspace(grid.at(low), grid.at(high), SAMPLES), values)
+                inner = np.concatenate([inner, np.clip(grid.index(kinks), low, high)])
+            self._breaks.append(np.unique(np.concatenate([inner, [low, high]])))
 
     def blocks(self, size: int = BLOCK) -> Iterator[tuple[int, Values, Array, Array]]:
         """A piece's number, the values at the Gauss points of some of its intervals, and their cells and lengths."""
         for number, breaks in enumerate(self._breaks):
             for first in range(0, len(breaks) - 1, size):
                 part = breaks[first : first + size + 1]
-                lengths = np.diff(part)
+                lengths = part[1:] - part[:-1]
                 x = self.grid.at(part[:-1] + GAUSS_POINTS[:, None] * lengths)
                 yield number, {**self.values, "x": x.ravel()}, part[:-1].astype(int), lengths
 
@@ -60,7 +62,7 @@ class Averages:
         middle = points[..., 2, :]  # summing differences from it keeps a constant exact
         with np.errstate(invalid="ignore"):  # what is not finite is named later
             integrals = (middle + GAUSS_WEIGHTS @ (points - middle[..., None, :])) * lengths
-        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        starts = np.flatnonzero(np.concatenate([[True], cells[1:] != cells[:-1]]))
         total[..., cells[starts]] += np.add.reduceat(integrals, starts, axis=-1)
 
     def averages(self) -> Array:

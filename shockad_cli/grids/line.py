@@ -61,7 +61,8 @@ class LineGrid:
 
     def index(self, x: Any) -> Any:
         place = (x - self.start) / self.dx
-        return np.where(abs(place - np.round(place)) < SNAP, np.round(place), place)
+        whole = np.rint(place)
+        return np.where(abs(place - whole) < SNAP, whole, place)
 
     def covered(self, low: float, high: float) -> Array:
         """The share of each cell that lies between two values of x."""

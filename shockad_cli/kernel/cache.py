@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types.misc import unliteral
 from platformdirs import user_cache_path
 
@@ -99,11 +100,12 @@ _prune_once = cache(prune)
 
 @contextmanager
 def _cached_beside_source() -> Iterator[None]:
-    chosen, config.CACHE_DIR = config.CACHE_DIR, ""
-    try:
-        yield
-    finally:
-        config.CACHE_DIR = chosen
+    with global_compiler_lock:  # or two threads would restore each other's setting
+        chosen, config.CACHE_DIR = config.CACHE_DIR, ""
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = chosen
 
 
 def _load(name: str, source: str, environment: str, build: Callable[[Path | None], Any]) -> Any:

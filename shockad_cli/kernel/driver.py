@@ -4,6 +4,7 @@ Copy 0 of an array is the solution, and the others are its tangents or adjoints.
 """
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,7 @@ _RUN = (
 ASSIST = types.void(*_TEAM, types.int64)
 
 
+@cache
 def signature(loop: Any, has_paths: bool) -> Any:
     """A loop's `probes` are the work array of the paths, as (IN or OUT, copy, row, shock).
 

@@ -8,6 +8,7 @@ or has a slower core, delays nobody. No value depends on the split.
 import ctypes
 import os
 import sys
+from functools import cache
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def granted_threads() -> int:
     return max(int(min(*limits, cpu_quota())), 1)  # rounded down, because a waiting thread spins and uses up quota
 
 
+@cache
 def yield_address() -> int:
     if sys.platform == "win32":
         function = ctypes.windll.kernel32.SwitchToThread

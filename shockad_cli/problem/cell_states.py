@@ -1,7 +1,9 @@
 """The conserved state of each cell, from fields that are given as formulas."""
 
+from functools import lru_cache
+
 from shockad_cli.ad.arrays import Array, Values
-from shockad_cli.ad.graph import maximum, minimum
+from shockad_cli.ad.graph import Node, maximum, minimum
 from shockad_cli.ad.state import State, choose
 from shockad_cli.equations.base import TINY, Equation, X
 from shockad_cli.grids.averages import Averages, CombinedAverages, Piecewise, means
@@ -26,12 +28,17 @@ def shore_terms(equation: Equation, w: State) -> State:
     return State([wet, wet * (w[0] + bed), bed])
 
 
+@lru_cache(maxsize=64)
+def _weighted(equation: Equation, w: tuple[Node, ...]) -> State:
+    return equation.conserved(State(w)) * X**equation.radial_power
+
+
 def cell_states(
     equation: Equation, fields: Piecewise, grid: LineGrid, values: Values, moves: Array | float = 0
 ) -> Averages:
     """Averages over true volumes. `moves` displaces the ends of the pieces, in cells."""
     count, weight = len(equation.fields), X**equation.radial_power
-    pieces = [equation.conserved(w) * weight for w in fields.pieces]
+    pieces = [_weighted(equation, w.components) for w in fields.pieces]
     if not equation.radial_power and "bed" not in equation.values:
         return Averages(Piecewise(tuple(pieces), fields.untils), grid, values, moves)
     pieces = [State([*piece, weight]) for piece in pieces]

@@ -1,10 +1,12 @@
 """The jumps of the initial data: where they are, how they move, and which waves they are."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, evaluate, number
+from shockad_cli.ad.graph import names_in
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import unconserved_weights
 from shockad_cli.grids.switches import jumps
@@ -26,6 +28,7 @@ class InitialJump:
 Followed = tuple[InitialJump, str, int]  # with its kind and its family
 
 
+@lru_cache(maxsize=4)
 def initial_jumps(problem: LineProblem) -> list[InitialJump]:
     grid, values, initial = problem.grid, problem.parameters.values, problem.initial
     ends = [grid.start, *np.clip(evaluate(initial.untils, values)[:, 0], grid.start, grid.end).tolist(), grid.end]
@@ -38,12 +41,14 @@ def initial_jumps(problem: LineProblem) -> list[InitialJump]:
         found.append(InitialJump(("initial", 0), grid.start, sides((-1, grid.end), (0, grid.start)), None))
     for index, piece in enumerate(initial.pieces):
         low, high = ends[index : index + 2]
-        inner = jumps(piece, "x", np.linspace(low, high, len(grid.samples))[1:-1], values)
+        inner = (
+            jumps(piece, "x", np.linspace(low, high, len(grid.samples))[1:-1], values) if "x" in names_in(piece) else []
+        )
         for before, after in {place[1:] for place in inner}:
             found.append(InitialJump(("initial", index), after, sides((index, before), (index, after)), None))
         if index < len(initial.untils) and grid.start < high < grid.end:
             found.append(InitialJump(("initial", index, "until"), high, sides((index, high), (index + 1, high)), index))
-    sizes = abs(problem.fields_of(problem.initial_state)).max(axis=1)
+    sizes = abs(problem.initial_fields).max(axis=1)
     torn = [jump for jump in found if np.any(abs(np.diff(jump.fields)[:, 0]) > ROUND_OFF * sizes)]
     return sorted(torn, key=lambda jump: jump.position)
 

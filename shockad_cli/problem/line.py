@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, number, pull
-from shockad_cli.ad.graph import given, substitute, total
+from shockad_cli.ad.graph import given, names_in, substitute, total
 from shockad_cli.ad.state import State
 from shockad_cli.equations.base import X
 from shockad_cli.grids.averages import GAUSS_POINTS, GAUSS_WEIGHTS, Averages, LinePatch, Piecewise
@@ -45,11 +46,26 @@ class LineProblem(Problem):
     def patch(self, *indices: Array) -> LinePatch:
         return LinePatch(self.grid, self.parameters.values, *indices)
 
+    def _piece_at(self, side: Side) -> int:
+        middle = self.grid.at(side.end * (self.grid.cells - 1) + 0.5)
+        return sum(number(until, self.parameters.values) < middle for until in self.initial.untils)
+
+    @cached_property
+    def ghost_key(self) -> Hashable:
+        """What a fixed side holds is a number in the stencil, and depends on the grid."""
+        return "line", *((self.grid.cells, self._piece_at(side)) for side in self.sides if side.kind == "fixed")
+
+    def ghost_fields(self, side: Side) -> State:
+        """From the fields of the cell at that side."""
+        known, key = self.equation.traced, ("ghost", side.name, self.ghost_key)
+        if key not in known:
+            known[key] = self.equation.primitive(self.ghost(side, self.equation.conserved(self.equation.symbols)))
+        return known[key]
+
     def _held(self, side: Side) -> State:
         """The initial fields of the cell at a side, as formulas in the parameters."""
         grid, equation, cell = self.grid, self.equation, side.end * (self.grid.cells - 1)
-        passed = sum(number(until, self.parameters.values) < grid.at(cell + 0.5) for until in self.initial.untils)
-        conserved = equation.conserved(self.initial.pieces[passed])
+        conserved = equation.conserved(self.initial.pieces[self._piece_at(side)])
         samples = [
             State(substitute(conserved, {X: given(f"{side.name} {rank}", float(grid.at(cell + point)))}))
             * float(weight)
@@ -74,15 +90,19 @@ class LineProblem(Problem):
         return self.initial_averages.averages()
 
     @cached_property
+    def initial_fields(self) -> Array:
+        return self.fields_of(self.initial_state)
+
+    @cached_property
     def until_tangents(self) -> Array:
         """The derivative of each `until`, as (direction, until)."""
         parameters, untils = self.parameters, self.initial.untils
-        if not parameters.directions or not untils:
+        if names_in(untils).isdisjoint(parameters.directed):
             return np.zeros((len(parameters.directions), len(untils)))
         by_name = pull(untils, parameters.values, np.eye(len(untils))[..., None], parameters.perturbed)
         return parameters.by_direction(by_name).T
 
-    @property
+    @cached_property
     def parameter_scales(self) -> Array:
         """A parameter that places a jump may be near zero, but its scale is the domain's."""
         rates, length = abs(self.until_tangents).max(axis=1, initial=0), self.grid.end - self.grid.start

@@ -1,9 +1,10 @@
 """The parameters and tables of a case: their values, and which of them are perturbed."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -88,8 +89,7 @@ class Parameters:
         self.scope = Scope({name: defined[name] for name in expressions}, functions)
         if len(walk(defined.values())) > limits.FORMULA_TERMS:
             raise CaseError(("parameters",), f"they hold more operations than the limit of {limits.FORMULA_TERMS}.")
-        numbers = evaluate(self.scope.names.values(), self.values)[:, 0].tolist()
-        self.numbers: dict[str, float] = dict(zip(expressions, numbers, strict=True))
+        self.numbers = self._evaluated()
         for name, value in self.numbers.items():
             if not math.isfinite(value):
                 raise CaseError(("parameters", name), f"{quoted(expressions[name])} gives {value}. Make it finite.")
@@ -102,6 +102,27 @@ class Parameters:
         # A gradient has an entry for each direction, and then one for each cell of the perturbed rasters.
         self.gradient_length = len(self.directions) + sum(self.rasters[name].values.size for name in self.mapped)
         self.labels = [direction.label for direction in self.directions]
+
+    def _evaluated(self) -> dict[str, float]:
+        numbers = evaluate(self.scope.names.values(), self.values)[:, 0].tolist()
+        return dict(zip(self.scope.names, numbers, strict=True))
+
+    def with_values(self, values: Mapping[Direction, float]) -> "Parameters":
+        """The same names and formulas. The directions need not be perturbed here."""
+        other = copy.copy(self)
+        other.tables, other.values = dict(self.tables), dict(self.values)
+        vars(other).pop("sizes", None)
+        stated = {direction.name: self.stated(direction.name).copy() for direction in values}
+        for direction, value in values.items():
+            stated[direction.name][direction.index or 0] = value
+        for name, numbers in stated.items():
+            if name in self.tables:
+                other.tables[name] = replace(self.tables[name], values=numbers)
+                other.values |= other.tables[name].arrays(name)
+            else:
+                other.values[name] = float(numbers[0])
+        other.numbers = other._evaluated()
+        return other
 
     def directions_of(self, key: Key, name: str) -> list[Direction]:
         """What a parameter, a table or one value of a table stands for."""

@@ -1,6 +1,6 @@
 """A conservation law in a plane, with its data, its grid and its scheme."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -98,6 +98,10 @@ class PlaneProblem(Problem):
         face = face_of(side.axis, side.end)
         just_inside = face.middle + (cell_centre() - face.middle) * 1e-9
         return State(substitute(self.initial, dict(zip((X, Y), just_inside, strict=True))))
+
+    @property
+    def ghost_key(self) -> Hashable:
+        return "plane", self.scheme.steady, self.grid.rectangle is None
 
     def ghost(self, side: Side, copied: State) -> State:
         """An imposed state that jumps within a face or a step is averaged over both."""

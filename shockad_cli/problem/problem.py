@@ -1,6 +1,6 @@
 """What a problem has in any number of dimensions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from shockad_cli.ad.arrays import Array
 from shockad_cli.ad.graph import Node, names_in, substitute
 from shockad_cli.ad.state import State
-from shockad_cli.equations.base import Equation, T
+from shockad_cli.equations.base import Equation, T, primitives_of
 from shockad_cli.grids.averages import LinePatch
 from shockad_cli.grids.line import LineGrid
 from shockad_cli.grids.patch import Patch
@@ -108,6 +108,11 @@ class Problem:
         """The ghost cells of a side, in a stencil whose cells run along that side."""
         raise NotImplementedError
 
+    @property
+    def ghost_key(self) -> Hashable:
+        """The same for problems of one case whose ghosts have the same stencil."""
+        raise NotImplementedError
+
     def ghost_stencil(self, axis: int) -> Stencil:
         """From the copied states of both sides across an axis, to their ghosts.
 
@@ -174,10 +179,10 @@ class Problem:
         beyond = low.origins(-1 - cells, count), high.origins(cells - count, count)
         return np.select([cells < 0, cells >= count], beyond, cells).astype(np.int64)
 
-    @cached_property
+    @property
     def primitives(self) -> State:
         """The fields, in the conserved components under the fields' names."""
-        return self.equation.primitive(self.equation.symbols)
+        return primitives_of(self.equation)
 
     def fields_of(self, conserved: Array) -> Array:
         rows = conserved.reshape(len(conserved), -1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shockad_cli.ad.arrays import Array, Values, push
+from shockad_cli.ad.graph import names_in
 from shockad_cli.problem.cell_states import cell_states
 from shockad_cli.problem.forcing import forcing_marks
 from shockad_cli.problem.initial_jumps import Followed, followed_jumps, movable_jumps, moving_untils
@@ -63,6 +64,8 @@ class LineStart(Start):
                 self._starts_at[jump.until, path] = 1
 
     def _until_rates(self, seeds: Values, directions: int) -> Array:
+        if names_in(self._untils).isdisjoint(seeds):
+            return np.zeros((directions, len(self._untils)))
         return push(self._untils, self.problem.parameters.values, seeds, (directions, 1))[..., 0]
 
     def state(self, lines: Array) -> Array:

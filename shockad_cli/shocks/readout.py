@@ -6,7 +6,7 @@ the solution itself keeps it right between curved ones. Lengths are in cells.
 """
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol
@@ -70,7 +70,7 @@ def half_widths(front: Steepness, scale: float, clearance: float, chosen: float 
         return (half,), needed <= half <= clearance
     first = bisect_left(LADDER, needed)
     last = max(first + TRIED, bisect_left(LADDER, SHOULDER) + 1)
-    fitting = tuple(half for half in LADDER[first:last] if half <= clearance)
+    fitting = tuple(LADDER[first : min(last, bisect_right(LADDER, clearance))])
     return fitting or (max(int(clearance), NARROWEST),), needed <= clearance
 
 

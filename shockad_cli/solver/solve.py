@@ -45,6 +45,7 @@ class Options:
     ranks: Ranks = ALONE  # among which a run in a plane is spread
     settled: Sequence[Array] = ()  # of an earlier outcome, for a steady run in a plane to start from
     may_march: bool = True  # where Newton's method finds no stable flow
+    with_case: bool = True  # whether the result holds the case's text, which takes as long to write as a short run
 
     @property
     def restart(self) -> Path | None:
@@ -170,7 +171,7 @@ class _Job:
                 self._attend(first + share * done)
         if adjoints:
             outcome.add_adjoints(adjoints)
-        outcome.close(self.seconds, self.resumed_from)
+        outcome.close(self.seconds, self.resumed_from, self.case.toml if self.options.with_case else "")
         return outcome
 
 

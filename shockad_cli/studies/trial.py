@@ -13,7 +13,6 @@ from shockad_cli.errors import InputError
 from shockad_cli.reading.keys import quoted
 from shockad_cli.results.result import Result
 from shockad_cli.solver.outcome.outcome import Outcome
-from shockad_cli.solver.solve import Options, solve
 from shockad_cli.studies.descent import Point
 
 TANGENT_COST, ADJOINT_COST, REPLAY_COST = 1.3, 4.0, 1.0  # in plain solves
@@ -39,26 +38,25 @@ def refuse_rasters(case: Case) -> None:
         )
 
 
-def checked_values(case: Case, given: Any) -> Array:
+def checked_values(case: Case, given: Any, finite: bool = True) -> Array:
     """A caller's values, one for each direction. A single number may stand for a list of one."""
     labels, values = case.parameters.labels, plain(given, ("values",))
     values = values if isinstance(values, list) else [values]
-    if not all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+    if not all(type(value) in (int, float) and (abs(value) < 1e300 or not finite) for value in values):
         raise InputError(f"values: expected a flat list of finite numbers, but got {quoted(given)}.")
     if len(values) != len(labels):
         raise InputError(f"values: got {len(values)}, but the case perturbs {len(labels)}. Give {listed(labels)}.")
     return np.array(values, float)
 
 
+def is_adjoint_cheaper(case: Case) -> bool:
+    return REPLAY_COST + ADJOINT_COST * len(case.objectives.measured) < TANGENT_COST * len(case.parameters.directions)
+
+
 def case_at(case: Case, values: Array, mode: str | None = None) -> Case:
     """Unless one is named, it runs in whichever mode gives the objectives' gradients more cheaply."""
-    adjoint = REPLAY_COST + ADJOINT_COST * len(case.objectives.measured)
-    mode = mode or ("adjoint" if adjoint < TANGENT_COST * len(values) else "tangent")
+    mode = mode or ("adjoint" if is_adjoint_cheaper(case) else "tangent")
     return changed(case, {**dict(zip(case.parameters.labels, values.tolist(), strict=True)), "perturbation.mode": mode})
-
-
-def evaluate(case: Case, name: str, values: Array, threads: int | None) -> Trial:
-    return trial_of(solve(case_at(case, values), Options(threads)), name, values)
 
 
 def trial_of(outcome: Outcome, name: str, values: Array) -> Trial:

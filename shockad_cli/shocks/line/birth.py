@@ -8,7 +8,6 @@ where ξ grows in a straight line, that line must start from the ξ of the initi
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit, polyval
 
 from shockad_cli.problem.line import LineProblem
 from shockad_cli.shocks.line.paths import Path
@@ -22,9 +21,12 @@ def count_birth_error(problem: LineProblem, path: Path, times: list[float]) -> N
         return
     seen = np.array([times[point.sample] for point in resolved])
     gains = np.array([point.tangent - start.tangent for point in resolved])
-    line, parabola = (polyfit(seen, gains, degree) for degree in (1, 2))
-    doubt = abs(line[0] - parabola[0]) + (gains - polyval(seen, parabola).T).std(axis=0)
+    powers = np.vander(seen / seen[-1], 3, increasing=True)
+    line, parabola = (np.linalg.lstsq(powers[:, :terms], gains, rcond=None)[0] for terms in (2, 3))
+    doubt = abs(line[0] - parabola[0]) + (gains - powers @ parabola).std(axis=0)
     offset = np.clip(abs(parabola[0]) - doubt, 0, BIRTH_CELLS * problem.grid.dx / problem.parameter_scales)
+    if not offset.any():
+        return
     path.points = [
         replace(point, error=np.maximum(point.error, offset)) if point.resolved and point.sample else point
         for point in path.points

@@ -41,7 +41,7 @@ def compare(
     # A disagreement of the components that does not grow on the coarse grid is another wave, hidden in the window.
     factor = weight * ratio / (1 - ratio)
     lasting = fine.disagreement - (coarse.disagreement / ratio - fine.disagreement) * ratio / (1 - ratio)
-    error += min(factor, 1) * np.clip(lasting, 0, fine.disagreement)
+    error += min(factor, 1) * np.minimum(np.maximum(lasting, 0), fine.disagreement)
     if fine.clear and not coarse.clear:  # then the difference is the coarse window's fault, and can be of any size
         error = np.minimum(error, CROWDED_SHARE * abs(fine.tangent) + CROWDED_CELLS * cell)
     if last:  # two grids may agree by chance

@@ -51,6 +51,8 @@ class ShockTracker:
         self, track: Track, fronts: list[SteepPlace], among: Iterable[int], time: float, slack: float
     ) -> int | None:
         fitting = [index for index in among if self._fits(track, fronts[index], time, slack)]
+        if len(fitting) == 1:
+            return fitting[0]
         return min(fitting, key=lambda index: abs(self._miss(track, fronts[index], time)[1]), default=None)
 
     def _claims(self, fronts: list[SteepPlace], time: float) -> tuple[list[list[Track]], list[Track]]:

@@ -164,7 +164,13 @@ class Kernels:
 
     def _bind_ghosts(self) -> None:
         problem, adjoint = self.problem, self.mode == "adjoint"
-        lists = [self.padding.ghosts(axis, adjoint) for axis in range(problem.equation.dimensions)]
+        known, key = (
+            problem.equation.traced,
+            ("ghosts", problem.grid.counts, self.padding.halo, self.padding.lines, adjoint),
+        )
+        if key not in known:
+            known[key] = [self.padding.ghosts(axis, adjoint) for axis in range(problem.equation.dimensions)]
+        lists = known[key]
         most = max(len(each.along) for each in lists)
         self._ghosts = driver.Ghosts(
             copied=np.zeros((len(lists), 2, most), np.int64),
@@ -181,8 +187,7 @@ class Kernels:
             self._ghosts.filled[axis, :, : len(ghosts.along)] = ghosts.filled
             for kernel, mode in modes.items():
                 stencil, work = partial(problem.ghost_stencil, axis), self._ghosts.work[axis]
-                # On a line, what a fixed side holds is a number in the stencil, and depends on the grid.
-                call = self._bind(kernel + axis, "ghosts", stencil, mode, work, key=self.padding.is_plane)
+                call = self._bind(kernel + axis, "ghosts", stencil, mode, work, key=problem.ghost_key)
                 self._fill(call, ghost_profiles(problem, axis, ghosts, call))
             self._gathering[layout.GHOSTS_ADJOINT + axis] = operator.itemgetter(np.s_[..., : ghosts.read])
 

@@ -68,6 +68,8 @@ def step_profiles(problem: Problem, padding: Padding, call: Call) -> Iterator[Pr
             shapes[row] = formula
         else:
             averages[row] = formula
+    if not (shapes or averages):
+        return
     near = [np.clip(index, -halo, count + halo) for index, count in zip(indices, problem.grid.counts, strict=True)]
     origins = [problem.origins(axis, index) for axis, index in enumerate(near)]
     entries, read = partial(padding.cells, reach=reach), (slice(reach - halo, halo - reach),) * len(indices)

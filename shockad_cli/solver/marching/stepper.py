@@ -31,6 +31,7 @@ class Stepper:
             problem, resources, "tangent" if seeds else "plain", directions, start.followed
         )
         self.control, self.ring = kernels.control[0], kernels.ring(1 + directions)
+        self._clock = kernels.control["time"]
         self.path_ring = np.array([start.paths(seeds, directions)] * 2)
         work = math.prod(problem.shape) / self.ranks.size * (1 + directions)
         self.chunk = int(min(max(CHUNK_WORK / work, 1), LONGEST_CHUNK))
@@ -82,7 +83,7 @@ class Stepper:
 
     @property
     def time(self) -> float:
-        return float(self.control["time"])
+        return float(self._clock[0])
 
     @property
     def state(self) -> Array:
@@ -144,7 +145,7 @@ class Stepper:
         if not -BOUNDLESS < tangents.min(initial=0) <= tangents.max(initial=0) < BOUNDLESS:
             cells = [padding.lines.start * padding.columns + int((abs(tangents) < BOUNDLESS).all(axis=(0, 1)).argmin())]
         cells = [cell for own in self.ranks.each(cells) for cell in own]
-        if cells or not np.isfinite(self.paths).all():
+        if cells or (self.path_ring.size and not np.isfinite(self.paths).all()):
             place = self.problem.centre_of(cells[0]) if cells else None
             raise ComputationError(advice.not_finite(self.problem, "tangent", self.time, place))
 

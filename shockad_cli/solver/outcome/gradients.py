@@ -107,8 +107,9 @@ class Gradients:
                     for name, own in self.measured.items()
                 },
             ).gradients
-            for rank in range(len(self.grids))
+            for rank in range(1, len(self.grids))
         ]
+        gradients.insert(0, combined.gradients)
         shallow = (combined.uses & (depths < len(self.grids))).any(axis=1, keepdims=True)
         # A sliding grid needs more cells than the coarsest then has, before its error shows an order.
         slowest_gain = 2 if case.time.steady and min(case.shape) < 4 * FEWEST_HALVED else limit.SLOWEST_GAIN

@@ -89,8 +89,8 @@ class LineOutcome(Outcome):
     def _path_times(self) -> Array:
         """Those of the samples, and between them those that a stride passed over."""
         times, interval = self._times, self.case.time.end / SAMPLES
-        parts = [np.linspace(a, b, max(round((b - a) / interval), 1), endpoint=False) for a, b in pairwise(times)]
-        return np.concatenate([*parts, times[-1:]])
+        counts = ((a, b, max(round((b - a) / interval), 1)) for a, b in pairwise(times))
+        return np.array([*(a + k * ((b - a) / count) for a, b, count in counts for k in range(count)), times[-1]])
 
     def _own_datasets(self) -> tuple[dict[str, Any], list[str]]:
         case, times = self.case, self._times

@@ -95,7 +95,7 @@ class Outcome:
             return grown, ""
         sample = solution.reshape(len(solution), -1)[:, :: max(solution[0].size // SIZED_CELLS, 1)]
         if isinstance(case, LineCase):
-            sample = np.hstack([case.initial_state, sample])
+            sample = np.concatenate([case.initial_state, sample], axis=1)
         if self._adjoints:
             names, extent = list(case.objectives.measured), case.grid.size**equation.dimensions
             scales = np.array([self.objectives.measured[name].scale for name in names]) / extent
@@ -104,7 +104,9 @@ class Outcome:
             )
             units = (scales[:, None] + TINY) / (np.sqrt(np.nanmean(squares, axis=1)) + TINY)
         else:
-            sizes = np.nanmean(equation.on_rows(component_sizes(equation), sample, case.parameters.values), axis=1)
+            sizes = np.nan_to_num(equation.on_rows(component_sizes(equation), sample, case.parameters.values)).mean(
+                axis=1
+            )
             names, units = case.parameters.labels, np.where(sizes > 0, sizes, np.inf) / case.parameter_scales[:, None]
         copies, cell = runaway(grids[0], grids[1] if grids[1:] else None, units)
         grown |= copies[:, None] if self._adjoints else copies
@@ -119,7 +121,7 @@ class Outcome:
     def side_faults(self) -> list[SideFault]:
         return list(faults_of_sides(self.case, self.last[0].state[0], self.last[0].flow.time))
 
-    def close(self, seconds: float, resumed_from: float | None) -> None:
+    def close(self, seconds: float, resumed_from: float | None, case_text: str) -> None:
         case, frames = self.case, self.frames
         grown, of_growth = self._runaway()
         if any(fault.spoils for fault in self.side_faults):
@@ -152,7 +154,7 @@ class Outcome:
         self.result = Result.new(
             "run",
             "failed" if self.failure else "complete",
-            case.toml,
+            case_text,
             arrays,
             steps=self.last[0].flow.steps,
             seconds=seconds,

@@ -1,0 +1,1 @@
+"""Objectives as functions for SciPy, samplers, JAX and PyTorch."""
