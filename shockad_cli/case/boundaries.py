@@ -9,9 +9,9 @@ import numpy as np
 from shockad_cli.ad.graph import ALWAYS, Node, given
 from shockad_cli.ad.state import State
 from shockad_cli.case.gases import GasTable, refuse_both, stated_keys
-from shockad_cli.case.models import side_kind
 from shockad_cli.case.physics import by_field, space_scope
 from shockad_cli.case.pieces import fixed_region
+from shockad_cli.case.values import side_kind
 from shockad_cli.equations.base import Equation, T
 from shockad_cli.equations.gases import Gases
 from shockad_cli.grids.line import LineGrid

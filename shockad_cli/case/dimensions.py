@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shockad_cli.case.models import AIRFOIL_SURFACES, CaseFile
+from shockad_cli.case.models import CaseFile
+from shockad_cli.case.values import AIRFOIL_SURFACES
 from shockad_cli.problem.methods import METHOD_KINDS
 from shockad_cli.reading.keys import CaseError, Key, matching
 from shockad_cli.schemes.boundaries import SIDES

@@ -1,127 +1,52 @@
 """The shape of a case file. What needs the parameters' values is checked when the case is built."""
 
-import math
-from collections.abc import Callable, Collection
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
-    Discriminator,
     Field,
-    Tag,
     ValidationError,
-    WithJsonSchema,
     create_model,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
 
+from shockad_cli.case.values import (
+    BlockName,
+    Bounds,
+    Coefficient,
+    DateOrder,
+    Epsilon,
+    EquationName,
+    Expression,
+    Expressions,
+    FieldNames,
+    FluxName,
+    Frequencies,
+    IntegratorName,
+    Interpolation,
+    Kind,
+    Method,
+    Mode,
+    Names,
+    OneOrTwo,
+    Over,
+    Pieces,
+    Range,
+    ReconstructionName,
+    SideEntry,
+    Solver,
+    Symmetry,
+    Times,
+    Title,
+    either,
+    one_or_more,
+)
 from shockad_cli.equations import EQUATIONS
-from shockad_cli.problem.methods import CONSERVATIVE, METHOD_KINDS
+from shockad_cli.problem.methods import CONSERVATIVE
 from shockad_cli.reading import limits
 from shockad_cli.reading.keys import CaseError, matching, quoted, suggestion
-from shockad_cli.reading.tables.dates import DATE_ORDERS
-from shockad_cli.schemes.boundaries import KINDS, SIDES
-from shockad_cli.schemes.fluxes import FLUXES
-from shockad_cli.schemes.integrators import INTEGRATORS
-from shockad_cli.schemes.limiters import RECONSTRUCTIONS
-
-
-def _expression(value: Any) -> Any:
-    if isinstance(value, str):
-        for convert in (int, float):
-            with suppress(ValueError):
-                if not value.strip().isidentifier():
-                    return _expression(convert(value))
-        return value.strip()
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"expected a number or an expression in quotes, but got {quoted(value)}.")
-    if not -1e300 < value < 1e300:
-        raise ValueError(
-            f"expected a finite number, but got {quoted(value if isinstance(value, float) else math.inf)}."
-        )
-    return value
-
-
-def _chosen(value: Any, options: Collection[str]) -> str:
-    found = matching(value, options) if isinstance(value, str) else None
-    if found is None:
-        raise ValueError(f"unknown choice {quoted(value)}. {suggestion(str(value), options)}")
-    return found
-
-
-def _choice(options: Collection[str], check: Callable[[Any], str] | None = None) -> Any:
-    validator = BeforeValidator(check or (lambda value: _chosen(value, options)))
-    return Annotated[str, validator, WithJsonSchema({"type": "string", "enum": list(options)})]
-
-
-WALL_NAMES = ("symmetry", "axis")  # other words for a wall
-
-
-def side_kind(value: Any) -> str:
-    if isinstance(value, str) and matching(value, ("inflow", "inlet", "in")):
-        raise ValueError(
-            f"{quoted(value)} does not say what flows in. Give its state, as in {{ rho = 1, u = 2, p = 1 }}, "
-            'or write "fixed" to hold the initial data there.'
-        )
-    kind = _chosen(value, (*KINDS, *WALL_NAMES))
-    return "wall" if kind in WALL_NAMES else kind
-
-
-def _either(plain: Any, shape: type, structured: Any) -> Any:
-    """A union that reports only the errors of the side that the value's shape points to."""
-    return Annotated[
-        Annotated[plain, Tag("<plain>")] | Annotated[structured, Tag("<structured>")],
-        Discriminator(lambda value: "<structured>" if isinstance(value, shape | BaseModel) else "<plain>"),
-    ]
-
-
-def _one_or_more(entry: Any, **lengths: Any) -> Any:
-    """A list, for which a single entry may stand."""
-
-    def listed(value: Any) -> Any:
-        return [value] if isinstance(value, str | int | float | dict) else value
-
-    entries: Any = Annotated[list[entry], Field(**lengths)]
-    return Annotated[entries, BeforeValidator(listed, json_schema_input_type=entries | entry)]
-
-
-Expression = Annotated[Any, BeforeValidator(_expression), WithJsonSchema({"type": ["number", "string"]})]
-Expressions: Any = _one_or_more(Expression)
-Names: Any = _one_or_more(str)
-FieldNames: Any = _one_or_more(str, min_length=1, max_length=limits.FIELDS)
-Range = Annotated[list[Expression], Field(min_length=2, max_length=2)]
-Stated: Any = _either(Expression, dict, dict[str, Expression])  # only a gas can be a table
-Pieces: Any = _one_or_more(dict[str, Stated], min_length=1, max_length=limits.ENTRIES)
-Title = Annotated[
-    str,
-    BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
-    WithJsonSchema({"type": ["string", "number"]}),
-]
-SideKind: Any = _choice((*KINDS, *WALL_NAMES), side_kind)
-Segments = Annotated[list[dict[str, Stated]], Field(min_length=1, max_length=limits.SEGMENTS)]
-SideEntry: Any = _either(_either(SideKind, dict, dict[str, Stated]), list, Segments)
-EquationName: Any = _choice(EQUATIONS)
-FluxName: Any = _choice(FLUXES)
-ReconstructionName: Any = _choice(RECONSTRUCTIONS)
-IntegratorName: Any = _choice(INTEGRATORS)
-Method: Any = _choice(METHOD_KINDS)
-RADIAL_POWERS = {"planar": 0, "cylindrical": 1, "spherical": 2}
-Symmetry: Any = _choice((*RADIAL_POWERS, "axial"))
-OneOrTwo: Any = _either(Expression, list, Range)
-Solver: Any = _choice(("newton", "march"))
-Mode: Any = _choice(("tangent", "adjoint"))
-AIRFOIL_SURFACES = {"lower": (0, 0.5), "upper": (0.5, 1), "airfoil": (0, 1)}  # shares of the bottom side
-Coefficient: Any = _choice(("lift", "drag", "moment", "area"))
-Over: Any = _choice(("space", "space-time", "solid", *SIDES, *AIRFOIL_SURFACES))
-Kind: Any = _choice(("shock", "contact"))
-Interpolation: Any = _choice(("linear", "cubic"))
-DateOrder: Any = _choice(DATE_ORDERS)
-Epsilon: Any = _either(Expression, dict, dict[str, Expression])
-Times: Any = _either(Expression, list, Annotated[list[Expression], Field(max_length=limits.ENTRIES)])
 
 
 class Table(BaseModel):
@@ -178,14 +103,14 @@ class PointsTable(Table):
     y: list[float] = _doc("of the same", ...)
 
 
-AirfoilEntry: Any = _either(str, dict, PointsTable)
+AirfoilEntry: Any = either(str, dict, PointsTable)
 
 
 class NodesTable(Table):
     nodes: str = _doc("those of a grid file, as shockad packs them", ...)
 
 
-GridFile: Any = _either(str, dict, NodesTable)
+GridFile: Any = either(str, dict, NodesTable)
 
 
 class FreeStreamTable(Table):
@@ -276,8 +201,7 @@ class GaugeTable(Table):
     rise: Expression = _doc("the standard deviation in time of the sensor's Gaussian response")
 
 
-Constraints: Any = _one_or_more(str, max_length=limits.CONSTRAINTS)
-Bounds = dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]]
+Constraints: Any = one_or_more(str, max_length=limits.CONSTRAINTS)
 
 
 class DataTable(Table):
@@ -292,7 +216,7 @@ class DataTable(Table):
     sigma: Expression = _doc("the standard deviation of one sample; estimated from the residuals if left out")
 
 
-DataTables: Any = _one_or_more(DataTable, min_length=1, max_length=limits.GAUGES)
+DataTables: Any = one_or_more(DataTable, min_length=1, max_length=limits.GAUGES)
 
 
 class FitTable(Table):
@@ -308,10 +232,6 @@ class OptimizeTable(Table):
     iterations: Expression = _doc("the most iterations", 300)
 
 
-FrequencyList = Annotated[list[Expression], Field(min_length=1, max_length=limits.FREQUENCIES)]
-Frequencies: Any = _either(_either(Expression, list, FrequencyList), dict, dict[str, Expression])
-
-
 class ResponseTable(Table):
     frequencies: Frequencies = _doc("in cycles per unit time: a list, or { from, to, count } evenly in log f", ...)
     delay: dict[str, Expression] | None = _doc("for a parameter in a boundary: how late it comes at x and y")
@@ -321,15 +241,6 @@ class OutputTable(Table):
     times: Times = _doc("the times to save, or a count of equal intervals", 1)
     checkpoint: Expression = _doc("seconds between restart points", 300)
     maxima: FieldNames | None = _doc("fields, or expressions of them, whose greatest value is kept in each cell")
-
-
-def _block(value: Any) -> Any:
-    if type(value) not in (int, str):
-        raise ValueError(f"expected a number from 1 or a name in quotes, but got {quoted(value)}.")
-    return value
-
-
-BlockName = Annotated[Any, BeforeValidator(_block), WithJsonSchema({"type": ["integer", "string"]})]
 
 
 class RasterTable(Table):
@@ -359,7 +270,7 @@ class FunctionTable(Table):
     interpolation: Interpolation = _doc("straight lines between the points, or a spline through them", "linear")
 
 
-ObjectiveEntry: Any = _either(Expression, dict, ObjectiveTable)
+ObjectiveEntry: Any = either(Expression, dict, ObjectiveTable)
 
 
 class CaseFile(Table):

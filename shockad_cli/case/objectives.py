@@ -11,8 +11,9 @@ from shockad_cli.ad.graph import ALWAYS, NEVER, Node, given, names_in, variable
 from shockad_cli.ad.state import State
 from shockad_cli.case.airfoil import FreeStream, coefficient_integrand
 from shockad_cli.case.gauges import Arrival, Onset, Signal, gauge_objective
-from shockad_cli.case.models import AIRFOIL_SURFACES, ObjectiveTable
+from shockad_cli.case.models import ObjectiveTable
 from shockad_cli.case.physics import flow_scope
+from shockad_cli.case.values import AIRFOIL_SURFACES
 from shockad_cli.equations.base import NX, NY, Equation, X, Y
 from shockad_cli.grids.airfoil_nodes import AirfoilNodes
 from shockad_cli.grids.line import LineGrid

@@ -5,7 +5,8 @@ from typing import Any
 
 from shockad_cli.ad.graph import Node, given, names_in, variable
 from shockad_cli.ad.state import State
-from shockad_cli.case.models import RADIAL_POWERS, SchemeTable
+from shockad_cli.case.models import SchemeTable
+from shockad_cli.case.values import RADIAL_POWERS
 from shockad_cli.equations import EQUATIONS
 from shockad_cli.equations.base import NX, NY, Equation, T, X, Y
 from shockad_cli.equations.custom import Custom
