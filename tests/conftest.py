@@ -31,6 +31,7 @@ def shockad(tmp_path, monkeypatch):
 
 
 def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="run the slow tests too, as CI does")
     parser.addoption("--figures", action="store_true", help="run the long cases too, and print the measured errors")
 
 
@@ -49,6 +50,8 @@ def within(record_property):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("long") and not item.config.getoption("--figures"):
         pytest.skip("long: run with --figures")
+    if item.get_closest_marker("slow") and not (item.config.getoption("--full") or item.config.getoption("--figures")):
+        pytest.skip("slow: run with --full")
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -13,6 +13,8 @@ from test_steady import both_modes, is_by_newton
 
 from shockad_cli import InputError
 
+pytestmark = pytest.mark.slow
+
 LONG = pytest.mark.long
 SMALL = {"grid__cells": [96, 48]}
 FORCES = {"cl": {"airfoil": "lift"}, "cd": {"airfoil": "drag"}, "cm": {"airfoil": "moment"}}

@@ -12,6 +12,8 @@ from helpers import CASES, solve
 
 from shockad_cli import open_result
 
+pytestmark = pytest.mark.slow
+
 RECORDED = Path(__file__).with_name("recorded.json")
 NAMES = [path.stem for path in sorted(CASES.glob("*.toml"))]
 SUMMARY = {"result", "status", "time", "steps", "cells", "seconds", "resumed_from", "parameters", "shocks"}

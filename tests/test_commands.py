@@ -140,8 +140,9 @@ def test_new_overwrites_nothing(shockad):
 
 def test_the_schema_accepts_the_cases_and_refuses_a_slip(shockad):
     schema = json.loads(shockad("schema").stdout)
+    validator = jsonschema.validators.validator_for(schema)(schema)
     for path in CASES.glob("*.toml"):
-        jsonschema.validate(tomli.loads(path.read_text(encoding="utf-8")), schema)
-        jsonschema.validate(tomli.loads(build(path.stem).toml), schema)
+        validator.validate(tomli.loads(path.read_text(encoding="utf-8")))
+        validator.validate(tomli.loads(build(path.stem).toml))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(tomli.loads(SOD.read_text().replace("cells", "cell")), schema)

@@ -60,7 +60,7 @@ def test_skipping_uniform_stretches_changes_no_bit(monkeypatch, mode, source):
         return solve(case, perturbation__mode=mode, **({"equation__source": source} if source else {}))
 
     skipping = run()
-    monkeypatch.setattr(layout, "REACH", layout.RECORD_LENGTH - 1)  # a slot that nothing reads
+    monkeypatch.setattr(Kernels, "_wrap_step", lambda self, skipper: None)
     whole = run()
     assert all(np.array_equal(skipping[name], whole[name], skipping[name].dtype.kind == "f") for name in whole)
 

@@ -11,6 +11,8 @@ import shockad_cli
 from shockad_cli.solver.solve import Options
 from shockad_cli.solver.solve import solve as solve_with
 
+pytestmark = pytest.mark.slow
+
 LONG = pytest.mark.long
 
 

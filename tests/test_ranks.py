@@ -14,7 +14,7 @@ from test_sweep import MPIEXEC
 
 from shockad_cli import open_result
 
-pytestmark = needs_mpi
+pytestmark = [needs_mpi, pytest.mark.slow]
 LONG = pytest.mark.long
 WRAPPED = {"left": "wall", "right": "wall", "bottom": "periodic", "top": "periodic"}
 SPOT = [gas(p="3 * a", region="x^2 + (y - 0.3)^2 < 0.2 * b^2"), gas(0.5, v=0.5)]

@@ -14,6 +14,8 @@ from shockad_cli.results.result import read_result
 from shockad_cli.signals import holding_signals
 from shockad_cli.solver.solve import solve_to_file
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (20, 24)
 GROUND = 0.3 * hump(SHAPE, 0.5, 0.4, 0.25)
 BUMP = hump(SHAPE, 0.4, 0.65, 0.2)

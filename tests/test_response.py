@@ -14,6 +14,8 @@ from shockad_cli import ComputationError, InputError, open_result
 from shockad_cli.signals import note_signal
 from shockad_cli.studies.response import Responder
 
+pytestmark = pytest.mark.slow
+
 LONG = pytest.mark.long
 FREQUENCIES = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
 
