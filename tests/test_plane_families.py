@@ -5,7 +5,7 @@ import pytest
 from plane_families import FAMILIES, STEADY_SHOCKS, score
 from test_families import coverage, estimate_over_error
 
-SMALL, LARGE = range(1000, 1002), range(33000, 33040)  # no constant was fitted on these seeds
+SMALL, LARGE = range(1000, 1002), range(47000, 47040)  # no constant was fitted on these seeds
 
 
 def joined(scores, part):

@@ -39,7 +39,7 @@ class Curve:
         if trusted is not None:  # far from any trusted point, the others are still better than an extrapolation
             scarce = (weights * trusted[points]).sum(axis=1) < SCARCE * weights.sum(axis=1)
             weights *= np.where(trusted[points] | scarce[:, None], 1, 1e-9)
-        powers = distance[:, None] ** np.arange(3)[:, None]
+        powers = np.stack([np.ones_like(distance), distance, distance**2], axis=1)
         weighted = powers * (weights / weights.sum(axis=1, keepdims=True))[:, None]
         products = weighted @ powers.swapaxes(1, 2) + np.diag([0, 1e-9, 1e-3])
         products[:, 2, 2] += ((lengths - inner[:, 0]) / width) ** 2  # a bend is not to be extrapolated
