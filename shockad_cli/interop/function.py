@@ -118,9 +118,8 @@ class Function:
             if gives_nan:
                 return unknown[:, 0].copy(), unknown
             raise
-        return result["objective_value"][self._rows], result["objective_gradient"][
-            self._rows
-        ] if derivatives else unknown
+        jacobian = result["objective_gradient"][self._rows] if derivatives else unknown
+        return result["objective_value"][self._rows], jacobian
 
     def __call__(self, values: ArrayLike) -> Array:
         return self._evaluate(values, derivatives=False)[0]
